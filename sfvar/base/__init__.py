@@ -1,0 +1,1 @@
+"""Behaviour shared by all models. Public names are in `sfvar`."""

@@ -1,0 +1,1 @@
+"""Reading, checking and transforming data. Public names are in `sfvar`."""

@@ -1,0 +1,1 @@
+"""Arrays in, arrays out. Private: nothing here knows of pandas or plots."""
