@@ -1,0 +1,71 @@
+"""The base of every model."""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from statsmodels.base.model import Model
+
+
+class BaseModel(Model):
+    """
+    A statsmodels model that holds its checked inputs in one record.
+
+    A subclass's constructor checks its arguments, builds the record and passes it
+    to `_attach`; loading a saved file calls `_attach` alone. The record must have
+    ``names`` (of endog), ``index`` (the row labels) and ``formula``, and a data
+    field ``endog``. If it has ``exog`` and ``exog_names``, the model shows them.
+    Dated models also inherit statsmodels' ``TimeSeriesModel``, after this class.
+    """
+
+    _classes: ClassVar[dict[str, type[BaseModel]]] = {}
+    _inputs: Any
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        if cls.__module__.startswith("sfvar."):
+            BaseModel._classes[cls.__name__] = cls
+
+    def _attach(self, inputs: Any) -> None:
+        self._inputs = inputs
+        removed = inputs.endog is None
+
+        def frame(values: Any, names: tuple[str, ...]) -> pd.DataFrame:
+            values = np.zeros((2, len(names))) if removed else values
+            return pd.DataFrame(values, columns=list(names), copy=False)
+
+        endog = frame(inputs.endog, inputs.names)
+        has_exog = len(getattr(inputs, "exog_names", ())) > 0
+        exog = frame(inputs.exog, inputs.exog_names) if has_exog else None
+        # The dates were checked already. statsmodels would check them again, and
+        # warn about a frequency that it is welcome to infer.
+        super().__init__(endog, exog, hasconst=False)
+        data = self.data
+        data.ynames = list(inputs.names) if len(inputs.names) > 1 else inputs.names[0]
+        data.xnames = list(inputs.exog_names) if has_exog else None
+        data._cache["row_labels"] = inputs.index
+        dated = isinstance(inputs.index, pd.DatetimeIndex | pd.PeriodIndex)
+        data.dates = inputs.index if dated else None
+        if removed:
+            self.endog = self.exog = data.endog = data.exog = None
+            data.orig_endog = data.orig_exog = None
+
+    @classmethod
+    def _from_inputs(cls, inputs: Any) -> Self:
+        model = cls.__new__(cls)
+        model._attach(inputs)
+        return model
+
+    @property
+    def formula(self) -> str | None:
+        """The formula that the model was built from, if any."""
+        return self._inputs.formula
+
+    def _require_data(self, what: str) -> None:
+        if self._inputs.endog is None:
+            raise ValueError(
+                f"{what} needs the data, which remove_data() has removed. Fit the "
+                "model again, or save the results with remove_data=False."
+            )

@@ -1,0 +1,357 @@
+"""The base of every results class."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from statsmodels.base.model import LikelihoodModelResults
+
+from sfvar._limits import check_cells, check_level
+from sfvar._typing import Array, Columns
+from sfvar.base import _saving
+from sfvar.base._model import BaseModel
+from sfvar.base._records import record, without_data
+from sfvar.base._tables import Report, Summary, Summary2, fixed
+from sfvar.data._frames import positions
+
+
+@record("kept-covariance")
+class KeptCovariance:
+    """Diagonal blocks of the parameters' covariance, kept by `remove_data`."""
+
+    blocks: Array
+
+
+class PerSeries(pd.Series):
+    """A Series whose ``float`` is its mean: what ``summary_col`` prints as R²."""
+
+    def __float__(self) -> float:
+        return float(self.mean())
+
+
+class BaseResults(LikelihoodModelResults):
+    """
+    Labelled estimates, with inference, summaries and saving.
+
+    Attributes
+    ----------
+    model : statsmodels model
+        The model that was fitted.
+    params, bse, tvalues, pvalues : Series
+        Estimates, standard errors, their ratios and two-sided p-values.
+    nobs, df_resid : int
+        Dates used in estimation, and residual degrees of freedom.
+    cov_type : str
+        The covariance estimator, whose options are in `cov_kwds`.
+    """
+
+    # A subclass is a view of two records: the model's `_inputs`, and `_fit`, which
+    # has a `covariance`. It passes its estimates to this constructor, implements
+    # `_covariance` and `_report`, and derives all else lazily from the records, so
+    # that the constructor also runs on records whose data have been removed.
+
+    _classes: ClassVar[dict[str, type[BaseResults]]] = {}
+    # statsmodels' tests ask whether this exists, and then call `cov_params`.
+    cov_params_default = None
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        if cls.__module__.startswith("sfvar."):
+            BaseResults._classes[cls.__name__] = cls
+
+    def __init__(
+        self,
+        model: BaseModel,
+        fit: Any,
+        params: pd.Series,
+        nobs: int,
+        df_resid: int,
+        use_t: bool = False,
+    ) -> None:
+        names = params.index.tolist()
+        if params.index.has_duplicates:
+            raise ValueError(
+                f"Two parameters would be called "
+                f"{params.index[params.index.duplicated()][0]!r}; rename the column."
+            )
+        # statsmodels reads the names from the model, so a second fit with other
+        # parameters needs a model of its own.
+        if getattr(model, "_fitted_names", names) != names:
+            model = model._from_inputs(model._inputs)
+        model._fitted_names = model.data.param_names = names
+        super().__init__(model, params)
+        self._fit, self._kept = fit, None
+        self.nobs, self.df_resid, self.use_t = nobs, df_resid, use_t
+        self.cov_type, self.cov_kwds = fit.covariance.kind, fit.covariance.kwds
+
+    def _covariance(self, which: Array) -> Array:
+        """Compute the covariance of the parameters at positions `which`."""
+        raise NotImplementedError
+
+    def _variances(self) -> Array:
+        """Compute the diagonal; override this if the whole matrix is large."""
+        return np.diag(self._covariance(np.arange(len(self.params))))
+
+    def _block_size(self) -> int:
+        """Count the neighbouring parameters that belong together, as an equation's."""
+        return len(self.params)
+
+    def _report(self, series: Columns | None, alpha: float) -> Report:
+        raise NotImplementedError
+
+    @property
+    def _inputs(self) -> Any:
+        return self.model._inputs
+
+    @property
+    def _has_data(self) -> bool:
+        return self._inputs.endog is not None
+
+    def _cov(self, which: Array) -> Array:
+        check_cells(len(which) ** 2, "That covariance matrix", "pass column=")
+        if self._kept is None:
+            return self._covariance(which)
+        block, within = np.divmod(which, self._kept.blocks.shape[1])
+        if len(set(block)) > 1:
+            self.model._require_data("The covariance across equations or series")
+        return self._kept.blocks[block[:, None], within[:, None], within]
+
+    @cached_property
+    def bse(self) -> pd.Series:
+        """Standard errors."""
+        if self._kept is None:
+            variances = self._variances()
+        else:
+            variances = np.einsum("bii->bi", self._kept.blocks).ravel()
+        if (variances < -1e-12 * abs(variances).max()).any():
+            raise ValueError(
+                "The covariance estimate has a negative variance, which the uniform "
+                "kernel allows. Use cov_kwds={'kernel': 'bartlett'}."
+            )
+        return pd.Series(np.sqrt(np.maximum(variances, 0)), index=self.params.index)
+
+    @cached_property
+    def tvalues(self) -> pd.Series:
+        """Estimates over standard errors; NaN for a parameter that is fixed."""
+        return self.params / self.bse.where(self.bse > 0)
+
+    @property
+    def _distribution(self) -> Any:
+        df = getattr(self, "df_resid_inference", self.df_resid)
+        return stats.t(df) if self.use_t else stats.norm
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values for the null that a parameter is zero."""
+        return pd.Series(
+            2 * self._distribution.sf(abs(self.tvalues)), self.params.index
+        )
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return Wald intervals of level ``1 - alpha``, in columns 0 and 1."""
+        half = self._distribution.isf(check_level(alpha) / 2) * self.bse
+        return pd.DataFrame({0: self.params - half, 1: self.params + half})
+
+    def cov_params(
+        self,
+        r_matrix: Any = None,
+        column: Columns | None = None,
+        scale: float | None = None,
+        cov_p: Any = None,
+        other: Any = None,
+    ) -> Any:
+        """
+        Return the covariance of the parameters, or of combinations of them.
+
+        Only the rows and columns that the request involves are computed.
+
+        Parameters
+        ----------
+        r_matrix, other : array_like, optional
+            Return ``r_matrix @ cov @ other.T``; `other` defaults to `r_matrix`.
+        column : name, position or list of them, optional
+            Return the covariance of these parameters only.
+        scale : float, optional
+            Multiply the result by this.
+        cov_p : array_like, optional
+            Use this covariance matrix in place of the estimated one.
+
+        Returns
+        -------
+        DataFrame, or ndarray with `r_matrix`
+        """
+        if r_matrix is not None and column is not None:
+            raise ValueError("Pass r_matrix or column, not both.")
+
+        def cov(which: Array) -> Array:
+            if cov_p is not None:
+                return np.asarray(cov_p)[np.ix_(which, which)]
+            return self._cov(which) * (1.0 if scale is None else scale)
+
+        names = self.params.index
+        if r_matrix is not None:
+            left = np.asarray(r_matrix, dtype=float)
+            right = left if other is None else np.asarray(other, dtype=float)
+            used = np.flatnonzero(np.vstack([left, right]).any(axis=0))
+            return left[..., used] @ cov(used) @ right[..., used].T
+        which = np.arange(len(names))
+        if column is not None:
+            which = np.array(positions(column, names.tolist(), "column"))
+            if np.ndim(column) == 0:  # type: ignore[arg-type]
+                return cov(which)[0, 0]
+        return pd.DataFrame(cov(which), index=names[which], columns=names[which])
+
+    def wald_test(self, r_matrix: Any, *args: Any, **kwargs: Any) -> Any:
+        """Test linear restrictions jointly, as statsmodels does, with scalar output."""
+        return super().wald_test(r_matrix, *args, **{"scalar": True, **kwargs})
+
+    def _params_table(self, alpha: float, rows: Sequence[int] | None = None) -> Any:
+        """Lay out the usual six columns for the parameters at `rows`."""
+        letter = "t" if self.use_t else "z"
+        bounds = self.conf_int(alpha)
+        table = pd.DataFrame(
+            {
+                "coef": self.params,
+                "std err": self.bse,
+                letter: self.tvalues,
+                f"P>|{letter}|": self.pvalues,
+                f"[{alpha / 2:g}": bounds[0],
+                f"{1 - alpha / 2:g}]": bounds[1],
+            }
+        )
+        table = table if rows is None else table.iloc[list(rows)]
+        return table.assign(**{c: table[c].map(fixed) for c in table.columns[2:4]})
+
+    def _titled(
+        self, series: Columns | None, alpha: float, title: str | None
+    ) -> Report:
+        report = self._report(series, check_level(alpha))
+        report.title = title or report.title
+        return report
+
+    def summary(
+        self,
+        series: Columns | None = None,
+        alpha: float = 0.05,
+        title: str | None = None,
+    ) -> Summary:
+        """
+        Summarise the fit.
+
+        Parameters
+        ----------
+        series : name or list of names, optional
+            The rows to show. By default a large panel shows a selection.
+        alpha : float
+            One minus the level of the confidence intervals.
+        title : str, optional
+            Replaces the heading.
+
+        Returns
+        -------
+        Summary
+            Print it, or call its ``as_latex``, ``as_html`` or ``as_csv``.
+        """
+        return Summary(self._titled(series, alpha, title))
+
+    def summary2(
+        self,
+        series: Columns | None = None,
+        alpha: float = 0.05,
+        title: str | None = None,
+    ) -> Summary2:
+        """Summarise the fit as `summary` does, with ``tables`` as DataFrames."""
+        return Summary2(self._titled(series, alpha, title))
+
+    def remove_data(self) -> None:
+        """
+        Remove the data and every series as long as the sample.
+
+        Estimates, standard errors and summaries remain. The parameters' covariance
+        is kept whole if it is small or smaller than the data, and otherwise within
+        each equation or series. The model that was fitted keeps its own data.
+        """
+        if not self._has_data:
+            return
+        k = len(self.params)
+        size = k if k * k <= max(self._inputs.endog.size, 2500) else self._block_size()
+        blocks = [self._cov(which) for which in np.arange(k).reshape(-1, size)]
+        model = self.model._from_inputs(without_data(self._inputs))
+        fit, use_t = without_data(self._fit), self.use_t
+        self.__dict__.clear()
+        self._rebuild(model, fit, KeptCovariance(np.array(blocks)), use_t)
+
+    def _rebuild(self, model: BaseModel, fit: Any, kept: Any, use_t: bool) -> None:
+        type(self).__init__(self, model, fit)  # type: ignore[call-arg]
+        self._kept, self.use_t = kept, use_t
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from sfvar import _restore
+
+        known = BaseModel._classes.values()
+        state = {
+            "model": next(c for c in type(self.model).mro() if c in known).__name__,
+            "results": type(self).__name__,
+            "inputs": _saving.encode(self._inputs),
+            "fit": _saving.encode(self._fit),
+            "kept": _saving.encode(self._kept),
+            "use_t": bool(self.use_t),
+        }
+        return _restore, (_saving.FORMAT_VERSION, state)
+
+    def save(self, fname: _saving.File, remove_data: bool = False) -> None:
+        """
+        Save plain arrays and labels, in a format that later releases read.
+
+        Parameters
+        ----------
+        fname : path or binary file
+            Where to write.
+        remove_data : bool
+            Call `remove_data` first, as statsmodels does.
+        """
+        if remove_data:
+            self.remove_data()
+        _saving.write(self, fname)
+
+    @classmethod
+    def load(cls, fname: _saving.File) -> Self:
+        """Load saved results; the same as `sfvar.load`."""
+        return load(fname)
+
+
+def restore(version: int, state: dict[str, Any]) -> Any:
+    """Rebuild results from the plain state in a saved file."""
+    state = _saving.upgrade(version, state)
+    try:
+        inputs, fit, kept = (
+            _saving.decode(state[k]) for k in ("inputs", "fit", "kept")
+        )
+        model = BaseModel._classes[state["model"]]._from_inputs(inputs)
+        cls = BaseResults._classes[state["results"]]
+    except (KeyError, TypeError) as error:
+        raise ValueError(
+            f"The saved results are damaged or need a newer sfvar ({error!r})."
+        ) from None
+    results = cls.__new__(cls)
+    results._rebuild(model, fit, kept, state["use_t"])
+    return results
+
+
+def load(fname: _saving.File) -> Any:
+    """
+    Load results written by the ``save`` method of any sfvar model.
+
+    Only plain data are read: a file that asks for any code to run is refused.
+
+    Parameters
+    ----------
+    fname : path or binary file
+        What to read.
+    """
+    return restore(*_saving.read(fname))

@@ -1,0 +1,193 @@
+"""Vector autoregressions: least squares, recursions and simulation."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+from scipy.linalg import lapack
+
+from sfvar._typing import Array
+
+# The powers of time that each spelling of `trend` puts in the regression.
+TRENDS = {"n": (), "c": (0,), "ct": (0, 1), "ctt": (0, 1, 2)}
+
+
+class LeastSquares(NamedTuple):
+    """A regression, with the lower Cholesky factor `root` of its Gram matrix."""
+
+    params: Array
+    resid: Array
+    root: Array
+
+
+def cholesky(matrix: Array) -> Array:
+    """Factor a covariance matrix, raising LinAlgError if it is nearly singular."""
+    root, info = lapack.dpotrf(matrix, lower=True)
+    if info or not (root.diagonal() ** 2 > 1e-13 * matrix.diagonal()).all():
+        raise np.linalg.LinAlgError("a covariance matrix is singular")
+    return root
+
+
+def cho_solve(root: Array, right: Array) -> Array:
+    """Solve ``root root' x = right``."""
+    return lapack.dpotrs(root, right, lower=True)[0]
+
+
+def least_squares(x: Array, y: Array) -> LeastSquares:
+    """Regress the columns of `y` on `x` by the normal equations."""
+    gram = x.T @ x
+    root = cholesky(gram)
+    params = cho_solve(root, x.T @ y)
+    resid = y - x @ params
+    if (root.diagonal() ** 2 < 1e-4 * gram.diagonal()).any():
+        # The normal equations square the condition number. One step of
+        # refinement wins the lost digits back.
+        params += cho_solve(root, x.T @ resid)
+        resid = y - x @ params
+    return LeastSquares(params, resid, root)
+
+
+def trend_terms(trend: str, start: int, stop: int) -> Array:
+    """Build the trend for rows `start` to `stop`; row 0 is time 1."""
+    time = np.arange(start + 1.0, stop + 1.0)
+    return time[:, None] ** np.array(TRENDS[trend], dtype=float)
+
+
+def lagged(y: Array, lags: int, fixed: Array) -> Array:
+    """Stack ``[fixed_t, y_{t-1}, ..., y_{t-lags}]`` for rows `lags` onwards."""
+    n, width = y.shape
+    first = fixed.shape[1]
+    out = np.empty((n - lags, first + lags * width))
+    out[:, :first] = fixed[lags:]
+    for j in range(1, lags + 1):
+        out[:, first + (j - 1) * width : first + j * width] = y[lags - j : n - j]
+    return out
+
+
+def lag_coefs(params: Array, lags: int) -> Array:
+    """Rearrange the lags' rows of `params` as [lag, equation, variable]."""
+    width = params.shape[1]
+    rows = params[len(params) - lags * width :]
+    return rows.reshape(lags, width, width).transpose(0, 2, 1)
+
+
+def _wide(coefs: Array) -> Array:
+    """Lay ``coefs`` out as ``[A_p, ..., A_1]``, to multiply a window of the past."""
+    lags, width = coefs.shape[-3:-1]
+    flipped = np.swapaxes(coefs[..., ::-1, :, :], -3, -2)
+    return flipped.reshape(*coefs.shape[:-3], width, lags * width)
+
+
+def responses(coefs: Array, impact: Array, periods: int) -> Array:
+    """
+    Trace ``Ψ_h @ impact`` for h = 0 to `periods`.
+
+    Parameters
+    ----------
+    coefs : ndarray, shape (..., p, r, r)
+        Leading axes, such as bootstrap draws, are handled at once.
+    impact : ndarray, shape (..., r, s)
+        The impulses.
+    periods : int
+        The last horizon.
+
+    Returns
+    -------
+    ndarray, shape (..., periods + 1, r, s)
+    """
+    lags, width = coefs.shape[-3:-1]
+    lead, shocks = impact.shape[:-2], impact.shape[-1]
+    wide = _wide(coefs)
+    path = np.zeros((*lead, (lags + periods) * width, shocks))
+    path[..., (lags - 1) * width : lags * width, :] = impact
+    for h in range(periods):
+        stop = (h + lags) * width
+        path[..., stop : stop + width, :] = wide @ path[..., h * width : stop, :]
+    return path[..., (lags - 1) * width :, :].reshape(*lead, periods + 1, width, shocks)
+
+
+def ma_matrices(coefs: Array, periods: int) -> Array:
+    """Compute Ψ_0 to Ψ_periods."""
+    return responses(coefs, np.eye(coefs.shape[-1]), periods)
+
+
+def simulate(coefs: Array, start: Array, forcing: Array) -> Array:
+    """
+    Run the VAR forward from `start`, for a batch of paths at once.
+
+    Parameters
+    ----------
+    coefs : ndarray, shape (p, r, r)
+        The lag coefficients.
+    start : ndarray, shape (p, r) or (batch, p, r)
+        The first p rows, oldest first.
+    forcing : ndarray, shape (batch, n, r)
+        Innovations plus deterministic terms.
+
+    Returns
+    -------
+    ndarray, shape (batch, p + n, r)
+    """
+    lags, width = coefs.shape[:2]
+    batch, n = forcing.shape[:2]
+    path = np.empty((lags + n, width, batch))
+    path[:lags] = np.broadcast_to(start, (batch, lags, width)).transpose(1, 2, 0)
+    path[lags:] = forcing.transpose(1, 2, 0)
+    flat, wide = path.reshape(-1, batch), _wide(coefs)
+    for t in range(n):
+        path[lags + t] += wide @ flat[t * width : (t + lags) * width]
+    return np.ascontiguousarray(path.transpose(2, 0, 1))
+
+
+def companion(coefs: Array) -> Array:
+    """Build the matrix of the VAR's first-order form."""
+    lags, width = coefs.shape[:2]
+    matrix = np.eye(lags * width, k=-width)
+    matrix[:width] = np.hstack(list(coefs))
+    return matrix
+
+
+def spectral_radius(coefs: Array) -> float:
+    """Find the largest modulus among the companion matrix's eigenvalues."""
+    return float(abs(linalg.eigvals(companion(coefs), check_finite=False)).max())
+
+
+def is_stable(coefs: Array) -> bool:
+    """
+    Whether every eigenvalue of the companion matrix is inside the unit circle.
+
+    Any power of the matrix with a norm below one proves that it is, and the
+    trace of a power above the dimension proves that it is not. Squaring finds one
+    or the other many times faster than the eigenvalues can be computed.
+    """
+    power = companion(coefs)
+    for _ in range(16):
+        size = np.linalg.norm(power)
+        if size < 1:
+            return True
+        if abs(power.trace()) > len(power):
+            return False
+        if not size < 1e6:  # rounding would soon decide the matter
+            break
+        power = power @ power
+    return spectral_radius(coefs) < 1
+
+
+def information_criteria(y: Array, maxlags: int, fixed: Array) -> dict[str, Array]:
+    """Compute each criterion for 1 to `maxlags` lags, on one common sample."""
+    x = lagged(y, maxlags, fixed)
+    n, width = len(x), y.shape[1]
+    sizes = fixed.shape[1] + width * np.arange(1, maxlags + 1)
+    logdet = np.empty(maxlags)
+    for i, size in enumerate(sizes):
+        resid = least_squares(x[:, :size], y[maxlags:]).resid
+        logdet[i] = np.linalg.slogdet(resid.T @ resid / n)[1]
+    per_date = sizes * width / n
+    return {
+        "aic": logdet + 2 * per_date,
+        "bic": logdet + np.log(n) * per_date,
+        "hqic": logdet + 2 * np.log(np.log(n)) * per_date,
+        "fpe": ((n + sizes) / (n - sizes)) ** width * np.exp(logdet),
+    }
