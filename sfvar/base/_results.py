@@ -56,8 +56,6 @@ class BaseResults(LikelihoodModelResults):
     # that the constructor also runs on records whose data have been removed.
 
     _classes: ClassVar[dict[str, type[BaseResults]]] = {}
-    # statsmodels' tests ask whether this exists, and then call `cov_params`.
-    cov_params_default = None
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -206,9 +204,31 @@ class BaseResults(LikelihoodModelResults):
                 return cov(which)[0, 0]
         return pd.DataFrame(cov(which), index=names[which], columns=names[which])
 
+    def _unlabelled(self) -> LikelihoodModelResults:
+        """Give a view with array parameters, which statsmodels' tests need."""
+        view = LikelihoodModelResults(self.model, self.params.to_numpy())
+        view.cov_params_default, view.cov_params = None, self.cov_params
+        view.use_t = self.use_t
+        view.df_resid = getattr(self, "df_resid_inference", self.df_resid)
+        return view
+
+    def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: Any = None) -> Any:
+        """
+        Test linear restrictions one by one, as statsmodels does.
+
+        `r_matrix` is an array, a pair ``(R, q)`` or a string such as
+        ``"a = b, c = 1"``. A parameter that is fixed has no test, and gives NaN.
+        """
+        test = self._unlabelled().t_test(r_matrix, cov_p, use_t)
+        if (fixed_ones := np.asarray(test.sd) == 0).any():
+            test.statistic = test.tvalue = np.where(fixed_ones, np.nan, test.tvalue)
+            test.pvalue = np.where(fixed_ones.squeeze(), np.nan, test.pvalue)
+        return test
+
     def wald_test(self, r_matrix: Any, *args: Any, **kwargs: Any) -> Any:
-        """Test linear restrictions jointly, as statsmodels does, with scalar output."""
-        return super().wald_test(r_matrix, *args, **{"scalar": True, **kwargs})
+        """Test linear restrictions jointly, as statsmodels does; see `t_test`."""
+        kwargs = {"scalar": True, **kwargs}
+        return self._unlabelled().wald_test(r_matrix, *args, **kwargs)
 
     def _params_table(self, alpha: float, rows: Sequence[int] | None = None) -> Any:
         """Lay out the usual six columns for the parameters at `rows`."""

@@ -112,13 +112,12 @@ class Evaluator:
 
     def _shift(self, x: Any, k: int, sign: int) -> pd.Series:
         k = check_count(k, "k in lag(x, k) and lead(x, k)", 0, len(self.data) - 1)
-        x = pd.Series(x, dtype=float)
         # Shifts of shifts reach further: carry the distance along.
-        reach = {**{1: 0, -1: 0}, **x.attrs.get("reach", {})}
+        reach = {1: 0, -1: 0, **getattr(x, "attrs", {}).get("reach", {})}
         reach[sign] += k
         self._reach[sign] = max(self._reach[sign], reach[sign])
         self.shifted = True
-        moved = x.shift(sign * k)
+        moved = pd.Series(x, self.data.index, dtype=float).shift(sign * k)
         moved.attrs = {"reach": reach}
         return moved
 
