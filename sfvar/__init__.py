@@ -10,10 +10,12 @@ from sfvar._warnings import (
     WeakInstrumentWarning,
 )
 from sfvar.base import _results
+from sfvar.base._forecast import Forecast
 from sfvar.base._hypothesis import ConfidenceSet, HypothesisTest, Selection
 from sfvar.base._response_plots import plot_irfs
 from sfvar.base._responses import ImpulseResponses
 from sfvar.base._results import load
+from sfvar.base._tables import tabulate
 
 __version__ = "0.1.0"
 
@@ -21,6 +23,7 @@ __all__ = [
     "BootstrapWarning",
     "ConfidenceSet",
     "DataWarning",
+    "Forecast",
     "HypothesisTest",
     "ImpulseResponses",
     "Selection",
@@ -29,6 +32,7 @@ __all__ = [
     "WeakInstrumentWarning",
     "load",
     "plot_irfs",
+    "tabulate",
 ]
 
 

@@ -317,3 +317,29 @@ class Reportable:
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()
+
+
+def tabulate(
+    frame: pd.DataFrame, title: str = "", notes: Sequence[str] = ()
+) -> Summary:
+    """
+    Lay out any frame in the style of the package's summaries.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        Its index becomes the first column.
+    title : str
+        The heading.
+    notes : list of str
+        Paragraphs for the foot.
+
+    Returns
+    -------
+    Summary
+        Print it, or call its ``as_latex``, ``as_html`` or ``as_csv``.
+    """
+    if not isinstance(frame, pd.DataFrame):
+        raise TypeError(f"frame must be a DataFrame, not {type(frame).__name__}.")
+    notes = [notes] if isinstance(notes, str) else list(notes)
+    return Summary(Report(title, [], [("", frame)], notes))

@@ -1,0 +1,91 @@
+"""What the replication scripts share: options, a simulation loop and tables."""
+
+import argparse
+import os
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from threadpoolctl import threadpool_limits
+from tqdm.auto import tqdm
+
+import sfvar
+
+
+class Study:
+    """One run of a script. `reps` is the number of samples in full mode."""
+
+    def __init__(self, description, reps=1000, quick_reps=10):
+        parser = argparse.ArgumentParser(description=description)
+        add = parser.add_argument
+        add("--quick", action="store_true", help="a few samples, to see that it runs")
+        add("--reps", type=int, help=f"samples per design (default {reps})")
+        add("--n-jobs", type=int, help="workers (default: all cores; 1 if --quick)")
+        add("--only", nargs="+", metavar="PART", help="run these parts only")
+        add("--out", type=Path, default=Path("replication-output"), help="folder")
+        options = parser.parse_args()
+        self.quick, self.only, self.out = options.quick, options.only, options.out
+        self.reps = options.reps or (quick_reps if self.quick else reps)
+        self.n_jobs = options.n_jobs or (1 if self.quick else -1)
+        self.out.mkdir(parents=True, exist_ok=True)
+
+    def run(self, *parts):
+        """Call each part with this study; --only chooses among them by name."""
+        names = [part.__name__ for part in parts]
+        if set(self.only or ()) - set(names):
+            raise SystemExit(f"--only takes: {' '.join(names)}")
+        for part in parts:
+            if not self.only or part.__name__ in self.only:
+                part(self)
+
+    def simulate(self, one, *args, reps=None, label=None):
+        """Stack ``one(rng, *args)`` over samples; sample i always has seed i."""
+        seeds = np.arange(reps or self.reps)
+        chunks = np.array_split(seeds, min(len(seeds), 50))
+        pool = Parallel(self.n_jobs, return_as="generator")
+        done = pool(delayed(_chunk)(one, chunk, args) for chunk in chunks)
+        bar = tqdm(done, label, len(chunks), leave=False, disable=None)
+        return np.array([row for rows in bar for row in rows], dtype=float)
+
+    def data(self, name, source):
+        """Find a file under $SFVAR_DATA, or say where to get it and return None."""
+        path = Path(os.environ.get("SFVAR_DATA", ".")) / name
+        if path.exists():
+            return path
+        print(f"Skipped: $SFVAR_DATA/{name} is absent. {source}\n")
+        return None
+
+    def table(self, name, title, rows, note=""):
+        """Print a frame or a list of dicts, and write it to ``name.tex``."""
+        frame = pd.DataFrame(rows)
+        if isinstance(frame.index, pd.RangeIndex):
+            frame = frame.set_index(frame.columns[0])
+        cells = frame.map(_cell)
+        summary = sfvar.tabulate(cells, title, notes=[note] if note else [])
+        print(summary, end="\n\n", flush=True)
+        (self.out / f"{name}.tex").write_text(summary.as_latex(), encoding="utf-8")
+
+    def figure(self, name, figure):
+        """Write a figure to ``name.png``."""
+        figure.savefig(self.out / f"{name}.png", dpi=120)
+        print(f"Wrote {self.out / name}.png\n")
+
+
+def _cell(value):
+    return f"{value:.3f}" if isinstance(value, float) and value == value else value
+
+
+def _chunk(one, seeds, args):
+    # Weak instruments and unstable samples are part of the designs.
+    with threadpool_limits(1), warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        return [one(np.random.default_rng(seed), *args) for seed in seeds]
+
+
+def beside(published, draws):
+    """Give the columns published, sfvar and s.e. for the mean of `draws`."""
+    draws = np.asarray(draws, dtype=float)
+    error = draws.std(ddof=1) / np.sqrt(len(draws))
+    return {"published": published, "sfvar": draws.mean(), "s.e.": error}
