@@ -91,3 +91,16 @@ def extract(
         return (*principal_components(centred, k, scale), None)
     done = complete(centred / scale, k, tol)
     return (*principal_components(done.values - done.values.mean(axis=0), k), done)
+
+
+def residual_variances(x: Array, most: int) -> tuple[Array, bool]:
+    """Find the mean squared residual of observed cells for 0 to `most` factors."""
+    left, converged = [np.nanmean(x * x)], True
+    for k in range(1, most + 1):
+        done = complete(x, k, 1e-3)
+        centred = done.values - done.values.mean(axis=0)
+        factors = principal_components(centred, k).factors
+        resid = centred - factors @ (factors.T @ centred / len(x))
+        left.append(np.mean(resid[~np.isnan(x)] ** 2))
+        converged &= done.converged
+    return np.array(left), converged

@@ -1,0 +1,134 @@
+"""What a factor model's fit holds, and how it is computed."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sfvar._typing import Array
+from sfvar.base._covariance import Covariance
+from sfvar.base._panel import Panel, warn_unless_converged
+from sfvar.base._records import data_field, record
+from sfvar.data._frames import check_full_rank, listing
+from sfvar.numerics._criteria import spectrum
+from sfvar.numerics._em import extract
+from sfvar.numerics._pca import centre, fit_loadings
+
+
+@record("factors.spec")
+class FactorSpec:
+    """The number of factors, if any was given, and the criterion that chose it."""
+
+    k_factors: int | None
+    criterion: str | None
+
+
+@record("factors.fit")
+class FactorFit:
+    """
+    The principal components of a panel, and each series' regression on them.
+
+    Attributes
+    ----------
+    factors : ndarray, shape (T, r)
+        With mean zero and F'F/T = I, whatever `named` is.
+    slopes : ndarray, shape (N, r + m)
+        On the factors and then the controls, in the units of endog.
+    scale : ndarray, shape (N,)
+        What each series was divided by before the components were taken.
+    squares : ndarray, shape (N,)
+        Each series' sum of squares about its constant and the controls.
+    marginal : ndarray, shape (N, r)
+        The share of `squares` that each factor adds to those before it.
+    named : tuple of int
+        The series of the named-factor normalisation; empty if there is none.
+    iterations : int
+        Taken by EM; zero if it was not needed.
+    """
+
+    covariance: Covariance
+    factors: Array = data_field()
+    slopes: Array
+    intercepts: Array
+    scale: Array
+    squares: Array
+    marginal: Array
+    eigenvalues: Array
+    named: tuple[int, ...]
+    iterations: int
+    converged: bool
+
+
+def net_of_controls(panel: Panel) -> Array:
+    """Give what a constant and the controls leave of endog; endog, if none."""
+    if not panel.exog_names:
+        return panel.endog
+    design = np.column_stack([np.ones(len(panel.exog)), panel.exog])
+    names = ["the constant", *panel.exog_names]
+    check_full_rank(design, names, "The columns of exog")
+    seen = ~np.isnan(panel.endog)
+    for i in np.flatnonzero(~seen.all(axis=0)):
+        what = f"Where {panel.names[i]!r} is observed, the columns of exog"
+        check_full_rank(design[seen[:, i]], names, what)
+    slopes, intercepts = fit_loadings(panel.endog, panel.exog)
+    net = panel.endog - intercepts - panel.exog @ slopes.T
+    if (gone := np.nanstd(net, axis=0) < 1e-7 * np.nanstd(panel.endog, axis=0)).any():
+        raise ValueError(
+            f"exog explains {listing(np.array(panel.names)[gone].tolist())} exactly, "
+            "which leaves nothing for the factors. Drop it from endog or from exog."
+        )
+    return net
+
+
+def _marginal_squares(centred: Array, factors: Array, controls: Array) -> Array:
+    """Find the sum of squares that each factor adds, over a series' own dates."""
+    n, k = factors.shape
+    design = np.column_stack([np.ones(n), controls - controls.mean(axis=0), factors])
+    gains = np.linalg.qr(design)[0][:, -k:].T @ centred
+    holed = np.flatnonzero(np.isnan(gains[0]))
+    seen = ~np.isnan(centred[:, holed])
+    squares = (design[:, :, None] * design[:, None]).reshape(n, -1) if len(holed) else 0
+    if len(holed):
+        grams = (seen.T.astype(float) @ squares).reshape(len(holed), len(design.T), -1)
+        moments = np.where(seen, centred[:, holed], 0).T @ design
+        steps = np.linalg.solve(np.linalg.cholesky(grams), moments[..., None])
+        gains[:, holed] = steps[:, -k:, 0].T
+    return gains.T**2
+
+
+def estimate(
+    panel: Panel, k: int, covariance: Covariance, named: tuple[int, ...]
+) -> FactorFit:
+    """Fit `k` factors to a checked panel."""
+    centred, _, scale = centre(net_of_controls(panel), panel.standardize)
+    every = len(panel.factor_series) == len(panel.names)
+    columns = slice(None) if every else panel.factor_series
+    source = centred[:, columns]
+    try:
+        factors, _, completed = extract(source, k, scale[columns])
+        slopes, intercepts = fit_loadings(panel.endog, np.hstack([factors, panel.exog]))
+        gains = _marginal_squares(centred, factors, panel.exog)
+    except np.linalg.LinAlgError:
+        raise ValueError(
+            f"k_factors={k} is too many: the series are collinear, and span fewer "
+            "dimensions than that. Lower it."
+        ) from None
+    warn_unless_converged(completed)
+    if completed is None:
+        source = source / scale[columns]
+    else:
+        source = completed.values - completed.values.mean(axis=0)
+    known = np.nan_to_num(centred) if panel.n_missing else centred
+    squares = np.einsum("ti,ti->i", known, known)
+    return FactorFit(
+        covariance=covariance,
+        factors=factors,
+        slopes=slopes,
+        intercepts=intercepts,
+        scale=scale,
+        squares=squares,
+        marginal=gains / squares[:, None],
+        eigenvalues=spectrum(source),
+        named=named,
+        iterations=0 if completed is None else completed.iterations,
+        converged=completed is None or completed.converged,
+    )

@@ -1,0 +1,169 @@
+"""The static factor model."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from sfvar._typing import Array, Columns
+from sfvar.base._covariance import parse_covariance
+from sfvar.base._dimension import choose_k_factors
+from sfvar.base._panel import (
+    PanelModel,
+    build_panel,
+    check_k_factors,
+    check_observations,
+)
+from sfvar.data._frames import check_full_rank
+from sfvar.factors._estimate import FactorSpec, estimate, net_of_controls
+from sfvar.factors._results import FactorModelResults
+
+
+class FactorModel(PanelModel):
+    """
+    An approximate factor model, estimated by principal components.
+
+    Each series is a constant, plus its loadings times a few common factors, plus
+    an idiosyncratic error that may be weakly correlated over time and series.
+
+    Parameters
+    ----------
+    endog : DataFrame or array_like
+        Stationary series, a row per date.
+    k_factors : int or str, optional
+        The number of factors, or the criterion that chooses it: ``"icp1"`` to
+        ``"icp3"``, ``"pcp1"`` to ``"pcp3"``, ``"er"``, ``"gr"`` or ``"onatski"``.
+        A criterion searches up to 12 factors, or a third of min(N, T) if that is
+        less. Only `select_k_factors` and `select_k_shocks` work without it.
+    standardize : bool
+        Scale each series to unit variance before taking components. Results are
+        in the units of `endog` either way.
+    missing : {"raise", "em", "drop-series"}
+        Refuse missing cells, fit the observed ones by EM, or leave out each
+        series that has any.
+    factor_series : list of names, optional
+        The series that the factors come from; by default, all. The others get
+        loadings too.
+    exog : DataFrame or array_like, optional
+        Controls, partialled out of each series before the components are taken.
+        A constant is always included.
+    tcodes : Series, dict or list, optional
+        The FRED codes by which `endog` was transformed.
+    labels : Series or dict, optional
+        Readable names of the series, for plots.
+
+    References
+    ----------
+    Bai, J. (2003). Inferential theory for factor models of large dimensions.
+    Econometrica 71, 135-171.
+
+    Stock, J. H. and M. W. Watson (2002). Macroeconomic forecasting using diffusion
+    indexes. Journal of Business and Economic Statistics 20, 147-162.
+
+    Examples
+    --------
+    >>> import sfvar
+    >>> fred = sfvar.datasets.load_fred_md()
+    >>> panel = sfvar.transform(fred.data, fred.tcodes, outliers=10).loc["1960":"2019"]
+    >>> results = sfvar.FactorModel(panel, 8, missing="em").fit()
+    >>> results.factors.shape
+    (720, 8)
+    """
+
+    def __init__(
+        self,
+        endog: Any,
+        k_factors: int | str | None = None,
+        *,
+        standardize: bool = True,
+        missing: str = "raise",
+        factor_series: Columns | None = None,
+        exog: Any = None,
+        tcodes: Any = None,
+        labels: Any = None,
+    ) -> None:
+        self._inputs, _ = build_panel(
+            endog,
+            standardize=standardize,
+            missing=missing,
+            factor_series=factor_series,
+            exog=exog,
+            tcodes=tcodes,
+            labels=labels,
+        )
+        self._check_room(1)
+        source, spec = self._source(), FactorSpec(None, None)
+        if k_factors is not None:
+            k, criterion = choose_k_factors(source, k_factors, bool(standardize))
+            self._check_room(k)
+            spec = FactorSpec(k, criterion)
+        self._attach(dataclasses.replace(self._inputs, spec=spec))
+
+    @property
+    def k_factors(self) -> int | None:
+        """The number of factors, as given or as chosen."""
+        return self._inputs.spec.k_factors
+
+    def _source(self) -> Array:
+        """Give the series that the factors come from, net of the controls."""
+        panel = self._inputs
+        net, columns = net_of_controls(panel), panel.factor_series
+        return net if len(columns) == len(panel.names) else net[:, columns]
+
+    def _check_room(self, k: int) -> None:
+        panel = self._inputs
+        some = len(panel.factor_series) < len(panel.names)
+        what = "factor_series" if some else "endog"
+        check_k_factors(panel, k, panel.factor_series, what)
+        if panel.exog_names:
+            check_observations(panel, k + len(panel.exog_names))
+
+    def fit(
+        self,
+        cov_type: str = "HC0",
+        cov_kwds: Mapping[str, Any] | None = None,
+        *,
+        normalize: Columns | None = None,
+    ) -> FactorModelResults:
+        """
+        Estimate the factors and the loadings.
+
+        Parameters
+        ----------
+        cov_type : {"HC0", "HC1", "HAC", "nonrobust"}
+            The loadings' covariance. Only ``"HAC"`` allows for serial correlation
+            in the idiosyncratic errors.
+        cov_kwds : dict, optional
+            For ``"HAC"``: ``maxlags``, ``kernel`` and ``use_correction``.
+        normalize : list of names, optional
+            One series per factor. Each factor becomes the common component of its
+            series, and takes its name. By default F'F/T = I.
+
+        Returns
+        -------
+        FactorModelResults
+        """
+        self._require_data("fit")
+        panel, k = self._inputs, self.k_factors
+        if k is None:
+            raise ValueError(
+                "fit needs k_factors: pass FactorModel a number or a criterion such "
+                "as 'icp2'. select_k_factors() compares the criteria."
+            )
+        covariance = parse_covariance(cov_type, cov_kwds, len(panel.index))
+        named = [] if normalize is None else panel.find(normalize, "normalize")
+        if normalize is not None and len(named) != k:
+            raise ValueError(
+                f"normalize must name one series per factor: {k}, not {len(named)}."
+            )
+        fit = estimate(panel, k, covariance, tuple(named))
+        if named:
+            check_full_rank(
+                np.transpose(fit.slopes[named, :k]),
+                [panel.names[i] for i in named],
+                "The common components of the series in normalize",
+            )
+        return FactorModelResults(self, fit)
