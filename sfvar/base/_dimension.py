@@ -164,9 +164,7 @@ def judge_shocks(
         ) from None
     if "hallin-liska" in names:
         filled = x if completed is None else completed.values
-        verdicts["hallin-liska"] = shocks.hallin_liska(filled, k_factors, standardize)[
-            0
-        ]
+        verdicts["hallin-liska"] = shocks.hallin_liska(filled, k_factors, standardize)
     _warn_unless(converged)
     return verdicts
 

@@ -2,5 +2,6 @@
 
 from sfvar.factors._model import FactorModel
 from sfvar.factors._results import FactorModelResults
+from sfvar.factors._selection import DimensionSelection
 
-__all__ = ["FactorModel", "FactorModelResults"]
+__all__ = ["DimensionSelection", "FactorModel", "FactorModelResults"]

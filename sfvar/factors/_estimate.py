@@ -5,12 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from sfvar._typing import Array
+from sfvar._warnings import DataWarning, warn
 from sfvar.base._covariance import Covariance
 from sfvar.base._panel import Panel, warn_unless_converged
 from sfvar.base._records import data_field, record
 from sfvar.data._frames import check_full_rank, listing
 from sfvar.numerics._criteria import spectrum
-from sfvar.numerics._em import extract
+from sfvar.numerics._em import Completed, extract, net_of_fixed, runaway
 from sfvar.numerics._pca import centre, fit_loadings
 
 
@@ -84,15 +85,26 @@ def _marginal_squares(centred: Array, factors: Array, controls: Array) -> Array:
     n, k = factors.shape
     design = np.column_stack([np.ones(n), controls - controls.mean(axis=0), factors])
     gains = np.linalg.qr(design)[0][:, -k:].T @ centred
-    holed = np.flatnonzero(np.isnan(gains[0]))
-    seen = ~np.isnan(centred[:, holed])
-    squares = (design[:, :, None] * design[:, None]).reshape(n, -1) if len(holed) else 0
-    if len(holed):
+    if len(holed := np.flatnonzero(np.isnan(gains[0]))):
+        seen = ~np.isnan(centred[:, holed])
+        squares = (design[:, :, None] * design[:, None]).reshape(n, -1)
         grams = (seen.T.astype(float) @ squares).reshape(len(holed), len(design.T), -1)
         moments = np.where(seen, centred[:, holed], 0).T @ design
         steps = np.linalg.solve(np.linalg.cholesky(grams), moments[..., None])
         gains[:, holed] = steps[:, -k:, 0].T
     return gains.T**2
+
+
+def _check_completion(panel: Panel, source: Array, completed: Completed) -> None:
+    warn_unless_converged(completed)
+    if completed.converged and (wild := runaway(source, completed.values)).any():
+        names = [panel.names[i] for i in panel.factor_series[wild]]
+        warn(
+            f"EM filled {listing(names)} with values far larger than their data, and "
+            "these shape the factors. Use fewer factors, or leave those series out "
+            "of factor_series.",
+            DataWarning,
+        )
 
 
 def estimate(
@@ -104,7 +116,7 @@ def estimate(
     columns = slice(None) if every else panel.factor_series
     source = centred[:, columns]
     try:
-        factors, _, completed = extract(source, k, scale[columns])
+        factors, _, completed = extract(source, k, scale[columns], controls=panel.exog)
         slopes, intercepts = fit_loadings(panel.endog, np.hstack([factors, panel.exog]))
         gains = _marginal_squares(centred, factors, panel.exog)
     except np.linalg.LinAlgError:
@@ -112,11 +124,11 @@ def estimate(
             f"k_factors={k} is too many: the series are collinear, and span fewer "
             "dimensions than that. Lower it."
         ) from None
-    warn_unless_converged(completed)
     if completed is None:
         source = source / scale[columns]
     else:
-        source = completed.values - completed.values.mean(axis=0)
+        _check_completion(panel, source, completed)
+        source = net_of_fixed(completed.values, panel.exog)
     known = np.nan_to_num(centred) if panel.n_missing else centred
     squares = np.einsum("ti,ti->i", known, known)
     return FactorFit(

@@ -20,6 +20,11 @@ from sfvar.base._panel import (
 from sfvar.data._frames import check_full_rank
 from sfvar.factors._estimate import FactorSpec, estimate, net_of_controls
 from sfvar.factors._results import FactorModelResults
+from sfvar.factors._selection import (
+    DimensionSelection,
+    select_factors,
+    select_shocks,
+)
 
 
 class FactorModel(PanelModel):
@@ -120,6 +125,57 @@ class FactorModel(PanelModel):
         check_k_factors(panel, k, panel.factor_series, what)
         if panel.exog_names:
             check_observations(panel, k + len(panel.exog_names))
+
+    def select_k_factors(self, max_factors: int | None = None) -> DimensionSelection:
+        """
+        Compare criteria for the number of factors.
+
+        These are Bai and Ng's (2002) ``icp1`` to ``icp3`` and ``pcp1`` to ``pcp3``,
+        Ahn and Horenstein's (2013) ``er`` and ``gr``, and ``onatski`` (2010).
+
+        Parameters
+        ----------
+        max_factors : int, optional
+            Search from zero to this; by default 12, or a third of min(N, T) if that
+            is less. The PC criteria tend to grow with it.
+
+        Returns
+        -------
+        DimensionSelection
+            Print it, or use its ``table``, ``selected``, ``at_edge`` and ``plot()``.
+        """
+        self._require_data("select_k_factors")
+        return select_factors(self._source(), max_factors, self._inputs.standardize)
+
+    def select_k_shocks(
+        self, k_factors: int | str | None = None, maxlags: int = 1
+    ) -> DimensionSelection:
+        """
+        Compare criteria for the number of shocks that drive the factors.
+
+        These are ``bai-ng`` (2007), ``amengual-watson`` (2007) and ``hallin-liska``
+        (2007), each searched from one shock to as many as there are factors.
+
+        Parameters
+        ----------
+        k_factors : int or str, optional
+            The number of factors, or its criterion; by default the model's.
+        maxlags : int
+            The order of the factors' VAR, which ``hallin-liska`` does not use.
+
+        Returns
+        -------
+        DimensionSelection
+            Print it, or use its ``table``, ``selected``, ``at_edge`` and ``plot()``.
+        """
+        self._require_data("select_k_shocks")
+        source, standardize = self._source(), self._inputs.standardize
+        given = self.k_factors if k_factors is None else k_factors
+        if given is None:
+            raise ValueError("select_k_shocks needs k_factors: a number or 'icp2'.")
+        k = choose_k_factors(source, given, standardize)[0]
+        self._check_room(k)
+        return select_shocks(source, k, maxlags, standardize)
 
     def fit(
         self,

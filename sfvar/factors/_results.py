@@ -3,19 +3,25 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from sfvar._limits import check_cells
+from sfvar._limits import check_cells, check_choice, check_level
 from sfvar._typing import Array, Columns
 from sfvar.base._model import BaseModel
 from sfvar.base._results import BaseResults, PerSeries
 from sfvar.base._tables import Report
+from sfvar.factors import _plots
 from sfvar.factors._estimate import FactorFit
+from sfvar.factors._inputs import group_of_series, project
 from sfvar.factors._summary import report
-from sfvar.numerics._factor_cov import coefficient_cov
+from sfvar.numerics._factor_cov import CROSS_SECTIONS, coefficient_cov, factor_cov
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # Series whose covariance is computed in one go, when only their own is wanted.
 _BATCH = 8
@@ -178,6 +184,192 @@ class FactorModelResults(BaseResults):
 
     def _block_size(self) -> int:
         return self.k_factors
+
+    def _factor_cov(self, cross_section: str) -> Array:
+        kind = check_choice(cross_section, "cross_section", CROSS_SECTIONS)
+        self.model._require_data("An interval for factors or common components")
+        columns = self._inputs.factor_series
+        scale = self._fit.scale[columns]
+        loadings = self._fit.slopes[columns, : self.k_factors] / scale[:, None]
+        try:
+            return factor_cov(loadings, self._resid[:, columns] / scale, kind)
+        except np.linalg.LinAlgError:
+            raise ValueError(
+                f"cross_section={kind!r} gives no positive definite covariance for "
+                "this panel. Use another estimator, such as 'HC3', or fewer factors."
+            ) from None
+
+    def _common_stderr(self, series: Array, keep: Array, cross_section: str) -> Array:
+        """Add the variance from the factors to that from the coefficients `keep`."""
+        cov = self._factor_cov(cross_section)
+        design = np.column_stack([self._regressors, np.ones(self.nobs)])[:, keep]
+        variances = np.empty((len(series), self.nobs))
+        for start in range(0, len(series), _BATCH):
+            batch = series[start : start + _BATCH]
+            own = np.einsum("iaib->iab", self._coefficient_cov(batch, keep))
+            variances[start : start + _BATCH] = ((design @ own) * design).sum(axis=2)
+        loadings = self._fit.slopes[series, : self.k_factors]
+        squares = (loadings[:, :, None] * loadings[:, None]).reshape(len(series), -1)
+        variances += squares @ cov.reshape(self.nobs, -1).T
+        if (variances < 0).any():
+            raise ValueError(
+                "A variance is negative, which the uniform kernel allows. Fit with "
+                "cov_kwds={'kernel': 'bartlett'}."
+            )
+        return np.sqrt(variances.T)
+
+    def factor_stderr(self, *, cross_section: str = "HC0") -> pd.DataFrame:
+        """
+        Compute the standard error of each factor at each date.
+
+        Parameters
+        ----------
+        cross_section : {"HC0", "HC3", "nonrobust", "CS-HAC", "threshold"}
+            How idiosyncratic errors may vary and covary across series. ``"HC0"``
+            (Bai 2003) takes them to be uncorrelated, and ``"HC3"`` corrects it for
+            leverage. ``"CS-HAC"`` (Bai and Ng 2006) allows for correlation between
+            nearby columns, and so depends on their order. ``"threshold"`` allows
+            for any correlation large enough to be told from zero.
+
+        Returns
+        -------
+        DataFrame
+            Shaped as `factors`. Under ``"HC0"`` and ``"HC3"``, NaN at a date with
+            no more series than factors.
+        """
+        if self._fit.named:
+            named, keep = np.array(self._fit.named), np.arange(self.k_factors)
+            values = self._common_stderr(named, keep, cross_section)
+        else:
+            values = np.sqrt(np.einsum("tii->ti", self._factor_cov(cross_section)))
+        return self._by_date(values, self._factor_names)
+
+    def factor_conf_int(
+        self, alpha: float = 0.05, *, cross_section: str = "HC0"
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Return lower and upper ends for `factors`; see `factor_stderr`."""
+        z = -special.ndtri(check_level(alpha) / 2)
+        half = z * self.factor_stderr(cross_section=cross_section)
+        return self.factors - half, self.factors + half
+
+    def common_stderr(
+        self, series: Columns | None = None, *, cross_section: str = "HC0"
+    ) -> pd.DataFrame:
+        """
+        Compute standard errors of the common components, `fittedvalues`.
+
+        They add the error in the factors to that in the series' own coefficients,
+        whose covariance follows the fit's `cov_type`.
+
+        Parameters
+        ----------
+        series : name or list of names, optional
+            By default, all.
+        cross_section : str
+            As in `factor_stderr`.
+
+        Returns
+        -------
+        DataFrame
+            A row per date and a column per series.
+        """
+        names = self._inputs.names
+        chosen = self._inputs.find(names if series is None else series, "series")
+        if not chosen:
+            raise ValueError("series is empty; name at least one series.")
+        keep = np.arange(self._fit.slopes.shape[1] + 1)
+        values = self._common_stderr(np.array(chosen), keep, cross_section)
+        return self._by_date(values, [names[i] for i in chosen])
+
+    def common_conf_int(
+        self,
+        alpha: float = 0.05,
+        *,
+        series: Columns | None = None,
+        cross_section: str = "HC0",
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Return lower and upper ends for `fittedvalues`; see `common_stderr`."""
+        z = -special.ndtri(check_level(alpha) / 2)
+        half = z * self.common_stderr(series, cross_section=cross_section)
+        middle = self._by_date(self._fitted(), self._inputs.names)[half.columns]
+        return middle - half, middle + half
+
+    def marginal_rsquared(self, groups: Any = None) -> pd.DataFrame:
+        """
+        Find what each principal component adds to the R² of those before it.
+
+        Parameters
+        ----------
+        groups : Series, dict or list, optional
+            Each series' group. If given, the rows are means over groups.
+
+        Returns
+        -------
+        DataFrame
+            A column per component; a series' row sums to its `rsquared`.
+        """
+        table = self._by_series(self._fit.marginal, self._components)
+        if groups is None:
+            return table
+        members = group_of_series(groups, self._inputs)
+        means = table.groupby(members, observed=True).mean()
+        return means.set_axis(pd.Index(means.index.tolist(), name="group"))
+
+    def predict_factors(self, endog: Any, exog: Any = None) -> pd.DataFrame:
+        """
+        Estimate the factors at new dates, holding all coefficients fixed.
+
+        Parameters
+        ----------
+        endog : DataFrame or array_like
+            New rows, transformed as the model's were. A frame needs the columns of
+            `factor_series`, and an array every column of the model. If the model
+            has ``missing="em"``, each row uses the cells that it has.
+        exog : DataFrame or array_like, optional
+            The controls at those dates, if the model has any.
+
+        Returns
+        -------
+        DataFrame
+            A row per new date and a column per factor.
+        """
+        index, regressors = project(self._inputs, self._fit, endog, exog)
+        values = regressors[:, : self.k_factors] @ self._basis.T
+        return pd.DataFrame(values, index, self._factor_names)
+
+    def predict(self, endog: Any = None, exog: Any = None) -> pd.DataFrame:
+        """Return `fittedvalues`, or the like for new rows; see `predict_factors`."""
+        if endog is None:
+            if exog is not None:
+                raise ValueError("exog goes with new rows; pass endog too.")
+            self.model._require_data("predict without new rows")
+            return self._by_date(self._fitted(), self._inputs.names)
+        index, regressors = project(self._inputs, self._fit, endog, exog)
+        values = regressors @ self._fit.slopes.T + self._fit.intercepts
+        return pd.DataFrame(values, index, list(self._inputs.names))
+
+    def plot_scree(
+        self, ncomp: int | None = None, *, figsize: tuple[float, float] | None = None
+    ) -> Figure:
+        """Plot the first `ncomp` eigenvalues (20 or so) and their cumulative share."""
+        return _plots.scree(self, ncomp, figsize)
+
+    def plot_factors(
+        self,
+        *,
+        signif: float | None = 0.05,
+        cross_section: str = "HC0",
+        figsize: tuple[float, float] | None = None,
+    ) -> Figure:
+        """Plot each factor with its ``1 - signif`` intervals; None omits them."""
+        self.model._require_data("plot_factors")
+        return _plots.factors(self, signif, cross_section, figsize)
+
+    def plot_rsquared(
+        self, groups: Any = None, *, figsize: tuple[float, float] | None = None
+    ) -> Figure:
+        """Plot each series' `marginal_rsquared`, gathered by `groups` if given."""
+        return _plots.rsquared(self, groups, figsize)
 
     def _report(self, series: Columns | None, alpha: float) -> Report:
         return report(self, series, alpha)

@@ -24,8 +24,8 @@ def _leading_rows(results: FactorModelResults) -> Array:
     strength = (
         results._loadings**2 / fit.squares[:, None] if fit.named else fit.marginal
     )
-    ranked = np.argsort(-strength, axis=0, kind="stable")
-    ranked = [[i for i in column if i not in fit.named] for column in ranked.T]
+    order = np.argsort(-strength, axis=0, kind="stable")
+    ranked = [[i for i in column if i not in fit.named] for column in order.T]
     count = int(np.clip(24 // k, 1, 8))
     return np.array([i * k + j for j in range(k) for i in ranked[j][:count]], dtype=int)
 

@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
+from collections import deque
+from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from sfvar._typing import Array
-from sfvar.numerics._pca import masked_regressions, principal_components
+from sfvar.numerics._pca import principal_components
 
 TOLERANCE = 1e-6
 MAX_ITERATIONS = 500
+# A series or a date with a larger share of missing cells gets an exact step.
+_SPARSE = 0.15
+# Past steps that an extrapolation combines.
+_MEMORY = 6
 
 
 class Completed(NamedTuple):
@@ -21,15 +28,108 @@ class Completed(NamedTuple):
     converged: bool
 
 
+def _fixed_basis(n: int, controls: Array | None) -> Array:
+    """Span the constant and the controls by columns Q with Q'Q/T = I."""
+    if controls is None or controls.shape[1] == 0:
+        return np.ones((n, 1))
+    rest = np.linalg.qr(controls - controls.mean(axis=0))[0]
+    return np.column_stack([np.ones(n), rest * np.sqrt(n)])
+
+
+def _correction(x: Array, resid: Array, seen: Array) -> Array:
+    """Regress each row of `resid` on `x` over its `seen` (1.0) cells."""
+    n, k = x.shape
+    grams = (seen @ (x[:, :, None] * x[:, None]).reshape(n, -1)).reshape(-1, k, k)
+    # Damping a correction leaves the fixed point where it is, and lets a row have
+    # fewer cells than there are regressors.
+    grams += np.diag(1e-9 * (x * x).sum(axis=0))
+    return np.linalg.solve(grams, ((resid * seen) @ x)[..., None])[..., 0]
+
+
+class _Step:
+    """
+    One EM step on the missing cells of a panel.
+
+    Plain EM creeps when a series or a date is mostly missing, so the step also
+    solves for those series' loadings and those dates' factors exactly.
+    """
+
+    def __init__(self, x: Array, k: int, fixed: Array) -> None:
+        holes = np.isnan(x)
+        self.k, self.fixed = k, fixed
+        self.filled = np.ascontiguousarray(np.where(holes, 0.0, x))
+        self.cells = np.flatnonzero(holes)
+        self.rows, self.columns = np.divmod(self.cells, x.shape[1])
+        self.series = np.flatnonzero(holes.mean(axis=0) > _SPARSE)
+        self.dates = np.flatnonzero(holes.mean(axis=1) > _SPARSE)
+        self.series_seen = 1.0 - holes.T[self.series]
+        self.dates_seen = 1.0 - holes[self.dates]
+        self.squares = float(np.vdot(self.filled, self.filled))
+        self.count = x.size - len(self.cells)
+
+    def __call__(self, guess: Array) -> tuple[Array, float]:
+        """Give a better guess, and the sum of squared residuals with this one."""
+        filled, fixed, n = self.filled, self.fixed, len(self.filled)
+        filled.ravel()[self.cells] = guess
+        net = np.dot(fixed, fixed.T @ filled / -n)
+        net += filled
+        design = np.hstack([fixed, principal_components(net, self.k).factors])
+        params = filled.T @ design / n
+        loss = self.squares + guess @ guess - n * np.vdot(params, params)
+        if len(series := self.series):
+            resid = filled.T[series] - params[series] @ design.T
+            params[series] += _correction(design, resid, self.series_seen)
+        if len(dates := self.dates):
+            resid = filled[dates] - design[dates] @ params.T
+            free = slice(fixed.shape[1], None)
+            design[dates, free] += _correction(params[:, free], resid, self.dates_seen)
+        better = np.einsum("ck,ck->c", design[self.rows], params[self.columns])
+        return better, float(loss)
+
+
+def _iterate(step: _Step) -> Iterator[tuple[Array, float, float]]:
+    """
+    Yield the missing cells, their mean squared move, and the loss before it.
+
+    Steps are extrapolated by Anderson's (1965) mixing. An extrapolation that raises
+    the loss is thrown away, so the loss never rises.
+    """
+    guess, best = np.zeros(len(step.cells)), np.inf
+    ends: deque[Array] = deque(maxlen=_MEMORY + 1)
+    moves: deque[Array] = deque(maxlen=_MEMORY + 1)
+    while True:
+        end, loss = step(guess)
+        if len(ends) > 1 and not loss <= best + 1e-13 * step.squares:
+            guess = ends[-1]
+            ends.clear()
+            moves.clear()
+            end, loss = step(guess)
+        move, best = end - guess, loss
+        yield end, float(move @ move) / len(move), loss
+        ends.append(end)
+        moves.append(move)
+        guess = end
+        if len(ends) > 1:
+            changes = np.diff(moves, axis=0)
+            gram = changes @ changes.T
+            gram += np.diag(1e-8 * gram.diagonal() + 1e-300)
+            guess = end - np.linalg.solve(gram, changes @ move) @ np.diff(ends, axis=0)
+
+
 def complete(
-    x: Array, k: int, tol: float = TOLERANCE, max_iter: int = MAX_ITERATIONS
+    x: Array,
+    k: int,
+    tol: float = TOLERANCE,
+    max_iter: int = MAX_ITERATIONS,
+    *,
+    controls: Array | None = None,
 ) -> Completed:
     """
     Fill missing cells with the fixed point of the EM algorithm.
 
-    That point minimises the squared residuals over the observed cells. Plain EM
-    creeps towards it when a series or a date is mostly missing, so each
-    iteration also solves those series' loadings and those dates' factors exactly.
+    That point minimises the squared residuals over the observed cells, with a
+    constant for each series. With too many factors for a ragged panel there may be
+    no minimum: the filled cells then grow without end, and do not converge.
 
     Parameters
     ----------
@@ -42,43 +142,52 @@ def complete(
         relative to the data's.
     max_iter : int
         Give up after so many iterations.
+    controls : ndarray, shape (T, m), optional
+        Regressors that every series has besides the constant and the factors.
     """
-    holes = np.isnan(x)
-    filled = np.where(holes, 0.0, x)
-    if k == 0 or not holes.any():
-        return Completed(filled, 0, True)
-    n = len(x)
-    rows, columns = np.nonzero(holes)
-    sparse_series = holes.mean(axis=0) > 0.15
-    sparse_dates = holes.mean(axis=1) > 0.15
-    size = np.sqrt(np.nanmean(x * x))
-    for iteration in range(1, max_iter + 1):
-        factors = principal_components(filled - filled.mean(axis=0), k).factors
-        design = np.column_stack([np.ones(n), factors])
-        params = filled.T @ design / n
-        if sparse_series.any():
-            params[sparse_series] = masked_regressions(
-                design, x[:, sparse_series], ~holes[:, sparse_series]
-            )
-        if sparse_dates.any():
-            design[sparse_dates, 1:] = masked_regressions(
-                params[:, 1:],
-                (x[sparse_dates] - params[:, 0]).T,
-                ~holes[sparse_dates].T,
-            )
-        guess = np.einsum("ck,ck->c", design[rows], params[columns])
-        move = np.sqrt(np.mean((guess - filled[rows, columns]) ** 2))
-        filled[rows, columns] = guess
-        if move < tol * size:
-            return Completed(filled, iteration, True)
-    return Completed(filled, max_iter, False)
+    step = _Step(x, k, _fixed_basis(len(x), controls))
+    if k == 0 or len(step.cells) == 0:
+        return Completed(step.filled, 0, True)
+    small = tol**2 * step.squares / step.count
+    for iteration, (guess, move, _) in enumerate(_iterate(step), 1):
+        if move < small or iteration >= max_iter:
+            step.filled.ravel()[step.cells] = guess
+            break
+    return Completed(step.filled, iteration, move < small)
+
+
+def runaway(x: Array, filled: Array) -> Array:
+    """
+    Flag the series whose filled cells dwarf their data, in size and in total.
+
+    Least squares can give a factor over to a series' missing stretch, converge,
+    and leave nonsense there.
+    """
+    holes, squares = np.isnan(x), filled * filled
+    made, given = (squares * holes).sum(axis=0), (squares * ~holes).sum(axis=0)
+    odds = holes.sum(axis=0) / (~holes).sum(axis=0)
+    return made > given * np.maximum(3, 16 * odds)
+
+
+def net_of_fixed(values: Array, controls: Array | None = None) -> Array:
+    """Take the constant and any controls out of a completed panel."""
+    fixed = _fixed_basis(len(values), controls)
+    return values - np.dot(fixed, fixed.T @ values / len(values))
 
 
 def extract(
-    centred: Array, k: int, scale: Array, tol: float = TOLERANCE
+    centred: Array,
+    k: int,
+    scale: Array,
+    tol: float = TOLERANCE,
+    *,
+    controls: Array | None = None,
 ) -> tuple[Array, Array, Completed | None]:
     """
     Take `k` components of demeaned data, by EM if cells are missing.
+
+    Pass any `controls` that were partialled out of `centred`: EM estimates their
+    coefficients again with the loadings, as it does each series' constant.
 
     Returns
     -------
@@ -89,18 +198,30 @@ def extract(
     """
     if not np.isnan(np.ones(len(centred)) @ centred).any():
         return (*principal_components(centred, k, scale), None)
-    done = complete(centred / scale, k, tol)
-    return (*principal_components(done.values - done.values.mean(axis=0), k), done)
+    done = complete(centred / scale, k, tol, controls=controls)
+    return (*principal_components(net_of_fixed(done.values, controls), k), done)
 
 
 def residual_variances(x: Array, most: int) -> tuple[Array, bool]:
-    """Find the mean squared residual of observed cells for 0 to `most` factors."""
-    left, converged = [np.nanmean(x * x)], True
+    """
+    Find the least mean squared residual of observed cells, for 0 to `most` factors.
+
+    The loss settles even where the filled cells do not, so it decides when to stop.
+
+    Returns
+    -------
+    variances : ndarray, shape (most + 1,)
+    converged : bool
+    """
+    left, converged = [float(np.nansum(x * x))], True
     for k in range(1, most + 1):
-        done = complete(x, k, 1e-3)
-        centred = done.values - done.values.mean(axis=0)
-        factors = principal_components(centred, k).factors
-        resid = centred - factors @ (factors.T @ centred / len(x))
-        left.append(np.mean(resid[~np.isnan(x)] ** 2))
-        converged &= done.converged
-    return np.array(left), converged
+        step = _Step(x, k, np.ones((len(x), 1)))
+        losses = [np.inf] * 3
+        for _, _, loss in islice(_iterate(step), MAX_ITERATIONS):
+            losses.append(loss)
+            if losses[-4] - loss < 1e-6 * left[0]:
+                break
+        else:
+            converged = False
+        left.append(min(losses[-1], left[-1]))
+    return np.array(left) / (~np.isnan(x)).sum(), converged

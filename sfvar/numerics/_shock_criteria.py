@@ -65,7 +65,7 @@ def dynamic_scree(x: Array, window: int, most: int) -> Array:
     n, width = x.shape
     if width > n:
         # The eigenvalues depend on x only through x x'.
-        x = np.linalg.qr(x.T, mode="r").T
+        x = np.transpose(np.linalg.qr(x.T, mode="r"))
     lags = np.arange(window)
     covs = np.array([x[j:].T @ x[: n - j] * ((1 - j / window) / n) for j in lags])
     covs[0] /= 2
@@ -81,13 +81,13 @@ def dynamic_scree(x: Array, window: int, most: int) -> Array:
 
 def _spread_order(x: Array) -> Array:
     """Order series so that each head is a fair sample, whatever order they had."""
-    gram_side = x.T @ x if x.shape[1] <= len(x) else x @ x.T @ x
-    weight = (gram_side * (gram_side if x.shape[1] <= len(x) else x)).sum(axis=0)
+    pushed = np.linalg.multi_dot([x, x.T, x])
+    weight = np.einsum("ti,ti->i", x, pushed)  # the sum of squared covariances
     golden = np.arange(len(weight)) * (np.sqrt(5) - 1) / 2 % 1
     return np.argsort(weight)[np.argsort(golden)]
 
 
-def hallin_liska(x: Array, most: int, standardize: bool) -> tuple[Verdict, bool]:
+def hallin_liska(x: Array, most: int, standardize: bool) -> Verdict:
     """
     Count the diverging eigenvalues of the spectral density (Hallin and Liška 2007).
 
@@ -97,15 +97,14 @@ def hallin_liska(x: Array, most: int, standardize: bool) -> tuple[Verdict, bool]
 
     Returns
     -------
-    verdict : Verdict
-        The criterion for 1 to `most` shocks, at the chosen c. The choice may be 0.
-    stable : bool
-        False if the subsamples agreed on no positive number.
+    Verdict
+        The criterion for 1 to `most` shocks, at the chosen c. The choice is 0 if
+        the subsamples agree on no positive number.
     """
     n, width = x.shape
     x = x[:, _spread_order(x)]
     # The bound must exceed the truth for its stretch of c to be told apart.
-    bound = min(most + 3, int(0.75 * min(n, width)) - 1)
+    bound = min(max(most + 3, 10), int(0.75 * min(n, width)) - 1)
     scales, counts = np.geomspace(0.005, 5, 700), np.arange(bound + 1)
     choices = []
     for share in np.linspace(0.75, 1, 6):
@@ -120,9 +119,8 @@ def hallin_liska(x: Array, most: int, standardize: bool) -> tuple[Verdict, bool]
     full = choices[-1]
     agreed = (np.array(choices) == full).all(axis=0)
     lengths = np.bincount(full[agreed], minlength=bound + 1)[1:bound]
-    long_enough = np.flatnonzero(lengths >= 10) + 1
-    stable = len(long_enough) > 0
-    choice = int(long_enough[-1]) if stable else 0
+    # A step of the grid is 1%. Shorter stretches than ten come about by chance.
+    choice = int(np.flatnonzero(np.append(True, lengths >= 10))[-1])
     inside = scales[agreed & (full == choice)]
     constant = np.median(inside) if len(inside) else 1.0
-    return Verdict((fit + constant * cost)[1 : most + 1], min(choice, most)), stable
+    return Verdict((fit + constant * cost)[1 : most + 1], min(choice, most))

@@ -1,0 +1,94 @@
+"""What users hand to a fitted factor model: new rows, and groups of series."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sfvar._typing import Array
+from sfvar.base._panel import Panel, read_dated
+from sfvar.data import _frames
+from sfvar.data._dates import format_date
+from sfvar.factors._estimate import FactorFit
+from sfvar.numerics._pca import masked_regressions
+
+
+def group_of_series(groups: Any, panel: Panel) -> pd.Categorical:
+    """Give each series its group; groups keep their order of first appearance."""
+    if isinstance(groups, Mapping | pd.Series):
+        lookup = {str(name): group for name, group in groups.items()}
+        members = [lookup.get(name) for name in panel.names]
+    elif len(members := _frames.as_list(groups)) != len(panel.names):
+        raise ValueError(
+            f"groups has {len(members)} entries for {len(panel.names)} series. Pass "
+            "a Series or dict from names to groups."
+        )
+    if lost := [n for n, g in zip(panel.names, members, strict=True) if pd.isna(g)]:
+        raise ValueError(f"groups has no entry for {_frames.listing(lost)}; add one.")
+    return pd.Categorical(members, list(dict.fromkeys(members)))
+
+
+def _columns(
+    data: Any, names: Sequence[str], wanted: Sequence[str], what: str
+) -> pd.DataFrame:
+    """Take the `wanted` columns of a frame, or of an array that has all `names`."""
+    if isinstance(data, pd.Series):
+        one_row = len(names) > 1 and set(wanted) <= set(map(str, data.index))
+        data = data.to_frame().T if one_row else _frames.as_frame(data, what, "x")
+    if not isinstance(data, pd.DataFrame):
+        data = _frames.as_frame(data, what, "x")
+        data = data.T.reset_index(drop=True) if data.shape == (len(names), 1) else data
+        if data.shape[1] != len(names):
+            raise ValueError(
+                f"{what} has {data.shape[1]} columns and the model has {len(names)}. "
+                "Pass them all, or a DataFrame with their names."
+            )
+        data = data.set_axis(list(names), axis=1)
+    given = pd.Index([str(name) for name in data.columns])
+    if lost := [name for name in wanted if name not in given]:
+        raise ValueError(f"{what} lacks the columns {_frames.listing(lost)}; add them.")
+    return _frames.as_frame(data.loc[:, given.isin(wanted)], what, "x")[list(wanted)]
+
+
+def _controls(panel: Panel, exog: Any, index: pd.Index, endog: Any) -> Array:
+    if (exog is None) == bool(panel.exog_names):
+        raise ValueError(
+            f"The model has controls ({_frames.listing(panel.exog_names)}); pass exog "
+            "for the new rows."
+            if panel.exog_names
+            else "The model has no controls; leave exog out."
+        )
+    if exog is None:
+        return np.empty((len(index), 0))
+    frame = _columns(exog, panel.exog_names, panel.exog_names, "exog")
+    labelled = _frames.is_labelled(exog)
+    frame = read_dated(
+        frame if labelled else frame.to_numpy(), index, endog, "exog", "x"
+    )
+    frame.columns = list(panel.exog_names)
+    _frames.check_finite(frame, "exog", "Controls must cover the new rows.")
+    return frame.to_numpy()
+
+
+def project(
+    panel: Panel, fit: FactorFit, endog: Any, exog: Any
+) -> tuple[pd.Index, Array]:
+    """Regress new rows on the loadings; give their labels and [factors, controls]."""
+    columns, k = panel.factor_series, fit.marginal.shape[1]
+    frame = _columns(endog, panel.names, [panel.names[i] for i in columns], "endog")
+    cure = "To use the cells that each row has, build the model with missing='em'."
+    _frames.check_finite(frame, "endog", None if panel.missing == "em" else cure)
+    controls = _controls(panel, exog, frame.index, endog)
+    slopes, scale = fit.slopes[columns], fit.scale[columns, None]
+    net = frame.to_numpy() - fit.intercepts[columns] - controls @ slopes[:, k:].T
+    seen = ~np.isnan(net)
+    if (thin := seen.sum(axis=1) < k).any():
+        raise ValueError(
+            f"At {format_date(frame.index[thin.argmax()])}, endog has fewer observed "
+            f"series than there are factors ({k}). Drop that row."
+        )
+    factors = masked_regressions(slopes[:, :k] / scale, net.T / scale, seen.T)
+    return frame.index, np.hstack([factors, controls])
