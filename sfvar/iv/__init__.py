@@ -1,0 +1,8 @@
+"""IV regression with many or weak instruments, and tests that keep their size."""
+
+from sfvar.iv._first_stage import IVFirstStage
+from sfvar.iv._model import FactorIVRegression
+from sfvar.iv._nonlinear import NonlinearSet
+from sfvar.iv._results import FactorIVResults
+
+__all__ = ["FactorIVRegression", "FactorIVResults", "IVFirstStage", "NonlinearSet"]

@@ -1,0 +1,118 @@
+"""k-class and GMM estimates, their covariance and the overidentification statistic."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import linalg
+
+from sfvar._typing import Array
+from sfvar.base._covariance import Covariance
+from sfvar.base._records import data_field, record
+from sfvar.iv._inputs import Inputs
+from sfvar.iv._reduced import (
+    Problem,
+    ReducedForm,
+    instrument_basis,
+    is_definite,
+    reduced_form,
+)
+from sfvar.iv._sandwich import Sandwich
+
+METHODS = {"2sls": "2SLS", "liml": "LIML", "fuller": "Fuller", "gmm": "two-step GMM"}
+
+
+@record("iv.fit")
+class Fit:
+    """The estimates; `overid` is NaN where that statistic does not exist."""
+
+    method: str
+    kappa: float | None
+    params: Array
+    cov: Array
+    covariance: Covariance
+    groups: Array | None = data_field()
+    n_groups: int | None
+    df_inference: int
+    reduced: ReducedForm
+    overid: float
+    rsquared: float
+    has_constant: bool
+
+
+def _kappa(method: str, fuller: float, reduced: ReducedForm) -> float:
+    if method in ("2sls", "gmm"):
+        return 1.0
+    least = Problem(reduced, reduced.endogenous).roots[0]
+    return float(1 + (least - (fuller if method == "fuller" else 0)) / reduced.dof)
+
+
+def _rsquared(y: Array, x: Array, resid: Array) -> tuple[float, bool]:
+    ones = np.ones(len(y))
+    constant = bool((np.ptp(x, axis=0) == 0).any())
+    if not constant:  # a full set of dummies is a constant too
+        span = np.linalg.qr(x)[0]
+        constant = bool(abs(ones - span @ (ones @ span)).max() < 1e-8)
+    total = y - y.mean() * constant
+    return float(1 - resid @ resid / (total @ total)), constant
+
+
+def estimate(
+    inputs: Inputs, method: str, fuller: float, sandwich: Sandwich, df_correction: bool
+) -> Fit:
+    """Fit the regression."""
+    y, x = inputs.endog[:, 0], inputs.exog
+    (n, width), robust = x.shape, sandwich.covariance.kind != "nonrobust"
+    basis = instrument_basis(inputs)
+    reduced = reduced_form(inputs, basis, sandwich)
+    turn, upper = np.linalg.qr(reduced.coefs[:, 1:], "complete")
+    if (abs(np.diag(upper)) < 1e-11 * np.linalg.norm(x, axis=0)).any():
+        raise ValueError(
+            "The model is not identified: the instruments explain nothing of some "
+            "combination of the endogenous regressors. Add instruments or factors."
+        )
+    # In these coordinates the first-stage fitted values are orthonormal, and
+    # `spare` spans the instruments that estimation does not use up.
+    back = linalg.solve_triangular(upper[:width], np.eye(width))
+    fitted, spare = basis @ turn[:, :width], basis @ turn[:, width:]
+    unexplained = x @ back - fitted
+    kappa = _kappa(method, fuller, reduced)
+    bread = np.linalg.inv(np.eye(width) - (kappa - 1) * unexplained.T @ unexplained)
+    params = back @ bread @ ((fitted - (kappa - 1) * unexplained).T @ y)
+    resid, influence, overid = y - x @ params, fitted @ bread, np.nan
+    surplus = spare.shape[1]
+    if surplus and not robust:
+        overid = n * np.sum((resid @ spare) ** 2) / (resid @ resid)
+    elif surplus:
+        first_step = y - x @ (back @ (y @ fitted))
+        moments = sandwich.meat(np.hstack([fitted, spare]) * first_step[:, None])
+        inner = moments[width:, width:]
+        if is_definite(inner) and (sandwich.n_groups or n) > surplus:
+            overid = (y @ spare) @ np.linalg.solve(inner, y @ spare)
+            if method == "gmm":
+                influence -= spare @ np.linalg.solve(inner, moments[width:, :width])
+                params = back @ (y @ influence)
+                resid = y - x @ params
+        elif method == "gmm":
+            raise ValueError(
+                "GMM has no weighting matrix: the covariance of the moments is not "
+                "positive definite. Use fewer instruments or factors than clusters, "
+                "the Bartlett kernel, or method='2sls'."
+            )
+    if robust:
+        cov = sandwich.meat(influence * (resid * sandwich.inflation(fitted))[:, None])
+    else:
+        cov = bread * (resid @ resid / (n - width))
+    clusters = sandwich.n_groups
+    return Fit(
+        method,
+        None if method == "gmm" else kappa,
+        params,
+        back @ cov @ back.T,
+        sandwich.covariance,
+        sandwich.groups,
+        clusters,
+        clusters - 1 if clusters and df_correction else n - width,
+        reduced,
+        float(overid),
+        *_rsquared(y, x, resid),
+    )

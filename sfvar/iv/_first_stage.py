@@ -1,0 +1,120 @@
+"""How strong the instruments are."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from sfvar.base._hypothesis import HypothesisTest, chi2_test, no_test
+from sfvar.base._tables import Report, Reportable, fixed
+from sfvar.iv._estimate import Fit
+from sfvar.iv._inputs import Inputs
+from sfvar.iv._reduced import is_definite
+from sfvar.numerics._strength import effective_f
+
+_NULL = "the first-stage coefficients have less than full rank"
+
+
+class IVFirstStage(Reportable):
+    """
+    The strength of the excluded instruments, under the fit's `cov_type`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row per endogenous regressor: ``partial_rsquared``, the Wald statistic
+        ``fvalue`` and its ``pvalue``, and Montiel Olea and Pflueger's
+        ``effective_f`` with its 5% ``critical_value`` for a bias of 10%. With several
+        endogenous regressors, large values here are necessary but not sufficient.
+    effective_f : Series
+        That column of `table`.
+    cragg_donald : float
+        The Cragg-Donald F statistic, which assumes i.i.d. errors.
+    kleibergen_paap : float
+        Its robust form, the Kleibergen-Paap rk Wald F statistic.
+    """
+
+    def __init__(self, inputs: Inputs, fit: Fit) -> None:
+        reduced, k = fit.reduced, len(inputs.instruments.names)
+        coefs = reduced.coefs[-k:, [1 + i for i in reduced.endogenous]]
+        root = reduced.root[:, 1:]
+        if reduced.cov is None:
+            cov = np.multiply.outer(root.T @ root / reduced.dof, np.eye(k))
+        else:
+            cov = reduced.cov[1:, -k:, 1:, -k:].transpose(0, 2, 1, 3)
+        rows = []
+        for i, column in enumerate(coefs.T):
+            own, explained = cov[i, i], column @ column
+            wald, effective = np.nan, (np.nan, np.nan)
+            if is_definite(own):
+                wald = column @ np.linalg.solve(own, column) / k
+            if np.linalg.eigvalsh(own)[0] > -1e-9 * np.trace(own):
+                effective = effective_f(column, own, np.eye(k))
+            df = fit.df_inference if fit.n_groups else reduced.dof
+            share = explained / (explained + root[:, i] @ root[:, i])
+            rows.append((share, wald, special.fdtrc(k, df, wald), *effective))
+        self.table = pd.DataFrame(
+            rows,
+            [inputs.exog_names[i] for i in reduced.endogenous],
+            ["partial_rsquared", "fvalue", "pvalue", "effective_f", "critical_value"],
+        )
+        self.effective_f = self.table["effective_f"]
+
+        whitened, upper = np.linalg.qr(np.vstack([coefs, root]))
+        left, _, right = np.linalg.svd(whitened[:k])
+        weakest = np.linalg.solve(upper, right[-1])
+        spare = left[:, len(weakest) - 1 :]
+        gap = spare.T @ coefs @ weakest
+        spread = spare.T @ np.einsum("i,j,ijst->st", weakest, weakest, cov) @ spare
+        noise = np.sum((root @ weakest) ** 2) / reduced.dof
+        self.cragg_donald = float(gap @ gap / max(noise, 1e-300) / k)
+        self.kleibergen_paap = np.nan
+        if is_definite(spread):
+            self.kleibergen_paap = float(gap @ np.linalg.solve(spread, gap) / k)
+        self._k, self._covariance = k, fit.covariance.label
+
+    @property
+    def is_weak(self) -> bool:
+        """
+        Whether Wald inference is in doubt.
+
+        True if an effective F is below its critical value or, with several
+        endogenous regressors, the Kleibergen-Paap F is below 10.
+        """
+        each = (self.effective_f >= self.table["critical_value"]).all()
+        return not (each and (len(self.table) == 1 or self.kleibergen_paap >= 10))
+
+    def test_rank(self) -> HypothesisTest:
+        """Test underidentification with the Kleibergen-Paap rk Wald statistic."""
+        name = "Kleibergen-Paap rank test"
+        if np.isnan(self.kleibergen_paap):
+            return no_test(name, _NULL, "The robust covariance is singular.")
+        df = self._k - len(self.table) + 1
+        return chi2_test(name, _NULL, self._k * self.kleibergen_paap, df)
+
+    def _shown(self) -> pd.DataFrame:
+        heads = ["partial R2", "F", "P>F", "effective F", "5% critical"]
+        cells = {
+            head: [fixed(value, digits) for value in self.table[column]]
+            for head, column, digits in zip(
+                heads, self.table, (3, 2, 3, 2, 2), strict=True
+            )
+        }
+        return pd.DataFrame(cells, self.table.index)
+
+    def _facts(self) -> list[tuple[str, str]]:
+        return [
+            ("Cragg-Donald F", fixed(self.cragg_donald, 2)),
+            ("Kleibergen-Paap F", fixed(self.kleibergen_paap, 2) or "none"),
+        ]
+
+    def _report(self) -> Report:
+        facts = [("Instruments", self._k), ("Covariance", self._covariance)]
+        notes = [
+            self.test_rank()._line(),
+            "The effective F's critical value is for a bias of 10%, and is derived "
+            "for one endogenous regressor.",
+        ]
+        tables = [("", self._shown())]
+        return Report("First stage", [*facts, *self._facts()], tables, notes)

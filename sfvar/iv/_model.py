@@ -1,0 +1,178 @@
+"""IV regression with factors as instruments."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+
+from sfvar._limits import check_choice
+from sfvar._typing import Array, Columns
+from sfvar.base._model import BaseModel
+from sfvar.data._terms import caller_env
+from sfvar.iv._estimate import METHODS, estimate
+from sfvar.iv._formula import evaluate
+from sfvar.iv._inputs import build_inputs
+from sfvar.iv._results import FactorIVResults
+from sfvar.iv._sandwich import choose_sandwich
+
+
+class FactorIVRegression(BaseModel):
+    """
+    IV regression with many or weak instruments.
+
+    The instruments are replaced by a few of their principal components, which keeps
+    the size of the weak-instrument tests however many instruments there are.
+
+    Parameters
+    ----------
+    endog : Series or array_like
+        The dependent variable.
+    exog : DataFrame or array_like
+        All regressors, exogenous and endogenous. No constant is added: use
+        ``statsmodels.api.add_constant``.
+    instruments : DataFrame or array_like
+        The excluded instruments, which may outnumber the observations. Exogenous
+        regressors instrument themselves. Frames are joined on their index.
+    endogenous : name, position or list of them
+        The columns of `exog` to instrument; optional if it has only one.
+    k_factors : int or str, optional
+        How many components of the standardised instruments to use. By default, as
+        many as there are endogenous regressors. A criterion such as ``"icp2"``
+        looks at the instruments alone; ``"all"`` uses them as they are.
+    keep : name, position or list of them, optional
+        Instruments that enter as they are, beside the factors of the others.
+    missing : {"raise", "drop"}
+        Whether a missing value is an error, or its row is left out and counted.
+
+    References
+    ----------
+    Kapetanios, G., L. Khalaf and M. Marcellino (2015). Factor based
+    identification-robust inference in IV regressions. CEPR Discussion Paper 10390.
+
+    Examples
+    --------
+    >>> model = FactorIVRegression.from_formula(
+    ...     "infl ~ lag(infl, 1) + [lead(infl, 1) + gap ~ .]", data, k_factors=6
+    ... )  # doctest: +SKIP
+    >>> model.fit(cov_type="HAC").conf_set("gap", test="clr")  # doctest: +SKIP
+    """
+
+    # The parts of a formula's environment that `predict` needs and no file holds.
+    _unsaved: dict[str, Any] | None = None
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        instruments: Any,
+        endogenous: Columns | None = None,
+        k_factors: int | str | None = None,
+        *,
+        keep: Columns | None = None,
+        missing: str = "raise",
+    ) -> None:
+        self._attach(
+            build_inputs(endog, exog, instruments, endogenous, k_factors, keep, missing)
+        )
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        k_factors: int | str | None = None,
+        *,
+        keep: Columns | None = None,
+        missing: str = "raise",
+        eval_env: Any = 0,
+    ) -> Self:
+        """
+        Build the model from a formula such as ``"y ~ w + [x1 + x2 ~ z1 + z2]"``.
+
+        Parameters
+        ----------
+        formula : str
+            The bracket holds the endogenous regressors and their instruments. There
+            is an intercept unless ``- 1`` removes it. ``.`` stands for the columns
+            not otherwise used, and patsy's terms, ``lag(x, k)`` and ``lead(x, k)``
+            work. Rows lost to lags and leads are counted in the summary.
+        data : DataFrame
+            The variables.
+        k_factors, keep, missing
+            As in the constructor. `keep` may name terms of the bracket.
+        eval_env : int or dict
+            Where names outside `data` are found: this many calls up, or in a dict.
+        """
+        frames = evaluate(formula, data, caller_env(eval_env), keep)
+        model = cls._from_inputs(
+            build_inputs(
+                frames.endog,
+                frames.exog,
+                frames.instruments,
+                frames.endogenous,
+                k_factors,
+                frames.keep,
+                missing,
+                frames.defined,
+                formula,
+                frames.recipe,
+            )
+        )
+        model._unsaved = frames.unsaved
+        return model
+
+    def fit(
+        self,
+        method: str = "2sls",
+        *,
+        cov_type: str = "nonrobust",
+        cov_kwds: Mapping[str, Any] | None = None,
+        use_t: bool | None = None,
+        fuller: float | None = None,
+    ) -> FactorIVResults:
+        """
+        Estimate the coefficients.
+
+        Parameters
+        ----------
+        method : {"2sls", "liml", "fuller", "gmm"}
+            Two-step GMM weights the moments as `cov_type` says, so it equals 2SLS
+            under ``"nonrobust"``.
+        cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "HAC", "cluster"}
+            Used by standard errors, the first stage and the AR, K and CLR tests.
+        cov_kwds : dict, optional
+            For HAC, ``maxlags``, ``kernel`` and ``use_correction`` (False). For
+            clusters, ``groups``, ``use_correction`` and ``df_correction`` (True).
+        use_t : bool, optional
+            Use Student's t in Wald inference; by default only under ``"nonrobust"``.
+        fuller : float, optional
+            Fuller's constant, 1 by default.
+
+        Returns
+        -------
+        FactorIVResults
+        """
+        self._require_data("fit")
+        method = check_choice(method, "method", tuple(METHODS))
+        if fuller is not None and method != "fuller":
+            raise ValueError(f"fuller= needs method='fuller', not {method!r}.")
+        fuller = 1.0 if fuller is None else fuller
+        if not isinstance(fuller, Real) or not 0 <= float(fuller) < np.inf:
+            raise ValueError(f"fuller must be a number of 0 or more, not {fuller!r}.")
+        sandwich = choose_sandwich(cov_type, cov_kwds, self._inputs.sample)
+        df_correction = bool((cov_kwds or {}).get("df_correction", True))
+        fit = estimate(self._inputs, method, float(fuller), sandwich, df_correction)
+        results = FactorIVResults(self, fit)
+        if use_t is not None:
+            results.use_t = bool(use_t)
+        return results
+
+    def predict(self, params: Any, exog: Any = None) -> Array:
+        """Multiply regressors, by default the sample's, by `params`."""
+        if exog is None:
+            self._require_data("predict without exog")
+            exog = self._inputs.exog
+        return np.asarray(exog, dtype=float) @ np.asarray(params, dtype=float)

@@ -1,0 +1,56 @@
+"""The exact null distribution of the AR statistic under a user's error law."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from sfvar._limits import MAX_REPS, check_count
+from sfvar._typing import Array, Seed
+from sfvar.base._parallel import seed_sequence
+from sfvar.iv._estimate import Fit
+from sfvar.iv._inputs import Inputs
+from sfvar.iv._reduced import Problem, instrument_basis
+from sfvar.iv._sandwich import Sandwich
+
+
+def _draw(errors: Any, generator: np.random.Generator, nobs: int) -> Array:
+    if hasattr(errors, "rvs"):
+        drawn = errors.rvs(size=nobs, random_state=generator)
+    elif callable(errors):
+        drawn = errors(generator, nobs)
+    else:
+        raise TypeError(
+            "errors must be a distribution such as scipy.stats.t(3), or a function "
+            f"such as lambda rng, nobs: rng.standard_t(3, nobs), not {errors!r}."
+        )
+    drawn = np.asarray(drawn, dtype=float)
+    if drawn.shape != (nobs,) or not np.isfinite(drawn).all() or np.ptp(drawn) == 0:
+        raise ValueError(
+            f"errors must give {nobs} finite numbers, not all equal, one for each "
+            f"observation; it gave an array of shape {drawn.shape}."
+        )
+    return drawn
+
+
+def null_draws(
+    inputs: Inputs, fit: Fit, problem: Problem, errors: Any, reps: int, rng: Seed
+) -> Array:
+    """Simulate the statistic in chi-square form, given the instruments; sorted."""
+    reps = check_count(reps, "reps", 1, MAX_REPS)
+    generator = np.random.default_rng(seed_sequence(rng))
+    basis = instrument_basis(inputs)
+    tested = basis @ problem.rotation
+    sandwich = Sandwich(fit.covariance, inputs.sample.rows, fit.groups)
+    inflated = tested * sandwich.inflation(basis)[:, None]
+    draws = np.empty(reps)
+    for i in range(reps):
+        u = _draw(errors, generator, len(basis))
+        moments, resid = u @ tested, u - basis @ (u @ basis)
+        if fit.reduced.cov is None:
+            draws[i] = moments @ moments / (resid @ resid) * problem.dof
+        else:
+            cov = sandwich.meat(inflated * resid[:, None])
+            draws[i] = moments @ np.linalg.solve(cov, moments)
+    return np.sort(draws)

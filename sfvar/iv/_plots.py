@@ -1,0 +1,156 @@
+"""Plots of p-value curves and of two-dimensional confidence sets."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from sfvar._typing import Array
+from sfvar.base._plotting import COLORS, GREY, LINES, finish, literal, small_multiples
+from sfvar.iv._sets import invert
+from sfvar.iv._tests import Test
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Size = tuple[float, float] | None
+
+
+def check_bounds(bounds: Any, count: int | None = None) -> Array:
+    """Return `bounds` as rows of (low, high)."""
+    try:
+        box = np.atleast_2d(np.asarray(bounds, dtype=float))
+    except (TypeError, ValueError):
+        box = np.empty((0, 0))
+    shaped = box.ndim == 2 and box.shape == (count or len(box), 2)
+    if not (shaped and np.isfinite(box).all() and (box[:, 0] < box[:, 1]).all()):
+        raise ValueError(
+            "bounds must give a finite pair (low, high), with low < high, for each "
+            f"parameter, not {bounds!r}."
+        )
+    return box
+
+
+def _window(results: Any, i: int, ends: Sequence[float], alpha: float) -> Array:
+    """Choose a range that holds the Wald interval and the `ends` not far from it."""
+    low, high = results.conf_int(alpha).iloc[i]
+    width = high - low
+    points = [low, high, *(x for x in ends if low - 5 * width < x < high + 5 * width)]
+    room = 0.2 * np.ptp(points) + (0 if np.isfinite(ends).all() else width)
+    return np.array([min(points) - room, max(points) + room])
+
+
+def pvalue_curves(
+    results: Any, i: int, tests: list[Test], alpha: float, bounds: Any, figsize: Size
+) -> Figure:
+    """Draw each test's p-value against coefficient `i`."""
+    pieces = [piece for test in tests for piece in invert(test, alpha).intervals]
+    ends = np.ravel(pieces).tolist()
+    low, high = (
+        _window(results, i, ends, alpha)
+        if bounds is None
+        else check_bounds(bounds, 1)[0]
+    )
+    estimate = results.params.iloc[i]
+    within = [np.linspace(a, b, 25) for a, b in pieces if np.isfinite(b - a)]
+    x = np.unique(np.concatenate([np.linspace(low, high, 400), [estimate], *within]))
+    x = x[(low <= x) & (x <= high)]
+    figure, (ax,) = small_multiples(1, figsize=figsize or (7.0, 3.6))
+    legend = {}
+    for n, test in enumerate(tests):
+        style = {"color": COLORS[n % 7], "linestyle": LINES[n % 4]}
+        (line,) = ax.plot(x, test(x[:, None])[1], **style)
+        legend[test.name.replace(" test", "")] = line
+    wald = 2 * results._distribution.sf(abs(x - estimate) / results.bse.iloc[i])
+    (legend["Wald"],) = ax.plot(x, wald, color=GREY, linewidth=1, zorder=1)
+    legend[f"{100 * alpha:g}% level"] = ax.axhline(alpha, color="black", linewidth=0.6)
+    ax.set(xlim=(low, high), ylim=(0, 1.02), ylabel="p-value")
+    ax.set_xlabel(literal(f"Coefficient of {results.params.index[i]}"))
+    note = "Each set is where its curve is above the line."
+    if any(not low <= end <= high for end in ends):
+        note += " A set runs past the range shown."
+    return finish(figure, "", note, legend)
+
+
+def _shade(
+    ax: Any, box: Array, margins: dict[float, Array]
+) -> tuple[dict[str, Any], str]:
+    """Shade where each level's margin is not positive; give a legend and a note."""
+    from matplotlib.colors import to_rgba
+    from matplotlib.patches import Patch
+
+    legend = {}
+    for n, (alpha, margin) in enumerate(margins.items()):
+        x, y = (np.linspace(*side, len(margin)) for side in box)
+        tint = 0.25 + 0.5 * n / len(margins)
+        color = tuple(1 - tint * (1 - np.array(to_rgba(COLORS[0]))))
+        if margin.min() < 0:
+            ax.contourf(x, y, margin.T, [margin.min() - 1, 0], colors=[color])
+        legend[f"{100 * (1 - alpha):g}% set"] = Patch(color=color)
+    ax.set(xlim=box[0], ylim=box[1])
+    inside = next(iter(margins.values())) <= 0
+    if not inside.any():
+        return legend, "No point of the grid over this range is in the set."
+    touches = inside[[0, -1]].any() or inside[:, [0, -1]].any()
+    return legend, "The set touches the edge of the range shown." * bool(touches)
+
+
+def _mark(ax: Any, point: pd.Series) -> Any:
+    ax.set(xlabel=literal(point.index[0]), ylabel=literal(point.index[1]))
+    x, y = point
+    return ax.plot(x, y, "+", color="black", markersize=8, zorder=4)[0]
+
+
+def joint_set(
+    results: Any,
+    pair: list[int],
+    test: Test,
+    levels: list[float],
+    bounds: Any,
+    figsize: Size,
+) -> Figure:
+    """Draw the joint set of two coefficients, and the Wald ellipse."""
+    point, alpha = results.params.iloc[pair], levels[0]
+    if isinstance(bounds, Mapping):
+        bounds = [bounds.get(name) for name in point.index]
+    if bounds is None:
+        bounds = []
+        for i in pair:
+            shadow = invert(results._test([i], "ar", projection=True), alpha)
+            ends = np.ravel(shadow.intervals).tolist()
+            bounds.append(_window(results, i, ends, alpha / 3))
+    box = check_bounds(bounds, 2)
+    count = 61 if test.robust and test.problem.free else 121
+    mesh = np.meshgrid(*(np.linspace(*side, count) for side in box), indexing="ij")
+    pvalues = test(np.stack(mesh, axis=-1).reshape(-1, 2))[1].reshape(count, count)
+    depth = -np.log(np.maximum(pvalues, 1e-300))
+    figure, (ax,) = small_multiples(1, figsize=figsize or (6.4, 4.2))
+    legend, note = _shade(ax, box, {level: depth + np.log(level) for level in levels})
+    radius = stats.chi2.isf(alpha, 2)
+    if results.use_t:
+        radius = 2 * stats.f.isf(alpha, 2, results.df_resid_inference)
+    spread, axes = np.linalg.eigh(results._cov(np.array(pair)))
+    angles = np.linspace(0, 2 * np.pi, 200)
+    circle = np.column_stack([np.cos(angles), np.sin(angles)])
+    ellipse = point.to_numpy() + circle * np.sqrt(radius * spread.clip(0)) @ axes.T
+    (legend[f"{100 * (1 - alpha):g}% Wald"],) = ax.plot(
+        *ellipse.T, color=COLORS[1], linestyle="--", linewidth=1.2
+    )
+    legend["Estimate"] = _mark(ax, point)
+    title = test.name.replace(" test", "") + " confidence set"
+    return finish(figure, title, note, legend)
+
+
+def nonlinear_set(
+    box: Array, margin: Array, point: pd.Series, alpha: float, figsize: Size
+) -> Figure:
+    """Draw a set of two structural parameters, and its least-rejected point."""
+    figure, (ax,) = small_multiples(1, figsize=figsize or (6.4, 4.2))
+    legend, note = _shade(ax, box, {alpha: margin})
+    legend["Least rejected"] = _mark(ax, point)
+    legend["Least rejected"].set_clip_on(False)
+    return finish(figure, "Anderson-Rubin confidence set", note, legend)

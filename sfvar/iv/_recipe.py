@@ -1,0 +1,249 @@
+"""
+How a formula made the regressors, as plain data, so that new rows can follow it.
+
+patsy's own description cannot be pickled. This one holds each factor's code, its
+categories and the memory of transforms such as ``center``, and each term's contrasts.
+"""
+
+from __future__ import annotations
+
+import ast
+from collections import OrderedDict
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from sfvar._typing import Array
+from sfvar.base._records import record
+from sfvar.base._saving import encode
+from sfvar.data._dates import check_index
+from sfvar.data._formula import Block, Formula, mentioned
+from sfvar.data._frames import listing
+from sfvar.data._terms import Evaluator
+
+_KNOWN = {
+    *("C", "I", "Q", "center", "standardize", "scale", "bs", "cr", "cc", "te"),
+    *("Treatment", "Sum", "Poly", "Helmert", "Diff", "lag", "lead", "abs"),
+}
+_ARITHMETIC = (
+    *(ast.Expression, ast.Constant, ast.Name, ast.Load, ast.List, ast.Tuple),
+    *(ast.BinOp, ast.UnaryOp, ast.Compare, ast.operator, ast.unaryop, ast.cmpop),
+    ast.keyword,
+)
+
+
+@record("iv.factor")
+class Factor:
+    """One of patsy's factors; `memory` is None if it is not plain data."""
+
+    code: str
+    width: int | None
+    categories: pd.Index | None
+    memory: list[dict[str, Any]] | None
+
+
+@record("iv.recipe")
+class Recipe:
+    """Each term lists its subterms, which map factors' codes to their contrasts."""
+
+    columns: tuple[str, ...]
+    factors: list[Factor]
+    terms: list[list[dict[str, Array | None]]]
+
+
+class KeepMissing(patsy.NAAction):
+    """Make a missing number or category a missing row, and never a level."""
+
+    def handle_NA(self, values: list[Any], is_NAs: list[Array], origins: Any) -> Any:
+        """Remember the rows with a missing category, and code them as the first."""
+        self.rows = np.zeros(len(is_NAs[0]) if is_NAs else 0, bool)
+        out = []
+        for value, missing in zip(values, is_NAs, strict=True):
+            if missing.any() and value.dtype.kind == "i":
+                self.rows |= missing
+                value = np.where(missing, 0, value)
+            out.append(value)
+        return out
+
+    def build(self, info: patsy.DesignInfo, data: pd.DataFrame) -> Array:
+        """Evaluate a design on every row of `data`."""
+        values = np.array(patsy.build_design_matrices([info], data, self)[0])
+        values[self.rows] = np.nan
+        return values
+
+
+def plain_columns(data: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
+    """Select the columns among `names`, without the nullable types patsy rejects."""
+    columns = {}
+    for name in set(names) & set(data):
+        column = data[name]
+        if not isinstance(column.dtype, np.dtype | pd.CategoricalDtype):
+            if column.dtype.kind in "fiu":
+                column = column.astype(float)
+            else:
+                column = column.astype(object).where(column.notna(), np.nan)
+        columns[name] = column.array
+    return pd.DataFrame(columns, index=data.index)
+
+
+def _plain(value: Any) -> Any:
+    # patsy's running sums are long doubles, which differ between machines.
+    if isinstance(value, np.ndarray | np.floating) and value.dtype.kind == "f":
+        return value.astype(float)
+    return value
+
+
+def _if_plain(value: Any) -> Any:
+    try:
+        encode(value)
+    except (TypeError, RecursionError):
+        return None
+    return value
+
+
+def describe(
+    info: patsy.DesignInfo, columns: list[str], env: patsy.EvalEnvironment
+) -> tuple[Recipe, dict[str, Any]]:
+    """
+    Describe a design.
+
+    Returns
+    -------
+    recipe : Recipe
+    unsaved : dict
+        What no file can hold: the caller's ``"names"`` that the terms use, and the
+        ``"categories"`` and ``"memory"`` of each factor as they are.
+    """
+    factors = []
+    unsaved: dict[str, Any] = {"names": {}, "categories": {}, "memory": {}}
+    for factor, known in info.factor_infos.items():
+        code, levels = factor.code, known.categories
+        memory = [
+            {key: _plain(value) for key, value in vars(transform).items()}
+            for transform in known.state["transforms"].values()
+        ]
+        unsaved["categories"][code], unsaved["memory"][code] = levels, memory
+        labels = None
+        if levels is not None:
+            labels = _if_plain(pd.Index(list(levels), tupleize_cols=False))
+        factors.append(Factor(code, known.num_columns, labels, _if_plain(memory)))
+        for node in ast.walk(ast.parse(code, mode="eval")):
+            if isinstance(node, ast.Name) and env.namespace.get(node.id, np) is not np:
+                unsaved["names"][node.id] = env.namespace[node.id]
+    terms = [
+        [
+            {
+                f.code: getattr(part.contrast_matrices.get(f), "matrix", None)
+                for f in part.factors
+            }
+            for part in parts
+        ]
+        for parts in info.term_codings.values()
+    ]
+    return Recipe(tuple(columns), factors, terms), unsaved
+
+
+def _harmless(code: str) -> bool:
+    """Whether `code` is only arithmetic, NumPy's ufuncs and the formula functions."""
+    for node in ast.walk(ast.parse(code, mode="eval")):
+        if isinstance(node, ast.Attribute):
+            fine = getattr(node.value, "id", "") == "np" and (
+                node.attr in ("where", "clip", "pi", "e")
+                or isinstance(vars(np).get(node.attr), np.ufunc)
+            )
+        elif isinstance(node, ast.Call):
+            called = node.func
+            fine = isinstance(called, ast.Attribute) or (
+                isinstance(called, ast.Name) and called.id in _KNOWN
+            )
+        else:
+            fine = isinstance(node, _ARITHMETIC)
+        if not fine:
+            return False
+    return True
+
+
+def _revive(
+    saved: Factor, env: patsy.EvalEnvironment, unsaved: Mapping[str, Any] | None
+) -> patsy.FactorInfo:
+    levels, memory = saved.categories, saved.memory
+    if unsaved is not None:
+        levels, memory = (unsaved[k][saved.code] for k in ("categories", "memory"))
+    if memory is None or (saved.width is None and levels is None):
+        raise ValueError(
+            f"The term {saved.code!r} depends on objects that a file cannot hold. Fit "
+            "the model again, or pass the regressors' columns with transform=False"
+        )
+    factor = patsy.EvalFactor(saved.code)
+    state: dict[str, Any] = {}
+    factor.memorize_passes_needed(state, env)
+    for transform, fields in zip(state["transforms"].values(), memory, strict=True):
+        vars(transform).update(fields)
+    if levels is None:
+        return patsy.FactorInfo(factor, "numerical", state, num_columns=saved.width)
+    return patsy.FactorInfo(factor, "categorical", state, categories=tuple(levels))
+
+
+def _design(recipe: Recipe, infos: dict[str, patsy.FactorInfo]) -> patsy.DesignInfo:
+    codings = OrderedDict()
+    for parts in filter(None, recipe.terms):
+        subterms = []
+        for part in parts:
+            contrasts = {
+                infos[code].factor: patsy.ContrastMatrix(matrix, [""] * matrix.shape[1])
+                for code, matrix in part.items()
+                if matrix is not None
+            }
+            sizes = [
+                infos[code].num_columns if matrix is None else matrix.shape[1]
+                for code, matrix in part.items()
+            ]
+            factors = [infos[code].factor for code in part]
+            subterms.append(patsy.SubtermInfo(factors, contrasts, int(np.prod(sizes))))
+        term = patsy.Term([infos[code].factor for part in parts for code in part])
+        codings[term] = subterms
+    used = {info.factor: info for info in infos.values()}
+    return patsy.DesignInfo(list(recipe.columns), used, codings)
+
+
+def follow(
+    recipe: Recipe,
+    data: Any,
+    unsaved: Mapping[str, Any] | None,
+    env: patsy.EvalEnvironment | None,
+) -> pd.DataFrame:
+    """Make the regressors of new `data`; `unsaved` is None after loading a file."""
+    codes = [factor.code for factor in recipe.factors]
+    if env is None:
+        if unsaved is None and (doubtful := [c for c in codes if not _harmless(c)]):
+            raise ValueError(
+                f"The terms {listing(doubtful)} call functions that were not saved, "
+                "and code from a file is not run unasked. Pass eval_env=0 to look "
+                "them up where predict is called, or a dict that holds them."
+            )
+        env = patsy.EvalEnvironment([{} if unsaved is None else unsaved["names"]])
+    evaluator = Evaluator(Formula("", Block()), data, env)
+    env = evaluator.env.with_outer_namespace(vars(patsy.builtins))
+    needed = set().union(*map(mentioned, codes))
+    if absent := [
+        n for n in sorted(needed) if n not in evaluator.data and n not in env.namespace
+    ]:
+        raise ValueError(
+            f"The new data lack {listing(absent)}, which the formula uses. Add the "
+            "columns, or pass other variables in eval_env."
+        )
+    try:
+        infos = {f.code: _revive(f, env, unsaved) for f in recipe.factors}
+        columns = plain_columns(evaluator.data, needed)
+        values = KeepMissing().build(_design(recipe, infos), columns)
+    except Exception as error:  # the terms are the user's own code
+        raise ValueError(
+            "The formula cannot be evaluated on the new data. "
+            f"{getattr(error, 'message', error)}."
+        ) from None
+    if evaluator.shifted:
+        check_index(evaluator.data.index, "the new data")
+    return pd.DataFrame(values, evaluator.data.index, list(recipe.columns))

@@ -1,0 +1,186 @@
+"""The reduced form, from which every robust test is computed without the data."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from sfvar._limits import check_cells
+from sfvar._typing import Array
+from sfvar.base._records import record
+from sfvar.iv._inputs import Inputs
+from sfvar.iv._sandwich import Sandwich
+
+
+@record("iv.reduced-form")
+class ReducedForm:
+    """
+    The regression of [y, regressors] on an orthonormal basis of all instruments.
+
+    Attributes
+    ----------
+    coefs : ndarray, shape (instruments, 1 + regressors)
+        The basis spans the exogenous regressors first.
+    root : ndarray, shape (1 + G, 1 + G)
+        ``root.T @ root`` is V'V, for the residuals V of y and the G endogenous
+        regressors.
+    cov : ndarray, shape (1 + G, instruments, 1 + G, instruments), or None
+        The robust covariance of their coefficients; None for i.i.d. errors.
+    endogenous : tuple of int
+        Positions among the regressors.
+    dof : int
+        Observations less instruments, the exogenous regressors among them.
+    """
+
+    coefs: Array
+    root: Array
+    cov: Array | None
+    endogenous: tuple[int, ...]
+    dof: int
+
+
+def instrument_basis(inputs: Inputs) -> Array:
+    """Orthonormalise the exogenous regressors, then the excluded instruments."""
+    every = np.hstack([inputs.exog[:, inputs.exogenous], inputs.instruments.values])
+    return np.linalg.qr(every)[0]
+
+
+def reduced_form(inputs: Inputs, basis: Array, sandwich: Sandwich) -> ReducedForm:
+    """Estimate the reduced form on the `instrument_basis`."""
+    columns = np.hstack([inputs.endog, inputs.exog])
+    coefs = basis.T @ columns
+    random = [0, *(1 + i for i in inputs.endogenous)]
+    resid = columns[:, random] - basis @ coefs[:, random]
+    (n, k), cov = basis.shape, None
+    if sandwich.covariance.kind != "nonrobust":
+        width = k * len(random)
+        check_cells(max(n, width) * width, "The robust covariance", "lower k_factors")
+        scaled = resid * sandwich.inflation(basis)[:, None]
+        scores = (scaled[:, :, None] * basis[:, None, :]).reshape(n, width)
+        cov = sandwich.meat(scores).reshape(len(random), k, len(random), k)
+    return ReducedForm(coefs, np.linalg.qr(resid, "r"), cov, inputs.endogenous, n - k)
+
+
+def is_definite(matrix: Array) -> bool:
+    """Whether a symmetric matrix is positive definite, rounding aside."""
+    values = np.linalg.eigvalsh(matrix)
+    return bool(values[0] > 1e-11 * abs(values[-1]))
+
+
+class Problem:
+    """
+    The reduced form, arranged for hypotheses on the coefficients at `tested`.
+
+    Other exogenous regressors are partialled out, and tested ones count as
+    instruments. Other endogenous regressors are `free`. A hypothesis is the
+    combination ``[y, tested, free] @ (1, -beta, -gamma)``, whose scale is
+    irrelevant. It is held as a vector b of weights on the canonical variates, so
+    that the instruments explain ``sum(explained * b**2)`` and leave an error
+    variance of ``sum(noise * b**2)``.
+
+    Attributes
+    ----------
+    k, m, free : int
+        The numbers of instruments, tested coefficients and free coefficients.
+    coefs : ndarray, shape (k, 1 + m + free)
+        The canonical variates' coefficients on orthonormal instruments.
+    roots : ndarray
+        ``explained / noise``, increasing: the stationary values of the AR statistic.
+    to_canonical, from_canonical : ndarray
+        Turn ``(1, -beta, -gamma)`` into b, and back.
+    """
+
+    def __init__(self, reduced: ReducedForm, tested: Sequence[int]) -> None:
+        endogenous, (rows, width) = reduced.endogenous, reduced.coefs.shape
+        free = [i for i in endogenous if i not in tested]
+        columns = [0, *(1 + i for i in (*tested, *free))]
+        controls = [j for j in range(width) if j not in columns]
+        self.reduced, self.dof = reduced, reduced.dof
+        self.k, self.m, self.free = rows - len(controls), len(tested), len(free)
+        if len(columns) == 1 + len(endogenous):
+            self.rotation = np.eye(rows, self.k, -len(controls))
+        else:
+            spanned = np.linalg.qr(reduced.coefs[:, controls], "complete")[0]
+            self.rotation = spanned[:, len(controls) :]
+        random = np.array([0, *(1 + i for i in endogenous)])
+        select = (random[:, None] == np.array(columns)).astype(float)
+        coefs = self.rotation.T @ reduced.coefs[:, columns]
+        whitened, upper = np.linalg.qr(np.vstack([coefs, reduced.root @ select]))
+        turn = np.linalg.svd(whitened[: self.k])[2][::-1]
+        self.to_canonical = turn @ upper
+        self.from_canonical = linalg.solve_triangular(upper, turn.T, check_finite=False)
+        self.coefs = whitened[: self.k] @ turn.T
+        self.explained = np.maximum((self.coefs**2).sum(axis=0), 1e-100)
+        left = ((whitened[self.k :] @ turn.T) ** 2).sum(axis=0)
+        self.noise = np.maximum(left, 1e-100) / self.dof
+        self.roots = self.explained / self.noise
+        self._mix = select @ self.from_canonical
+
+    @property
+    def surplus(self) -> int:
+        """The number of overidentifying restrictions."""
+        return self.k - self.m - self.free
+
+    @cached_property
+    def cov(self) -> Array:
+        """The robust covariance; ``cov[i, j]`` is that of columns i, j of `coefs`."""
+        assert self.reduced.cov is not None
+        blocks = self.reduced.cov.transpose(0, 2, 1, 3)
+        blocks = self.rotation.T @ blocks @ self.rotation
+        return np.einsum("ai,bj,abst->ijst", self._mix, self._mix, blocks)
+
+    @cached_property
+    def obstacle(self) -> str | None:
+        """Say why the robust covariance supports no test, if it does not."""
+        if self.reduced.cov is None:
+            return None
+        size = self.coefs.size
+        values = np.linalg.eigvalsh(self.cov.transpose(0, 2, 1, 3).reshape(size, size))
+        if values[0] < -1e-9 * values[-1]:
+            return (
+                "The covariance of the instruments' moments is indefinite, which the "
+                "uniform kernel allows; use the Bartlett kernel."
+            )
+        if not is_definite(self.cov[0, 0]):
+            return (
+                f"The covariance of the {self.k} instruments' moments is singular; "
+                "use fewer instruments or factors than clusters, and no dummy that "
+                "marks one row."
+            )
+        return None
+
+    @cached_property
+    def _free_basis(self) -> Array:
+        return np.linalg.qr(self.to_canonical[:, 1 + self.m :])[0]
+
+    def spans(self, values: Array) -> Array:
+        """
+        Give an orthonormal basis of the vectors b that each hypothesis allows.
+
+        `values` has shape (N, m), and the result (N, 1 + m + free, 1 + free).
+        """
+        b = self.to_canonical[:, 0] - values @ self.to_canonical[:, 1 : 1 + self.m].T
+        out = np.empty((*b.shape, 1 + self.free))
+        if self.free:
+            out[:, :, 1:] = self._free_basis
+            b = b - b @ self._free_basis @ self._free_basis.T
+        b = b / abs(b).max(axis=1, keepdims=True)
+        out[:, :, 0] = b / np.sqrt((b * b).sum(axis=1, keepdims=True))
+        return out
+
+    @cached_property
+    def line(self) -> tuple[float, float]:
+        """A centre and a scale for the first tested coefficient, from least squares."""
+        first, second = self.from_canonical[:2]
+        centre = -(first @ second) / (first @ first)
+        away = second + centre * first
+        return float(centre), float(np.sqrt(away @ away / (first @ first)))
+
+    def stationary(self) -> Array:
+        """Give the coefficients at each finite stationary point of the i.i.d. AR."""
+        first, rest = self.from_canonical[0], self.from_canonical[1:]
+        finite = abs(first) > 1e-12 * abs(first).max()
+        return (-rest[:, finite] / first[finite]).T

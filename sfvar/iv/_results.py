@@ -1,0 +1,250 @@
+"""The results of an IV regression."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sfvar._typing import Array, Columns
+from sfvar.base._hypothesis import ConfidenceSet, HypothesisTest, chi2_test, no_test
+from sfvar.base._model import BaseModel
+from sfvar.base._tables import Report, fixed
+from sfvar.data._frames import as_frame, listing, positions
+from sfvar.data._terms import caller_env
+from sfvar.iv._estimate import METHODS, Fit
+from sfvar.iv._first_stage import IVFirstStage
+from sfvar.iv._inference import RobustInference
+from sfvar.iv._recipe import follow
+
+
+class FactorIVResults(RobustInference):
+    """
+    The fit of a `FactorIVRegression`.
+
+    `bse`, `conf_int` and `t_test` are Wald inference, which needs strong
+    instruments. `conf_set` and the ``test_`` methods that take a value do not.
+
+    Attributes
+    ----------
+    params, bse, tvalues, pvalues : Series
+        Coefficients, standard errors, their ratios and two-sided p-values.
+    method : str
+        The estimator.
+    kappa : float or None
+        The k-class constant; None for GMM.
+    k_factors : int
+        The number of factors among the instruments; 0 for ``k_factors="all"``.
+    endogenous : list of str
+        The instrumented regressors, in the order that tests take their values.
+    rsquared, rsquared_adj : float
+        From the structural residuals, so they may be negative.
+    """
+
+    def __init__(self, model: BaseModel, fit: Fit) -> None:
+        inputs = model._inputs
+        params = pd.Series(fit.params, list(inputs.exog_names), copy=True)
+        nobs, iid = inputs.sample.nobs, fit.covariance.kind == "nonrobust"
+        super().__init__(model, fit, params, nobs, nobs - len(params), use_t=iid)
+        self.method, self.kappa = fit.method, fit.kappa
+        self.k_factors = inputs.instruments.k_factors
+        self.endogenous = [inputs.exog_names[i] for i in inputs.endogenous]
+        self.df_model = len(params) - fit.has_constant
+        self.df_resid_inference = fit.df_inference
+        self.rsquared = fit.rsquared
+        adjustment = (nobs - fit.has_constant) / self.df_resid
+        self.rsquared_adj = 1 - (1 - fit.rsquared) * adjustment
+
+    def _covariance(self, which: Array) -> Array:
+        return self._fit.cov[np.ix_(which, which)]
+
+    @cached_property
+    def fittedvalues(self) -> pd.Series | None:
+        """The regressors times their coefficients; None after `remove_data`."""
+        if not self._has_data:
+            return None
+        return pd.Series(self._inputs.exog @ self._fit.params, self._inputs.index)
+
+    @cached_property
+    def resid(self) -> pd.Series | None:
+        """Structural residuals; None after `remove_data`."""
+        if not self._has_data:
+            return None
+        inputs = self._inputs
+        values = inputs.endog[:, 0] - inputs.exog @ self._fit.params
+        return pd.Series(values, inputs.index)
+
+    @cached_property
+    def factors(self) -> pd.DataFrame | None:
+        """The components used as instruments; None after `remove_data`."""
+        if not self._has_data:
+            return None
+        used, k = self._inputs.instruments, self.k_factors
+        names = list(used.names[:k])
+        return pd.DataFrame(used.values[:, :k], self._inputs.index, names, copy=True)
+
+    @cached_property
+    def first_stage(self) -> IVFirstStage:
+        """The Cragg-Donald, Kleibergen-Paap and effective F statistics."""
+        return IVFirstStage(self._inputs, self._fit)
+
+    def test_overid(self) -> HypothesisTest:
+        """
+        Test the overidentifying restrictions, which needs strong instruments.
+
+        This is Sargan's test on the fit's residuals under ``"nonrobust"``, and
+        otherwise Hansen's J at the two-step GMM estimate, whatever the method.
+        """
+        name = "Sargan's test" if self.cov_type == "nonrobust" else "Hansen's J test"
+        null = "the instruments are uncorrelated with the error"
+        df = len(self._inputs.instruments.names) - len(self.endogenous)
+        if df == 0:
+            return no_test(name, null, "The model is exactly identified.")
+        if np.isnan(self._fit.overid):
+            reason = "The covariance of the moments is not positive definite."
+            return no_test(name, null, reason)
+        return chi2_test(name, null, self._fit.overid, df)
+
+    def predict(
+        self, exog: Any = None, transform: bool = True, *, eval_env: Any = None
+    ) -> pd.Series:
+        """
+        Multiply new regressors, endogenous ones included, by the coefficients.
+
+        Parameters
+        ----------
+        exog : DataFrame or array_like, optional
+            The variables of the formula or, without one, the regressors. Frames
+            are matched by column name. By default, the sample.
+        transform : bool
+            Whether `exog` goes through the formula, with the sample's categories
+            and the memory of transforms such as ``center``.
+        eval_env : int or dict, optional
+            Where to find the functions and variables of your own that the formula
+            uses, which saving does not keep: this many calls up, or in a dict.
+            Passing it lets a loaded file's formula run as code.
+
+        Returns
+        -------
+        Series
+            NaN where a regressor is missing, or a lag or lead is undefined.
+        """
+        if exog is None:
+            self.model._require_data("predict without exog")
+            return pd.Series(self.fittedvalues, copy=True)
+        names, recipe = self.params.index.tolist(), self._inputs.recipe
+        if isinstance(exog, pd.Series) and len(names) > 1 and exog.name not in names:
+            if all(isinstance(label, str) for label in exog.index):
+                exog = exog.to_frame().T.infer_objects()
+        elif isinstance(exog, Mapping):
+            one_row = all(np.ndim(value) == 0 for value in exog.values())
+            exog = pd.DataFrame(exog, index=[0] if one_row else None)
+        if recipe is not None and transform:
+            env = None if eval_env is None else caller_env(eval_env)
+            exog = follow(recipe, exog, self.model._unsaved, env)
+        if isinstance(exog, pd.DataFrame):
+            exog = exog.rename(columns=str)
+            if absent := [name for name in names if name not in exog]:
+                raise ValueError(
+                    f"exog lacks the columns {listing(absent)}. Add them, or pass an "
+                    "array to match columns by position."
+                )
+            exog = exog[names]
+        elif np.ndim(exog) == 1 and len(names) > 1:
+            exog = np.asarray(exog)[None]
+        frame = as_frame(exog, "exog", "x")
+        if frame.shape[1] != len(names):
+            raise ValueError(
+                f"exog has {frame.shape[1]} columns; it needs one for each of "
+                f"{listing(names)}."
+            )
+        return pd.Series(frame.to_numpy() @ self._fit.params, frame.index)
+
+    def remove_data(self) -> None:
+        """Remove the data. Summaries, `predict`, robust tests and sets still work."""
+        unsaved = self.model._unsaved
+        super().remove_data()
+        self.model._unsaved = unsaved
+
+    def _instrument_note(self) -> str:
+        used, parts = self._inputs.instruments, []
+        if k := used.k_factors:
+            chosen = f", chosen by {used.criterion}" if used.criterion else ""
+            parts.append(
+                f"{k} principal component{'s' * (k > 1)} of {len(used.pooled)} series "
+                f"({used.variance_share:.0%} of their variance{chosen})"
+            )
+        if raw := used.names[k:]:
+            more = f" and {len(raw) - 8} more" if len(raw) > 8 else ""
+            parts.append(", ".join(raw[:8]) + more)
+        return f"Instruments: {'; '.join(parts)}."
+
+    def _sets_table(self, rows: list[int], alpha: float) -> pd.DataFrame:
+        bounds, cells = self.conf_int(alpha), {}
+        for i in rows:
+            name = self.params.index[i]
+            cells[name] = {"Wald": str(ConfidenceSet([bounds.iloc[i]], alpha))}
+            for test, head in (("ar", "Anderson-Rubin"), ("clr", "conditional LR")):
+                blocked = self._problem((i,)).obstacle
+                found = "none" if blocked else self.conf_set(name, test, alpha)
+                cells[name][head] = str(found)
+        return pd.DataFrame.from_dict(cells, orient="index")
+
+    def _notes(self, sets: pd.DataFrame) -> list[str]:
+        sample, endogenous = self._inputs.sample, self._inputs.endogenous
+        notes = [self._instrument_note(), self.test_overid()._line()]
+        if sample.lost_to_shifts:
+            notes.append(f"Rows lost to lags and leads: {sample.lost_to_shifts}.")
+        if sample.dropped:
+            notes.append(f"Rows dropped for missing values: {sample.dropped}.")
+        if self.method == "gmm" and self.cov_type == "nonrobust":
+            notes.append("GMM equals 2SLS unless cov_type is a robust one.")
+        if self.first_stage.is_weak:
+            notes.append(
+                "The instruments may be weak: rely on the robust sets, not on the "
+                "standard errors and Wald intervals."
+            )
+        problem = self._problem(endogenous[:1])
+        if problem.obstacle:
+            return [*notes, f"No robust sets. {problem.obstacle}"]
+        if (sets == "empty").any(axis=None):
+            notes.append("An empty set rejects the model or its instruments.")
+        if problem.free and self.cov_type != "nonrobust":
+            notes.append(
+                "Each robust set takes the other endogenous regressors to be well "
+                "identified; conf_set(name, projection=True) does not."
+            )
+        return notes + self._crowding(problem)
+
+    def _report(self, series: Columns | None, alpha: float) -> Report:
+        inputs, fit, first = self._inputs, self._fit, self.first_stage
+        rows = list(range(len(self.params)))
+        if series is not None:
+            rows = positions(series, inputs.exog_names, "series")
+        method = METHODS[self.method]
+        if self.method in ("liml", "fuller"):
+            method += f" (kappa {self.kappa:.4f})"
+        clusters = f" ({fit.n_groups} groups)" if fit.n_groups else ""
+        facts: list[tuple[str, Any]] = [
+            ("Dep. Variable", inputs.names[0]),
+            ("Method", method),
+            ("Covariance", fit.covariance.label + clusters),
+            *([("Sample", inputs.sample.span)] if inputs.sample.span else []),
+            ("No. Observations", self.nobs),
+            ("Instruments", len(inputs.instruments.names)),
+            (
+                "R-squared" + " (uncentred)" * (not fit.has_constant),
+                fixed(fit.rsquared),
+            ),
+            *first._facts(),
+        ]
+        sets = self._sets_table([i for i in inputs.endogenous if i in rows], alpha)
+        tables = [("", self._params_table(alpha, rows))]
+        if len(sets):
+            tables.append((f"{100 * (1 - alpha):g}% confidence sets", sets))
+        tables.append(("First stage", first._shown()))
+        title = "Factor IV regression" if self.k_factors else "IV regression"
+        return Report(title, facts, tables, self._notes(sets))

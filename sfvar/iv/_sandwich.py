@@ -1,0 +1,110 @@
+"""The robust covariance of a sum of scores."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sfvar._typing import Array
+from sfvar.base._covariance import Covariance, parse_covariance
+from sfvar.data._dates import align, check_index, format_date
+from sfvar.iv._inputs import Sample
+from sfvar.numerics._longrun import long_run_cov
+
+COV_TYPES = ("nonrobust", "HC0", "HC1", "HC2", "HC3", "HAC", "cluster")
+
+
+class Sandwich:
+    """
+    A choice of covariance, tied to the rows of a sample.
+
+    Parameters
+    ----------
+    covariance : Covariance
+        The estimator.
+    rows : ndarray
+        Each observation's position in time, which may skip some.
+    groups : ndarray or None
+        Each observation's cluster, counted from zero.
+    """
+
+    def __init__(self, covariance: Covariance, rows: Array, groups: Array | None):
+        self.covariance, self.groups = covariance, groups
+        self.n_groups = None if groups is None else int(groups.max()) + 1
+        self.dates = rows - rows[0]
+        self.weights = covariance.weights(int(self.dates[-1]) + 1)
+
+    def meat(self, scores: Array) -> Array:
+        """Estimate the covariance of the scores' sum, with no correction."""
+        slots = self.dates if self.groups is None else self.groups
+        gaps = len(self.weights) > 1 and slots[-1] >= len(slots)
+        if self.groups is not None or gaps:
+            summed = np.zeros((slots.max() + 1, scores.shape[1]))
+            np.add.at(summed, slots, scores)
+            scores = summed
+        return long_run_cov(scores, self.weights)
+
+    def inflation(self, basis: Array) -> Array:
+        """Give what scales each residual of a regression on orthonormal `basis`."""
+        (n, k), kind = basis.shape, self.covariance.kind
+        if kind in ("HC2", "HC3"):
+            left = 1 - np.einsum("ti,ti->t", basis, basis)
+            # A row that is fitted exactly has no residual to inflate.
+            left = np.where(left > 1e-10, left, np.inf)
+            return left ** (-0.5 if kind == "HC2" else -1.0)
+        factor = n / (n - k) if self.covariance.corrected else 1.0
+        if self.n_groups is not None and self.covariance.corrected:
+            factor = self.n_groups / (self.n_groups - 1) * (n - 1) / (n - k)
+        return np.full(n, np.sqrt(factor))
+
+
+def _group_codes(groups: Any, sample: Sample) -> Array:
+    if isinstance(groups, pd.DataFrame) and groups.shape[1] == 1:
+        groups = groups.iloc[:, 0]
+    if np.ndim(groups) != 1:
+        raise ValueError(
+            "cov_type='cluster' needs cov_kwds={'groups': labels}, with one label for "
+            "each row, such as data['state']. Two-way clustering is not available."
+        )
+    source, used = sample.source, sample.source[sample.rows]
+    if isinstance(groups, pd.Series) and not groups.index.equals(used):
+        joined = align(groups.to_frame(), source, "cov_kwds['groups']")
+        groups = joined.iloc[:, 0]
+    codes = pd.factorize(pd.Series(groups))[0]
+    if len(codes) not in (len(source), len(used)):
+        raise ValueError(
+            f"cov_kwds['groups'] has {len(codes)} labels and the data have "
+            f"{len(source)} rows; give one label for each row."
+        )
+    codes = codes[sample.rows] if len(codes) == len(source) else codes
+    if codes.min() < 0:
+        raise ValueError(
+            f"cov_kwds['groups'] is missing at {format_date(used[codes.argmin()])}. "
+            "Give that row a label, or drop it from the data."
+        )
+    codes = np.unique(codes, return_inverse=True)[1]
+    if codes.max() == 0:
+        raise ValueError("cov_kwds['groups'] has one cluster; at least two are needed.")
+    return codes
+
+
+def choose_sandwich(
+    cov_type: str, cov_kwds: Mapping[str, Any] | None, sample: Sample
+) -> Sandwich:
+    """Check `cov_type` and `cov_kwds` against the sample."""
+    clustered = isinstance(cov_type, str) and cov_type.lower() == "cluster"
+    extra = ("groups", "use_correction", "df_correction") * clustered
+    covariance = parse_covariance(cov_type, cov_kwds, sample.nobs, COV_TYPES, extra)
+    if covariance.kind == "HAC":
+        check_index(sample.source, "the data of a HAC fit")
+    if not clustered:
+        return Sandwich(covariance, sample.rows, None)
+    kwds = cov_kwds or {}
+    corrected = bool(kwds.get("use_correction", True))
+    groups = _group_codes(kwds.get("groups"), sample)
+    return Sandwich(
+        Covariance("cluster", use_correction=corrected), sample.rows, groups
+    )

@@ -1,0 +1,68 @@
+"""The Monte Carlo design of Kapetanios, Khalaf and Marcellino (2015, section 6)."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from sfvar._limits import check_cells, check_count
+from sfvar._typing import Seed
+
+_ERROR_COV = np.array([[1.0, 0.8, 0.8], [0.8, 1.0, 0.3], [0.8, 0.3, 1.0]])
+
+
+def kapetanios(
+    nobs: int = 100,
+    k_instruments: int = 50,
+    *,
+    strength: float = 1.0,
+    omitted: float = 0.0,
+    beta: tuple[float, float] = (0.5, 1.0),
+    factor_structure: bool = True,
+    rng: Seed = None,
+) -> pd.DataFrame:
+    """
+    Draw a regression with two endogenous regressors and many instruments.
+
+    Two factors, of variance 0.4 and 0.2, each drive one regressor. Every instrument
+    loads on both, with N(1, 1) loadings and noise of variance 0.4. The structural
+    error has correlation 0.8 with each first-stage error.
+
+    Parameters
+    ----------
+    nobs, k_instruments : int
+        The numbers of observations and of instruments.
+    strength : float
+        The regressors' coefficient on their factor: the paper's rho, 0.01 for weak
+        and 1 for strong instruments.
+    omitted : float
+        Both regressors' coefficient on an instrument left out of the data: the
+        paper's delta, 0 or 1.
+    beta : pair of float
+        The true coefficients.
+    factor_structure : bool
+        If False the loadings are zero, as in the paper's Table 5.
+    rng : int or Generator, optional
+        The seed.
+
+    Returns
+    -------
+    DataFrame
+        Columns ``y``, ``x1``, ``x2`` and ``z1``, ``z2``, ..., for the formula
+        ``"y ~ 0 + [x1 + x2 ~ .]"``.
+    """
+    nobs = check_count(nobs, "nobs", 1)
+    k = check_count(k_instruments, "k_instruments", 1)
+    check_cells(nobs * (k + 3), "The sample", "lower nobs or k_instruments")
+    if np.shape(beta) != (2,) or not np.isfinite([*beta, strength, omitted]).all():
+        raise ValueError(
+            "beta must be two finite numbers, strength and omitted one each."
+        )
+    normal = np.random.default_rng(rng).standard_normal
+    factors = normal((nobs, 2)) * np.sqrt([0.4, 0.2])
+    errors = normal((nobs, 3)) @ np.linalg.cholesky(_ERROR_COV).T
+    x = strength * factors + omitted * normal((nobs, 1)) + errors[:, 1:]
+    loadings = (1 + normal((2, k))) * bool(factor_structure)
+    z = factors @ loadings + np.sqrt(0.4) * normal((nobs, k))
+    names = ["y", "x1", "x2", *(f"z{i + 1}" for i in range(k))]
+    return pd.DataFrame(np.column_stack([x @ beta + errors[:, 0], x, z]), columns=names)
