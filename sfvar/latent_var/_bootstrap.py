@@ -1,0 +1,142 @@
+"""A bootstrap from the fitted model's innovations form (Stoffer and Wall, 1991)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sfvar._limits import MAX_REPS, check_count
+from sfvar._typing import Array, Seed
+from sfvar._warnings import BootstrapWarning, warn
+from sfvar.base._parallel import check_jobs, run_batches, seed_sequence
+from sfvar.latent_var._estimation import Estimator, Fit, Inputs, detrend
+from sfvar.latent_var._statespace import admissible, balanced, smooth
+from sfvar.latent_var._system import disturbances
+from sfvar.numerics import _var
+
+_BATCH = 25
+_BURN = 200
+
+
+@dataclass(frozen=True)
+class Resampler:
+    """
+    Samples with exactly the fitted model's autocovariances.
+
+    The Kalman filter's innovations are given the covariance that the model implies,
+    drawn with replacement, and run back through the settled filter. The model's
+    moment conditions thus hold in the draws, whether or not they hold in the data.
+    """
+
+    innovations: Array
+    design: Array
+    transition: Array
+    gain: Array
+    coefs: Array
+    scale: Array
+
+    @classmethod
+    def from_fit(cls, y: Array, fit: Fit) -> Resampler:
+        """Prepare to resample the detrended data `y`."""
+        system = admissible(balanced(fit.system, fit.scale)[0])
+        errors = disturbances(y / fit.scale, system.coefs)
+        variance, empty = system.sigma_u, np.zeros((0, 0))
+        state = empty, empty, empty
+        if system.sigma_v.size:
+            run = smooth(errors, system)
+            errors, variance = run.forecasts_error.T, run.forecasts_error_cov[..., -1]
+            state = run.design[..., 0], run.transition[..., 0], run.kalman_gain[..., -1]
+        errors = errors - errors.mean(axis=0)
+        white = errors @ _power(errors.T @ errors / len(errors), -0.5)
+        return cls(white @ _power(variance, 0.5), *state, system.coefs, fit.scale)
+
+    def draw(self, rng: np.random.Generator, size: int) -> Array:
+        """Draw `size` samples as long as the data."""
+        total = len(self.innovations) + len(self.coefs)
+        picks = rng.integers(len(self.innovations), size=(size, total + _BURN))
+        y = self.innovations[picks]
+        if self.gain.size:
+            start = np.zeros((1, len(self.gain)))
+            states = _var.simulate(self.transition[None], start, y @ self.gain.T)
+            y += states[:, :-1] @ self.design.T
+        if self.coefs.size:
+            y = _var.simulate(self.coefs, np.zeros(self.coefs.shape[:2]), y)
+        return y[:, -total:] * self.scale
+
+
+def _power(matrix: Array, exponent: float) -> Array:
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * values**exponent) @ vectors.T
+
+
+def _batch(
+    resampler: Resampler,
+    estimator: Estimator,
+    statistic: Callable[[Estimator, Array], Any],
+    rng: np.random.Generator,
+    size: int,
+) -> list[Any]:
+    """Compute `statistic` on `size` draws, leaving out those that fail."""
+    out = []
+    for y in resampler.draw(rng, size):
+        try:
+            value = statistic(estimator, detrend(y, estimator.options.trend)[0])
+        except np.linalg.LinAlgError:
+            continue
+        if np.isfinite(value).all():
+            out.append(value)
+    return out
+
+
+def hansen(which: int, estimator: Estimator, y: Array) -> float:
+    """Compute J₁ (`which` = 0) or J₂."""
+    return estimator.closed_form(y, (which == 0, which == 1))[0].j[which]
+
+
+class Bootstrap:
+    """Checked bootstrap options and a seed, for draws that are made later."""
+
+    def __init__(
+        self,
+        inputs: Inputs,
+        fit: Fit,
+        reps: int,
+        rng: Seed,
+        n_jobs: int | None,
+        progress: bool | None,
+    ) -> None:
+        self.reps = check_count(reps, "reps", 2, MAX_REPS)
+        self.seed, self.n_jobs = seed_sequence(rng), check_jobs(n_jobs)
+        self.inputs, self.fit, self.progress = inputs, fit, progress
+        if not all(_var.is_stable(c) for c in (fit.coefs, fit.factor_coefs) if c.size):
+            raise ValueError(
+                "The bootstrap needs a stable model, and this fit is not stable. Try "
+                "other lags, or method='qmle'."
+            )
+        self.notes = [
+            f"The draws use the nearest positive definite {name}."
+            for name in fit.system.indefinite()
+        ]
+
+    def run(self, statistic: Callable[[Estimator, Array], Any]) -> Array:
+        """Stack `statistic` over the draws that succeed, and report the others."""
+        inputs, fit = self.inputs, self.fit
+        y = inputs.endog - fit.trend(0, len(inputs.endog))
+        kernel = fit.covariance.weights(len(y))
+        estimator = Estimator(fit.options, inputs.normalize, inputs.standardize, kernel)
+        task = partial(_batch, Resampler.from_fit(y, fit), estimator, statistic)
+        batches = run_batches(
+            task, self.reps, _BATCH, self.seed, self.n_jobs, self.progress, "Bootstrap"
+        )
+        draws = np.array([value for batch in batches for value in batch])
+        if failed := self.reps - len(draws):
+            text = f"{failed} of {self.reps} bootstrap draws failed"
+            if len(draws) < 2:
+                raise ValueError(f"{text}. Use fewer factors, lags or instruments.")
+            self.notes.append(f"{text} and were left out.")
+            warn(self.notes[-1], BootstrapWarning)
+        return draws

@@ -1,0 +1,128 @@
+"""How well each step is identified, and what else may be wrong with a fit."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+from statsmodels.tools.sm_exceptions import ConvergenceWarning, EstimationWarning
+
+from sfvar._typing import Array
+from sfvar._warnings import UnstableVARWarning, WeakIdentificationWarning
+from sfvar.data._frames import listing
+from sfvar.latent_var._statespace import balanced
+from sfvar.latent_var._steps import Equation, Estimate
+from sfvar.numerics import _var
+
+if TYPE_CHECKING:
+    from sfvar.latent_var._estimation import Fit, Inputs
+
+STEPS = ("loadings (B)", "spillovers (C)", "factor dynamics (Φ)")
+# A step is weak below this F, which is about 1 where it is not identified.
+WEAK_F = 3.0
+# The normalising block is poor below this share of the best block's size.
+POOR_BLOCK = 0.2
+_CURES = (
+    "There may be fewer factors or lags: see test_rank and select_order.",
+    "Try other instrument_lags, fewer lags, or method='qmle'.",
+    "Try fewer factor_lags, other factor_instrument_lags, or method='qmle'.",
+)
+
+
+def _instrument_strength(equation: Equation) -> tuple[float, float]:
+    """Give the moment matrix's condition number, and Cragg and Donald's F."""
+    x, z = equation.right, equation.instruments
+    if x.shape[1] == 0:
+        return np.nan, np.nan
+    cross = z.T @ x
+    whitened = np.linalg.solve(_var.cholesky(z.T @ z), cross)
+    whitened = np.linalg.solve(_var.cholesky(x.T @ x), whitened.T)
+    weakest = linalg.svdvals(whitened)[-1] ** 2
+    spare = z.shape[1] - x.shape[1] + 1
+    f = (len(z) - z.shape[1]) / spare * weakest / (1 - weakest)
+    return float(np.linalg.cond(cross)), float(f)
+
+
+def conditioning(estimate: Estimate, k: int, kernel: Array) -> Array:
+    """
+    Give each step's condition number and F statistic.
+
+    F is a statistic for the hypothesis that the step's matrix lacks one rank,
+    divided by its degrees of freedom.
+    """
+    if k == 0:
+        return np.full((3, 2), np.nan)
+    values = estimate.span.values
+    f = estimate.span.rank_statistic(k - 1, kernel) / (len(values) - k + 1) ** 2
+    later = [_instrument_strength(equation) for equation in estimate.equations]
+    return np.array([(values[0] / values[k - 1], f), *later])
+
+
+def table(fit: Fit) -> pd.DataFrame:
+    """Lay out the conditioning of the steps that the model has."""
+    frame = pd.DataFrame(
+        fit.conditioning, pd.Index(STEPS, name="step"), ["condition number", "F"]
+    ).dropna()
+    return frame.assign(weak=frame["F"] < WEAK_F)
+
+
+def _normalisation(inputs: Inputs, fit: Fit) -> list[str]:
+    rows, basis = inputs.normalize, balanced(fit.system, fit.scale)[0].loadings
+    if len(rows) == 0:
+        return []
+    best = np.sort(linalg.qr(basis.T, mode="r", pivoting=True)[1][: len(rows)])
+    share = linalg.svdvals(basis[rows])[-1] / linalg.svdvals(basis[best])[-1]
+    if share >= POOR_BLOCK:
+        return []
+    now, better = ([inputs.names[i] for i in which] for which in (rows, best))
+    return [
+        f"Poor normalisation: the loadings of {listing(now)} are close to "
+        f"{'zero' if len(rows) == 1 else 'collinear'} ({share:.2f} of the best "
+        f"choice), so B is erratic. Pass normalize={better!r}."
+    ]
+
+
+def problems(inputs: Inputs, fit: Fit) -> list[tuple[str, type[Warning]]]:
+    """List what a user should be warned of, which summaries repeat."""
+    found: list[tuple[str, type[Warning]]] = []
+    closed_form = fit.options.method == "iv"
+    for step, cure, f in zip(STEPS, _CURES, fit.conditioning[:, 1], strict=True):
+        if f < WEAK_F:
+            text = f"Weak identification of the {step}: F = {f:.2f} is below {WEAK_F:g}"
+            if closed_form:
+                text += f", so estimates and standard errors may mislead. {cure}"
+            else:
+                text += " in the closed form. The search may end at a local maximum."
+            found.append((text, WeakIdentificationWarning))
+    found += [(text, WeakIdentificationWarning) for text in _normalisation(inputs, fit)]
+    for name, coefs in (("spillover", fit.coefs), ("factor", fit.factor_coefs)):
+        if coefs.size and not _var.is_stable(coefs):
+            text = (
+                f"The {name} VAR is not stable: its largest eigenvalue has modulus "
+                f"{_var.spectral_radius(coefs):.3f}. The model assumes stationarity."
+            )
+            found.append((text, UnstableVARWarning))
+    system = balanced(fit.system, fit.scale)[0]
+    for name in ("sigma_u", "sigma_v"):
+        least = np.linalg.eigvalsh(getattr(system, name)).min(initial=np.inf)
+        if closed_form and least <= 0:
+            text = (
+                f"The estimate of {name} is not positive definite, which the closed "
+                "form does not rule out. method='qmle' does."
+            )
+            found.append((text, EstimationWarning))
+        elif not closed_form and least < 1e-6:
+            text = (
+                f"The estimate of {name} is singular: the maximum lies on the "
+                "boundary, where standard errors are unreliable."
+            )
+            found.append((text, EstimationWarning))
+    if not fit.converged:
+        text = (
+            f"The quasi-likelihood did not converge to a maximum in {fit.iterations} "
+            "iterations. Raise maxiter, or use fewer factors or lags."
+        )
+        found.append((text, ConvergenceWarning))
+    return found

@@ -1,0 +1,223 @@
+"""From checked data to the record of a fit."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.tools.numdiff import approx_fprime_cs
+
+from sfvar._typing import Array
+from sfvar.base._covariance import Covariance
+from sfvar.base._records import data_field, record
+from sfvar.latent_var import _diagnostics
+from sfvar.latent_var._statespace import Likelihood, balanced
+from sfvar.latent_var._steps import Estimate, Orders, project, three_steps
+from sfvar.latent_var._system import System
+from sfvar.numerics import _var
+from sfvar.numerics._longrun import long_run_cov
+
+
+@record("latent.inputs")
+class Inputs:
+    """
+    The checked data and the constructor's options.
+
+    Attributes
+    ----------
+    endog : ndarray, shape (T, n)
+        The complete dates, in the user's units.
+    dropped : Index
+        The dates that ``missing="drop"`` left out.
+    normalize : ndarray of int
+        The series with B's identity block, one per factor.
+    """
+
+    endog: Array = data_field()
+    index: pd.Index
+    names: tuple[str, ...]
+    dropped: pd.Index
+    k_factors: int | None
+    normalize: Array
+    standardize: bool
+    formula: str | None = None
+
+
+@record("latent.options")
+class Options:
+    """What `fit` was asked for; q and L are zero if there are no factors."""
+
+    lags: int
+    factor_lags: int
+    instrument_lags: int
+    factor_instrument_lags: int
+    weighting: str
+    trend: str
+    method: str
+    maxiter: int
+
+    def orders(self, k: int) -> Orders:
+        """Give the model's sizes, with `k` factors."""
+        return Orders(
+            k,
+            self.lags,
+            self.factor_lags,
+            self.instrument_lags,
+            self.factor_instrument_lags,
+        )
+
+
+@record("latent.fit")
+class Fit:
+    """
+    The estimates, in the user's units.
+
+    Attributes
+    ----------
+    trend_params : ndarray, shape (terms, n)
+        The mean or trend that was taken out first.
+    scale : ndarray, shape (n,)
+        The standard deviations of the series' one-step prediction errors.
+    cov : ndarray
+        The covariance of the free entries of B, C, Φ and Σ_v's lower triangle.
+    j : ndarray, shape (2,)
+        Hansen's statistics for the measurement and the transition equation.
+    conditioning : ndarray, shape (3, 2)
+        Each step's condition number and F statistic; NaN if there is no such step.
+    llf, iterations, converged
+        The outcome of maximising the quasi-likelihood, if that was the method.
+    """
+
+    options: Options
+    covariance: Covariance
+    trend_params: Array
+    scale: Array
+    loadings: Array
+    coefs: Array
+    factor_coefs: Array
+    sigma_u: Array
+    sigma_v: Array
+    cov: Array
+    j: Array
+    conditioning: Array
+    llf: float | None = None
+    iterations: int = 0
+    converged: bool = True
+
+    @property
+    def system(self) -> System:
+        """The model's matrices."""
+        return System(*(getattr(self, name) for name in System._fields))
+
+    def trend(self, start: int, stop: int) -> Array:
+        """Compute the mean or trend at rows `start` to `stop`."""
+        return _var.trend_terms(self.options.trend, start, stop) @ self.trend_params
+
+
+def detrend(endog: Array, trend: str) -> tuple[Array, Array]:
+    """Take out the mean or trend; give what is left, and the coefficients."""
+    terms = _var.trend_terms(trend, 0, len(endog))
+    if terms.shape[1] == 0:
+        return endog, np.zeros((0, endog.shape[1]))
+    fit = _var.least_squares(terms, endog)
+    return fit.resid, fit.params
+
+
+def noise_scale(y: Array, lags: int) -> Array:
+    """Measure each series by its residual in a VAR with `lags` + 1 lags."""
+    return project(y, lags + 1).resid[lags + 1 :].std(axis=0)
+
+
+@dataclasses.dataclass(frozen=True)
+class Estimator:
+    """The estimator on arrays, which the fit and every bootstrap draw share."""
+
+    options: Options
+    rows: Array
+    standardize: bool
+    kernel: Array
+
+    def closed_form(
+        self, y: Array, tests: tuple[bool, bool] = (True, True)
+    ) -> tuple[Estimate, Array]:
+        """Run the three steps on detrended data; give the units they were run in."""
+        options = self.options
+        units = np.ones(y.shape[1])
+        if self.standardize:
+            units = noise_scale(y, options.lags)
+        orders, optimal = options.orders(len(self.rows)), options.weighting == "optimal"
+        estimate = three_steps(
+            y / units, orders, self.kernel, optimal, self.rows, tests
+        )
+        return estimate, units
+
+    def system(self, y: Array) -> System:
+        """Estimate the model's matrices alone."""
+        estimate, units = self.closed_form(y, (False, False))
+        system = estimate.build(estimate.point).normalized(units, self.rows)
+        if self.options.method == "iv":
+            return system
+        scale = noise_scale(y, self.options.lags)
+        likelihood = Likelihood(y / scale, balanced(system, scale)[0])
+        found = likelihood.maximize(self.options.maxiter)
+        if not found.converged:
+            raise np.linalg.LinAlgError("the search did not converge")
+        return likelihood.build(found.point).normalized(scale, self.rows)
+
+
+def _published(
+    build: Callable[[Array], System],
+    point: Array,
+    cov: Array,
+    units: Array,
+    rows: Array,
+) -> dict[str, Any]:
+    """Move estimates and their covariance to the user's units and normalisation."""
+    slopes = approx_fprime_cs(
+        point, lambda vector: build(vector).normalized(units, rows).vector(rows)
+    )
+    cov = slopes @ cov @ slopes.T
+    return {**build(point).normalized(units, rows)._asdict(), "cov": (cov + cov.T) / 2}
+
+
+def estimate(inputs: Inputs, options: Options, covariance: Covariance) -> Fit:
+    """Fit the model."""
+    y, trend_params = detrend(inputs.endog, options.trend)
+    (total, n), p, rows = y.shape, options.lags, inputs.normalize
+    kernel, nobs = covariance.weights(total), total - p
+    inflation = 1.0
+    if covariance.use_correction or covariance.kind == "HC1":
+        inflation = nobs / (nobs - n * p - len(trend_params))
+    found, units = Estimator(options, rows, inputs.standardize, kernel).closed_form(y)
+    cov = inflation * long_run_cov(found.influence, kernel)
+    fit = Fit(
+        options,
+        covariance,
+        trend_params,
+        units if inputs.standardize else noise_scale(y, p),
+        j=np.array(found.j),
+        conditioning=_diagnostics.conditioning(found, len(rows), kernel),
+        **_published(found.build, found.point, cov, units, rows),
+    )
+    if options.method == "iv":
+        return fit
+
+    likelihood = Likelihood(y / fit.scale, balanced(fit.system, fit.scale)[0])
+    best = likelihood.maximize(options.maxiter)
+    scores, information = likelihood.curvature(best.point)
+    cov = bread = np.linalg.inv(information)
+    peak = bool(np.linalg.eigvalsh(information)[0] > 0)
+    if covariance.kind != "nonrobust":
+        cov = inflation * bread @ long_run_cov(scores, kernel) @ bread
+    elif not peak:
+        cov = np.full_like(bread, np.nan)
+    return dataclasses.replace(
+        fit,
+        llf=best.llf - nobs * float(np.log(fit.scale).sum()),
+        iterations=best.iterations,
+        converged=best.converged and peak,
+        **_published(likelihood.build, best.point, cov, fit.scale, rows),
+    )

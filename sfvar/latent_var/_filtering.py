@@ -1,0 +1,67 @@
+"""Smoothed factors and forecasts, from the state space at the estimates."""
+
+from __future__ import annotations
+
+import numpy as np
+from statsmodels.tools.sm_exceptions import EstimationWarning
+
+from sfvar._typing import Array
+from sfvar._warnings import warn
+from sfvar.latent_var._estimation import Fit
+from sfvar.latent_var._statespace import admissible, balanced, smooth
+from sfvar.latent_var._system import disturbances
+from sfvar.numerics import _var
+
+
+class Filtered:
+    """
+    One run of the Kalman smoother over the detrended data `y`.
+
+    Attributes
+    ----------
+    factors, stderr : ndarray, shape (T - p, K)
+        The smoothed factors and their standard deviations, given the estimates.
+    notes : list of str
+        What had to be mended to run it.
+    """
+
+    def __init__(self, y: Array, fit: Fit) -> None:
+        system, mixing = balanced(fit.system, fit.scale)
+        self.notes = [
+            f"The estimate of {name} is not positive definite, so the filter uses the "
+            "nearest matrix that is. method='qmle' needs no such repair."
+            for name in system.indefinite()
+        ]
+        for note in self.notes:
+            warn(note, EstimationWarning)
+        self.system, self.y, self.scale = admissible(system), y / fit.scale, fit.scale
+        errors, k = disturbances(self.y, system.coefs), len(mixing)
+        self.factors = self.stderr = errors[:, :0]
+        self.state, self.state_cov = np.zeros(0), np.zeros((0, 0))
+        if k:
+            run, back = smooth(errors, self.system), np.linalg.inv(mixing)
+            states, cov = run.smoothed_state, run.smoothed_state_cov
+            self.factors = (back @ states[:k]).T
+            variance = np.einsum("ia,abt,ib->ti", back, cov[:k, :k], back)
+            self.stderr = np.sqrt(np.maximum(variance, 0))
+            self.state, self.state_cov = states[:, -1].copy(), cov[..., -1].copy()
+
+    def forecast(self, steps: int) -> tuple[Array, Array]:
+        """Give the detrended forecasts and their errors' standard deviations."""
+        system = self.system
+        (n, k), (coefs, impact) = system.loadings.shape, system.joint()
+        # The state stacks (y, f) and its lags. Only the factors in it are uncertain.
+        transition = _var.companion(coefs)
+        places = np.arange(len(transition)).reshape(len(coefs), n + k)
+        latent = places[: len(system.factor_coefs), n:].ravel()
+        mean, cov = np.zeros(len(transition)), np.zeros_like(transition)
+        mean[places[:, :n]], mean[latent] = self.y[::-1][: len(coefs)], self.state
+        cov[np.ix_(latent, latent)] = self.state_cov
+        noise = impact[:, n:] @ system.sigma_v @ impact[:, n:].T
+        noise[:n, :n] += system.sigma_u
+        out = np.empty((2, steps, n))
+        for step in range(steps):
+            mean, cov = transition @ mean, transition @ cov @ transition.T
+            cov[: n + k, : n + k] += noise
+            out[:, step] = mean[:n], np.sqrt(np.diag(cov)[:n])
+        return out[0] * self.scale, out[1] * self.scale

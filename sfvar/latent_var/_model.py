@@ -1,0 +1,382 @@
+"""A small VAR with dynamic latent factors."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sfvar._limits import check_cells, check_choice, check_count, check_level
+from sfvar._typing import Array, Columns
+from sfvar._warnings import DataWarning, warn
+from sfvar.base._covariance import Covariance, parse_covariance
+from sfvar.base._hypothesis import HypothesisTest, Selection, chi2_test
+from sfvar.base._panel import PanelModel
+from sfvar.data import _dates, _frames
+from sfvar.latent_var import _diagnostics, _selection
+from sfvar.latent_var._estimation import (
+    Inputs,
+    Options,
+    detrend,
+    estimate,
+    noise_scale,
+)
+from sfvar.latent_var._results import LatentFactorVARResults
+from sfvar.latent_var._steps import loading_span
+from sfvar.numerics._var import TRENDS
+
+_ROBUST = ("HC0", "HC1", "HAC")
+
+
+def _complete_dates(endog: Any, missing: str) -> tuple[pd.DataFrame, pd.Index]:
+    """Check the data; give the dates that are kept, and those that are dropped."""
+    frame = _frames.as_frame(endog, "endog", "y")
+    index = frame.index = _dates.check_index(frame.index, "endog", regular=False)
+    # Markets close, so days may be absent. Months and numbered rows may not.
+    if not _dates.is_dated(index) or _dates.frequency(index) not in ("B", "D", None):
+        _dates.check_index(index, "endog")
+    cure = "Pass missing='drop' to leave out the dates that lack any series."
+    _frames.check_finite(frame, "endog", cure if missing == "raise" else None)
+    _frames.check_varies(frame, "endog")
+    incomplete = np.isnan(frame.to_numpy()).any(axis=1)
+    if incomplete.all():
+        raise ValueError("endog has no date at which every series is observed.")
+    if incomplete.any():
+        frame = frame[~incomplete]
+        _frames.check_varies(frame, "endog")
+        warn(
+            f"Dropped {incomplete.sum():,} of {len(index):,} dates for missing values; "
+            "the rest are treated as consecutive.",
+            DataWarning,
+        )
+    _frames.check_distinct(frame, "endog")
+    if len(frame) > frame.shape[1]:
+        values = frame.to_numpy()
+        _frames.check_full_rank(
+            values - values.mean(axis=0), frame.columns.tolist(), "The series of endog"
+        )
+    return frame, index[incomplete]
+
+
+@contextmanager
+def _explained(cure: str) -> Iterator[None]:
+    try:
+        yield
+    except np.linalg.LinAlgError:
+        raise ValueError(
+            "A moment matrix is singular: a series of endog may be an exact lag or "
+            f"trend of the others, or the sample may be too short. {cure}"
+        ) from None
+
+
+class LatentFactorVAR(PanelModel):
+    """
+    A small VAR that separates spillovers from dynamic latent factors.
+
+    The model is ``y_t = C_1 y_{t-1} + ... + C_p y_{t-p} + B f_t + u_t`` with
+    ``f_t = Φ_1 f_{t-1} + ... + Φ_q f_{t-q} + v_t``, for series net of their means.
+    The errors are white noise, uncorrelated with each other at all lags.
+
+    Parameters
+    ----------
+    endog : DataFrame or array_like, shape (T, n)
+        A few stationary series. Daily dates need no regular frequency.
+    k_factors : int, optional
+        The number K of factors, from 0 to n - 1. `fit` needs it; `test_rank` and
+        `select_order` do not.
+    normalize : name or list of names, optional
+        K series, each of which loads on one factor with weight one and on no
+        other. By default the last K.
+    standardize : bool
+        Measure each series by the standard deviation of its one-step prediction
+        error while estimating, so that results do not depend on units. They are
+        reported in the units of `endog` either way. False gives the estimator of
+        the paper exactly.
+    missing : {"raise", "drop"}
+        ``"drop"`` leaves out the dates that lack any series, and treats the rest as
+        consecutive.
+
+    References
+    ----------
+    Carlini, F. and Gagliardini, P. (2022). Instrumental variables inference in a
+    small-dimensional VAR model with dynamic latent factors. Econometric Theory.
+
+    Examples
+    --------
+    >>> sample = sfvar.simulate.carlini_gagliardini(5000, rng=0)
+    >>> results = sfvar.LatentFactorVAR(sample.endog, k_factors=1).fit(1)
+    >>> results.coefs.shape
+    (1, 4, 4)
+    """
+
+    _inputs: Inputs  # type: ignore[assignment]
+
+    def __init__(
+        self,
+        endog: Any,
+        k_factors: int | None = None,
+        *,
+        normalize: Columns | None = None,
+        standardize: bool = True,
+        missing: str = "raise",
+    ) -> None:
+        missing = check_choice(missing, "missing", ("raise", "drop"))
+        frame, dropped = _complete_dates(endog, missing)
+        names = tuple(frame.columns.tolist())
+        if (n := len(names)) < 2:
+            raise ValueError("endog must have at least two series.")
+        k = 0 if k_factors is None else check_count(k_factors, "k_factors")
+        if k >= n:
+            raise ValueError(
+                f"k_factors={k} is too many: {n} series allow at most {n - 1}."
+            )
+        rows = list(range(n - k, n))
+        if normalize is not None:
+            rows = _frames.positions(normalize, names, "normalize")
+            if len(rows) != k:
+                raise ValueError(
+                    f"normalize must name one series per factor: it names {len(rows)} "
+                    f"and k_factors is {k_factors}."
+                )
+        self._attach(
+            Inputs(
+                np.ascontiguousarray(frame.to_numpy()),
+                frame.index,
+                names,
+                dropped,
+                None if k_factors is None else k,
+                np.array(rows, dtype=int),
+                bool(standardize),
+            )
+        )
+
+    @property
+    def k_factors(self) -> int | None:
+        """The number of factors, if it was given."""
+        return self._inputs.k_factors
+
+    @property
+    def dropped(self) -> pd.Index:
+        """The dates that ``missing="drop"`` left out."""
+        return self._inputs.dropped
+
+    def _check_length(self, need: int, what: str) -> None:
+        if (total := len(self._inputs.index)) < need:
+            raise ValueError(
+                f"endog has too few dates ({total}) for {what}, which needs {need}. "
+                "Lower it, or use more observations."
+            )
+
+    def _check_lags(self, maxlags: int, extra: int) -> None:
+        """Refuse a pseudo-VAR of `maxlags` + `extra` lags that cannot be tested."""
+        total, n = self._inputs.endog.shape
+        need = (maxlags + extra) * (n + 1) + n * n + 3
+        self._check_length(need, f"maxlags={maxlags}")
+        cells = total * n * n * (maxlags + extra)
+        check_cells(cells, "The influence functions", "use fewer series or lags")
+
+    def _detrended(
+        self, trend: str, cov_type: str, cov_kwds: Mapping[str, Any] | None
+    ) -> tuple[Array, Covariance]:
+        endog = self._inputs.endog
+        covariance = parse_covariance(cov_type, cov_kwds, len(endog), ("HC0", "HAC"))
+        trend = check_choice(trend, "trend", tuple(TRENDS))
+        return detrend(endog, trend)[0], covariance
+
+    def fit(
+        self,
+        maxlags: int,
+        factor_lags: int = 1,
+        instrument_lags: int = 10,
+        factor_instrument_lags: int = 10,
+        weighting: str = "identity",
+        *,
+        method: str = "iv",
+        trend: str = "c",
+        cov_type: str = "HAC",
+        cov_kwds: Mapping[str, Any] | None = None,
+        maxiter: int = 1000,
+    ) -> LatentFactorVARResults:
+        """
+        Estimate the model.
+
+        Parameters
+        ----------
+        maxlags : int
+            The number p of lags of the series; 0 means no spillovers.
+        factor_lags : int
+            The number q of lags of the factors; unused if there are none.
+        instrument_lags : int
+            The number M of lags of η that instrument C: at least ``p n / (n - K)``.
+        factor_instrument_lags : int
+            The number L of lags of ξ that instrument Φ: at least q.
+        weighting : {"identity", "optimal"}
+            The GMM weights. Optimal ones account for the earlier steps; with many
+            instruments their standard errors are too small.
+        method : {"iv", "qmle"}
+            The three steps in closed form, or the Gaussian quasi-likelihood
+            maximised from there.
+        trend : {"c", "ct", "ctt", "n"}
+            What is taken out of each series beforehand; by default, the mean.
+        cov_type : str
+            ``"HAC"``, or ``"HC0"`` or ``"HC1"``, which ignore that the closed form's
+            moments are serially correlated. ``method="qmle"`` also takes
+            ``"nonrobust"``.
+        cov_kwds : dict, optional
+            For HAC: ``maxlags``, ``kernel`` and ``use_correction``.
+        maxiter : int
+            The most iterations of ``method="qmle"``.
+
+        Returns
+        -------
+        LatentFactorVARResults
+        """
+        self._require_data("fit")
+        (total, n), k = self._inputs.endog.shape, self._inputs.k_factors
+        if k is None:
+            raise ValueError(
+                "fit needs k_factors: write LatentFactorVAR(endog, k_factors). "
+                "select_order(maxlags) estimates it."
+            )
+        p = check_count(maxlags, "maxlags")
+        q = check_count(factor_lags, "factor_lags", min(k, 1)) if k else 0
+        m = check_count(instrument_lags, "instrument_lags")
+        ell = check_count(factor_instrument_lags, "factor_instrument_lags") if k else 0
+        if k == p == 0:
+            raise ValueError(
+                "With k_factors=0 and maxlags=0 the series are white noise, and there "
+                "is nothing to estimate. Raise one of them."
+            )
+        self._check_lags(p, 1)
+        _selection.check_instrument_lags(n, k, p, m, total)
+        if ell < q:
+            raise ValueError(
+                f"factor_instrument_lags={ell} fails the order condition. The smallest "
+                f"L that works is factor_instrument_lags={q}."
+            )
+        self._check_length(p + q + ell * (k + 1) + 1, f"factor_instrument_lags={ell}")
+        moments = max(m * n * (n - k), ell * k * k)
+        cure = "Lower instrument_lags or factor_instrument_lags"
+        check_cells(max(total, moments) * moments, "The moments", cure.lower())
+        options = Options(
+            p,
+            q,
+            m,
+            ell,
+            check_choice(weighting, "weighting", ("identity", "optimal")),
+            check_choice(trend, "trend", tuple(TRENDS)),
+            check_choice(method, "method", ("iv", "qmle")),
+            check_count(maxiter, "maxiter", 1),
+        )
+        if options.weighting == "optimal":
+            self._check_length(p + q + m + ell + moments, "weighting='optimal'")
+        allowed = _ROBUST if options.method == "iv" else ("nonrobust", *_ROBUST)
+        covariance = parse_covariance(cov_type, cov_kwds, total - p, allowed)
+        with _explained(f"{cure}."):
+            fit = estimate(self._inputs, options, covariance)
+        for text, category in _diagnostics.problems(self._inputs, fit):
+            warn(text, category)
+        return LatentFactorVARResults(self, fit)
+
+    def test_rank(
+        self,
+        maxlags: int,
+        rank: int,
+        *,
+        trend: str = "c",
+        cov_type: str = "HAC",
+        cov_kwds: Mapping[str, Any] | None = None,
+    ) -> HypothesisTest:
+        """
+        Test that there are `rank` factors, against more.
+
+        With p lags of spillovers, the last matrix of a VAR(p + 1) has the rank of
+        B. This is Kleibergen and Paap's (2006) test of that rank.
+
+        Parameters
+        ----------
+        maxlags : int
+            The number p of lags, taken as known.
+        rank : int
+            The number of factors under the null, from 0 to n - 1.
+        trend, cov_type, cov_kwds
+            As in `fit`.
+        """
+        self._require_data("test_rank")
+        n, p = len(self._inputs.names), check_count(maxlags, "maxlags")
+        rank = check_count(rank, "rank", 0, n - 1)
+        self._check_lags(p, 1)
+        y, covariance = self._detrended(trend, cov_type, cov_kwds)
+        with _explained("Lower maxlags."):
+            y = y / noise_scale(y, p) if self._inputs.standardize else y
+            kernel = covariance.weights(len(y))
+            statistic = loading_span(y, p).rank_statistic(rank, kernel)
+        return chi2_test(
+            "Rank test for the number of factors",
+            f"the number of factors is {rank}, not more, given p = {p}.",
+            statistic,
+            (n - rank) ** 2,
+            [f"Covariance: {covariance.label}."],
+        )
+
+    def select_order(
+        self,
+        maxlags: int,
+        *,
+        alpha: float = 0.01,
+        max_factor_lags: int | None = None,
+        instrument_lags: int | None = None,
+        trend: str = "c",
+        cov_type: str = "HAC",
+        cov_kwds: Mapping[str, Any] | None = None,
+    ) -> Selection:
+        """
+        Choose the numbers of factors, of lags and of factor lags.
+
+        For p = 0, 1, ..., rank tests choose K, and a further test asks whether K
+        factors explain the later lags of a long VAR. The first pair to pass is
+        chosen. BIC then chooses q.
+
+        Parameters
+        ----------
+        maxlags : int
+            The largest p to consider. The long VAR has two lags more.
+        alpha : float
+            The level of every test. It should fall as the sample grows.
+        max_factor_lags : int, optional
+            The largest q to consider; by default `maxlags`, and at least 1.
+        instrument_lags : int, optional
+            The M with which ξ is estimated for BIC; by default 10, or p more than
+            the order condition needs if that is larger.
+        trend, cov_type, cov_kwds
+            As in `fit`.
+
+        Returns
+        -------
+        Selection
+            ``table`` has a row per step. ``selected`` has the keys ``"k_factors"``,
+            ``"maxlags"`` and ``"factor_lags"``, all None if no model passes.
+        """
+        self._require_data("select_order")
+        n, most = len(self._inputs.names), check_count(maxlags, "maxlags")
+        self._check_lags(most, 2)
+        self._check_length((most + 2) * (n * n + 1), f"maxlags={most}")
+        most_q = max(most, 1) if max_factor_lags is None else max_factor_lags
+        most_q = check_count(most_q, "max_factor_lags", 1)
+        self._check_length(most + most_q * 4 * n, f"max_factor_lags={most_q}")
+        if instrument_lags is not None:
+            instrument_lags = check_count(instrument_lags, "instrument_lags", 1)
+        y, covariance = self._detrended(trend, cov_type, cov_kwds)
+        with _explained("Lower maxlags."):
+            return _selection.select_order(
+                y,
+                most,
+                most_q,
+                instrument_lags,
+                self._inputs.standardize,
+                covariance.weights(len(y)),
+                check_level(alpha),
+            )

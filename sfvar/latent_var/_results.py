@@ -1,0 +1,363 @@
+"""The results of LatentFactorVAR."""
+
+from __future__ import annotations
+
+import dataclasses
+from functools import cached_property, partial
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.tools.sm_exceptions import EstimationWarning
+
+from sfvar._limits import MAX_PERIODS, check_cells, check_choice, check_count
+from sfvar._typing import Array, Columns, Seed
+from sfvar._warnings import warn
+from sfvar.base._forecast import Forecast
+from sfvar.base._hypothesis import HypothesisTest
+from sfvar.base._model import BaseModel
+from sfvar.base._parallel import seed_sequence
+from sfvar.base._responses import Bands, ImpulseResponses, Labels
+from sfvar.base._results import BaseResults
+from sfvar.base._tables import Report
+from sfvar.data import _dates
+from sfvar.latent_var import _correlogram, _diagnostics, _summary
+from sfvar.latent_var._bootstrap import Bootstrap, hansen
+from sfvar.latent_var._connectedness import Connectedness
+from sfvar.latent_var._estimation import Fit
+from sfvar.latent_var._filtering import Filtered
+from sfvar.latent_var._responses import BootstrapBands, DeltaBands, Shocks
+from sfvar.latent_var._system import disturbances
+from sfvar.numerics import _var
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_PERIODS = {"Y": "years", "Q": "quarters", "M": "months", "W": "weeks"}
+_PERIODS |= {"B": "days", "D": "days"}
+
+
+class LatentFactorVARResults(BaseResults):
+    """
+    A fitted `LatentFactorVAR`.
+
+    Attributes
+    ----------
+    params : Series
+        The free entries of B, then C, then Φ. ``loading.f1.a`` is the loading of
+        series a on factor f1; ``L2.b.a`` is the coefficient of b's second lag in
+        the equation of a.
+    loadings : DataFrame, shape (n, K)
+        B, with its identity block.
+    coefs, factor_coefs : ndarray, shapes (p, n, n) and (q, K, K)
+        C and Φ, as [lag, equation, variable].
+    sigma_u, sigma_v : DataFrame
+        The covariances of u and v. In closed form they need not be positive
+        definite; `fit` warns if they are not.
+    names : list of str
+        The series.
+    k_factors, k_ar, factor_lags : int
+        K, p and q.
+    method : str
+        ``"iv"`` or ``"qmle"``.
+    converged : bool
+        Whether the quasi-likelihood reached a maximum; True in closed form.
+    """
+
+    _fit: Fit
+
+    def __init__(self, model: BaseModel, fit: Fit) -> None:
+        inputs = model._inputs
+        labels = [f"{term}.{name}" for name, term in _summary.parameters(inputs, fit)]
+        params = pd.Series(fit.system.vector(inputs.normalize)[: len(labels)], labels)
+        n, p = len(inputs.names), len(fit.coefs)
+        nobs = len(inputs.index) - p
+        super().__init__(model, fit, params, nobs, nobs - n * p - len(fit.trend_params))
+        self.names, factors = list(inputs.names), _summary.factor_names(inputs)
+        self.loadings = pd.DataFrame(fit.loadings, self.names, factors, copy=True)
+        self.coefs, self.factor_coefs = fit.coefs.copy(), fit.factor_coefs.copy()
+        self.sigma_u = pd.DataFrame(fit.sigma_u, self.names, self.names, copy=True)
+        self.sigma_v = pd.DataFrame(fit.sigma_v, factors, factors, copy=True)
+        self.k_factors, self.k_ar = len(factors), p
+        self.factor_lags = len(fit.factor_coefs)
+        self.method, self.converged = fit.options.method, fit.converged
+
+    def _covariance(self, which: Array) -> Array:
+        return self._fit.cov[np.ix_(which, which)]
+
+    def _report(self, series: Columns | None, alpha: float) -> Report:
+        return _summary.report(self, series, alpha)
+
+    @property
+    def llf(self) -> float:
+        """The Gaussian log-likelihood given the first p dates; NaN in closed form."""
+        return np.nan if self._fit.llf is None else self._fit.llf
+
+    @property
+    def diagnostics(self) -> pd.DataFrame:
+        """
+        How well each of the three steps is identified.
+
+        The condition number is that of the matrix on which the step rests. F tests
+        that this matrix lacks one rank, and is about 1 if it does. ``weak`` marks
+        an F below 3.
+        """
+        return _diagnostics.table(self._fit)
+
+    def is_stable(self) -> bool:
+        """Whether both the spillovers' and the factors' VAR are stable."""
+        return _var.is_stable(self._fit.system.joint()[0])
+
+    def _detrended(self, what: str) -> Array:
+        self.model._require_data(what)
+        endog = self._inputs.endog
+        return endog - self._fit.trend(0, len(endog))
+
+    def _dated(self, values: Array, columns: Any) -> pd.DataFrame:
+        return pd.DataFrame(values, self._inputs.index[self.k_ar :], columns, copy=True)
+
+    def _errors(self, what: str) -> Array:
+        return disturbances(self._detrended(what), self._fit.coefs)
+
+    @property
+    def resid(self) -> pd.DataFrame | None:
+        """``B f + u``: the series net of mean and lags, with the factors still in."""
+        if not self._has_data:
+            return None
+        return self._dated(self._errors("resid"), self.names)
+
+    @property
+    def fittedvalues(self) -> pd.DataFrame | None:
+        """The mean and the spillovers: ``endog - resid``."""
+        resid = self.resid
+        return None if resid is None else self._inputs.endog[self.k_ar :] - resid
+
+    @property
+    def eta(self) -> pd.DataFrame:
+        """
+        The n - K white-noise combinations of `resid`, which hold no factor.
+
+        Each is a series' residual less its loadings times the residuals of the
+        normalising series.
+        """
+        errors, rows = self._errors("eta"), self._inputs.normalize
+        eta = np.delete(errors - errors[:, rows] @ self._fit.loadings.T, rows, axis=1)
+        return self._dated(eta, [f"eta{i + 1}" for i in range(eta.shape[1])])
+
+    @property
+    def xi(self) -> pd.DataFrame:
+        """The factors plus white noise: `resid` regressed on B, date by date."""
+        units = self._fit.scale if self._inputs.standardize else np.ones(1)
+        basis, upper = np.linalg.qr(self._fit.loadings / units[:, None])
+        xi = np.linalg.solve(upper, (self._errors("xi") / units @ basis).T).T
+        return self._dated(xi, [f"xi{i + 1}" for i in range(self.k_factors)])
+
+    def correlogram(self, nlags: int = 20) -> pd.DataFrame:
+        """
+        Correlate `eta` and `xi` with each other's past.
+
+        Returns
+        -------
+        DataFrame
+            A row per lag from 0 to `nlags`. Column ``(a, b)`` correlates a with
+            lagged b. Under the model, those with η are zero past lag 0.
+        """
+        nlags = check_count(nlags, "nlags", 1, min(self.nobs - 1, MAX_PERIODS))
+        return _correlogram.correlogram(pd.concat([self.eta, self.xi], axis=1), nlags)
+
+    def plot_correlogram(
+        self, nlags: int = 20, *, figsize: tuple[float, float] | None = None
+    ) -> Figure:
+        """Plot `correlogram` from lag 1, a panel per pair; `figsize` is in inches."""
+        table = self.correlogram(nlags)
+        return _correlogram.plot(table, self.nobs, self.k_factors, figsize)
+
+    def test_overid(
+        self,
+        equation: str = "measurement",
+        *,
+        pvalue: str = "asymptotic",
+        reps: int = 499,
+        rng: Seed = None,
+        n_jobs: int | None = 1,
+        progress: bool | None = None,
+    ) -> HypothesisTest:
+        """
+        Test the moment conditions of the closed form with Hansen's J.
+
+        The statistic always uses the optimal weights for its own step.
+
+        Parameters
+        ----------
+        equation : {"measurement", "transition"}
+            J₁ tests the choice of K and p, whatever the factors' dynamics. J₂ tests
+            that the factors follow a VAR(q).
+        pvalue : {"asymptotic", "bootstrap"}
+            The chi-square distribution, or draws from the fitted model. With many
+            instruments the chi-square test rejects too seldom.
+        reps, rng, n_jobs, progress
+            The bootstrap's draws, seed, workers and progress bar.
+        """
+        equation = check_choice(equation, "equation", _summary.EQUATIONS)
+        how = check_choice(pvalue, "pvalue", ("asymptotic", "bootstrap"))
+        which = _summary.EQUATIONS.index(equation)
+        test = _summary.hansen_test(self._inputs, self._fit, which)
+        if how == "asymptotic" or test.reason is not None:
+            return test
+        self.model._require_data("The bootstrap")
+        bootstrap = Bootstrap(self._inputs, self._fit, reps, rng, n_jobs, progress)
+        draws = bootstrap.run(partial(hansen, which))
+        return dataclasses.replace(
+            test,
+            pvalue=float((1 + np.sum(draws >= test.statistic)) / (1 + len(draws))),
+            distribution=f"bootstrap ({len(draws)} draws)",
+            notes=(f"The chi-square p-value is {test.pvalue:.4f}.", *bootstrap.notes),
+        )
+
+    def _labels(self, shocks: int = 0) -> Labels:
+        index = self._inputs.index
+        freq = _dates.frequency(index) if _dates.is_dated(index) else None
+        every = (*self.names, *_summary.factor_names(self._inputs))
+        period = _PERIODS.get(freq or "", "periods")
+        return Labels(tuple(self.names), every[:shocks], period=period)
+
+    def irf(
+        self,
+        periods: int = 20,
+        bands: str | None = None,
+        scale: float = 1.0,
+        levels: bool = False,
+        reps: int = 999,
+        rng: Seed = None,
+        n_jobs: int | None = 1,
+        progress: bool | None = None,
+        *,
+        orth: bool = True,
+    ) -> ImpulseResponses:
+        """
+        Trace the spillovers, and the responses to factor shocks.
+
+        The first n shocks are named after the series: each raises its series by
+        one unit, with the factors' path held fixed. The last K are the factors'.
+
+        Parameters
+        ----------
+        periods : int
+            The last horizon.
+        bands : {"delta", "bootstrap"}
+            By default the delta method. The bootstrap estimates the whole model
+            again in each draw, and gives percentile bands.
+        scale : float
+            Multiplies every shock.
+        levels : bool
+            Must be False, as this model takes no transformation codes.
+        reps, rng, n_jobs, progress
+            The bootstrap's draws, seed, workers and progress bar. `rng` also seeds
+            the simultaneous delta-method bands, which are otherwise always the same.
+        orth : bool
+            Factor shocks are uncorrelated and of one standard deviation, by the
+            Cholesky factor of Σ_v; they are left out, with a warning, if it has
+            none. False raises each factor by one unit instead.
+        """
+        periods = check_count(periods, "periods", 0, MAX_PERIODS)
+        bands = check_choice(bands or "delta", "bands", ("delta", "bootstrap"))
+        if not isinstance(scale, Real) or not np.isfinite(float(scale)) or scale == 0:
+            raise ValueError(f"scale must be a finite, non-zero number, not {scale!r}.")
+        if levels:
+            raise ValueError(
+                "levels=True needs transformation codes, which LatentFactorVAR does "
+                "not take. For differenced series, use cum_effects."
+            )
+        fit, n, k = self._fit, len(self.names), self.k_factors
+        size = "one standard deviation" if orth else "one unit"
+        size += " (Cholesky)" * (orth and k > 1)
+        notes = ["A series' shock raises it by one unit, with the factors held fixed."]
+        if k and orth and "sigma_v" in fit.system.indefinite():
+            k = 0
+            notes.append(
+                "Factor shocks are left out, since sigma_v is not positive definite. "
+                "Pass orth=False for unit shocks, or fit with method='qmle'."
+            )
+            warn(notes[-1], EstimationWarning)
+        notes += [f"A factor shock is {size}."] * bool(k)
+        notes += [f"Shocks are multiplied by {float(scale):g}."] * (scale != 1)
+        shocks = Shocks(periods, n + k, float(scale), bool(orth))
+        method: Bands
+        if bands == "delta":
+            seed = seed_sequence(0 if rng is None else rng)
+            method = DeltaBands(fit, self._inputs.normalize, shocks, seed)
+            paths = len(fit.cov)
+        else:
+            self.model._require_data("The bootstrap")
+            bootstrap = Bootstrap(self._inputs, fit, reps, rng, n_jobs, progress)
+            method, paths = BootstrapBands(bootstrap, shocks), bootstrap.reps
+        cells = paths * (periods + 1) * n * (n + k)
+        check_cells(cells, "The bands", "lower periods or reps")
+        labels = self._labels(n + k)
+        return ImpulseResponses(shocks.of(fit.system), labels, method, notes)
+
+    def connectedness(
+        self, periods: int = 10, *, method: str = "generalized"
+    ) -> Connectedness:
+        """
+        Split each series' forecast variance between spillovers and factors.
+
+        Parameters
+        ----------
+        periods : int
+            How many steps ahead; 1 counts the impact alone.
+        method : {"generalized", "cholesky"}
+            How to divide the part that is due to u among the series: as Diebold and
+            Yilmaz (2014) do, whatever their order, or recursively. The factors'
+            share is the same in both.
+        """
+        periods = check_count(periods, "periods", 1, MAX_PERIODS)
+        method = check_choice(method, "method", ("generalized", "cholesky"))
+        if faulty := self._fit.system.indefinite():
+            raise ValueError(
+                f"The estimate of {faulty[0]} is not positive definite, so variance "
+                "shares could be negative. Fit with method='qmle'."
+            )
+        return Connectedness(self._fit.system, self.names, periods, method)
+
+    @cached_property
+    def _filtered(self) -> Filtered:
+        return Filtered(self._detrended("The Kalman smoother"), self._fit)
+
+    @property
+    def factors(self) -> pd.DataFrame:
+        """The factors as estimated from the whole sample by the Kalman smoother."""
+        return self._dated(self._filtered.factors, self.loadings.columns)
+
+    @property
+    def factors_stderr(self) -> pd.DataFrame:
+        """The standard errors of `factors`, with the parameters taken as known."""
+        return self._dated(self._filtered.stderr, self.loadings.columns)
+
+    def forecast(self, steps: int = 1, alpha: float = 0.05) -> Forecast:
+        """
+        Forecast every series from the end of the sample, by the Kalman filter.
+
+        Parameters
+        ----------
+        steps : int
+            How many dates ahead. After irregular dates they are numbered from 1.
+        alpha : float
+            One minus the level of the intervals, which allow for future shocks and
+            for the unknown factors, but not for the estimation of the parameters.
+        """
+        steps = check_count(steps, "steps", 1, MAX_PERIODS)
+        mean, stderr = self._filtered.forecast(steps)
+        index, total = self._inputs.index, len(self._inputs.index)
+        ahead = _dates.future_index(index, steps)
+        return Forecast(
+            pd.DataFrame(
+                mean + self._fit.trend(total, total + steps), ahead, self.names
+            ),
+            pd.DataFrame(stderr, ahead, self.names),
+            self._labels(),
+            pd.DataFrame(self._inputs.endog, index, self.names),
+            alpha,
+            ["The parameters are taken as known.", *self._filtered.notes],
+        )

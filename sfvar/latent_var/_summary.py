@@ -1,0 +1,125 @@
+"""The names of the parameters, the specification tests and the summary."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from sfvar._typing import Columns
+from sfvar.base._hypothesis import HypothesisTest, chi2_test, no_test
+from sfvar.base._tables import Report, fixed
+from sfvar.data._dates import format_span
+from sfvar.data._frames import listing, positions
+from sfvar.latent_var import _diagnostics
+from sfvar.latent_var._estimation import Fit, Inputs
+
+if TYPE_CHECKING:
+    from sfvar.latent_var._results import LatentFactorVARResults
+
+EQUATIONS = ("measurement", "transition")
+_NULLS = (
+    "the series net of their lags are K dynamic factors plus white noise.",
+    "the factors follow a VAR(q).",
+)
+
+
+def factor_names(inputs: Inputs) -> list[str]:
+    """Call the factors f1, f2, ..., with a prefix if a series has such a name."""
+    names = [f"f{j + 1}" for j in range(len(inputs.normalize))]
+    while set(names) & set(inputs.names):
+        names = [f"latent_{name}" for name in names]
+    return names
+
+
+def parameters(inputs: Inputs, fit: Fit) -> list[tuple[str, str]]:
+    """Give each parameter's equation and term, in the order of `System.vector`."""
+    series, factors = inputs.names, factor_names(inputs)
+    free = [name for i, name in enumerate(series) if i not in inputs.normalize]
+    labels = [(name, f"loading.{factor}") for name in free for factor in factors]
+    for names, lags in ((series, len(fit.coefs)), (factors, len(fit.factor_coefs))):
+        terms = [f"L{lag + 1}.{name}" for lag in range(lags) for name in names]
+        labels += [(name, term) for name in names for term in terms]
+    return labels
+
+
+def hansen_test(inputs: Inputs, fit: Fit, which: int) -> HypothesisTest:
+    """Refer J₁ (`which` = 0) or J₂ to the chi-square distribution."""
+    name = f"Hansen's J{which + 1} ({EQUATIONS[which]} equation)"
+    option = ("instrument_lags", "factor_instrument_lags")[which]
+    orders, null = fit.options.orders(len(inputs.normalize)), _NULLS[which]
+    df = orders.overidentification(len(inputs.names))[which]
+    if which == 1 and orders.factors == 0:
+        return no_test(name, null, "The model has no factors.")
+    if df == 0:
+        return no_test(name, null, f"It is exactly identified; raise {option}.")
+    if np.isnan(fit.j[which]):
+        reason = f"The moments' covariance is not positive definite; lower {option}."
+        return no_test(name, null, reason)
+    note = (
+        "With many moments or few dates the chi-square p-value is unreliable; pass "
+        "pvalue='bootstrap'."
+    )
+    return chi2_test(name, null, fit.j[which], df, [note])
+
+
+def _facts(results: LatentFactorVARResults) -> list[tuple[str, Any]]:
+    inputs, fit = results._inputs, results._fit
+    options = fit.options
+    facts: list[tuple[str, Any]] = [
+        ("Method", f"IV, {options.weighting} weights" if fit.llf is None else "QMLE"),
+        ("Sample", format_span(inputs.index[options.lags :])),
+        ("Observations", results.nobs),
+        ("Dates dropped", len(inputs.dropped)),
+        ("Covariance", fit.covariance.label),
+        ("Trend", options.trend),
+        ("Series (n)", len(inputs.names)),
+        ("Factors (K)", results.k_factors),
+        ("Lags (p)", options.lags),
+        ("Factor lags (q)", options.factor_lags),
+        ("Instrument lags (M)", options.instrument_lags),
+        ("Instrument lags (L)", options.factor_instrument_lags),
+    ]
+    if fit.llf is not None:
+        facts.insert(6, ("Log likelihood", fixed(fit.llf)))
+        facts.append(("Iterations", fit.iterations))
+    return facts
+
+
+def report(
+    results: LatentFactorVARResults, series: Columns | None, alpha: float
+) -> Report:
+    """Lay out an equation per series and per factor, and the diagnostics."""
+    inputs, fit = results._inputs, results._fit
+    names, factors = list(inputs.names), factor_names(inputs)
+    shown = names + factors
+    if series is not None:
+        shown = [shown[i] for i in positions(series, shown, "series")]
+    labels, full = parameters(inputs, fit), results._params_table(alpha)
+    full.index = pd.Index([term for _, term in labels])
+    tables = []
+    for name in shown:
+        if len(table := full[[equation == name for equation, _ in labels]]):
+            kind = "Factor" if name in factors else "Equation"
+            tables.append((f"{kind} {name}", table))
+
+    notes = []
+    if factors:
+        steps = _diagnostics.table(fit)
+        steps = steps.map(lambda v: v if isinstance(v, bool) else fixed(v, 2))
+        tables.append(("Identification of the three steps", steps))
+        normalize = [names[i] for i in inputs.normalize]
+        notes.append(f"The loadings of {listing(normalize)} are fixed at the identity.")
+    notes += [hansen_test(inputs, fit, i)._line() for i in range(1 + bool(factors))]
+    if fit.llf is not None:
+        notes.append("J and the identification table describe the closed-form start.")
+    elif factors and fit.covariance.maxlags == 0:
+        notes.append("This covariance ignores the moments' serial correlation.")
+    if dropped := len(inputs.dropped):
+        notes.append(
+            f"Dropped {dropped:,} incomplete dates of {dropped + len(inputs.index):,}; "
+            "the rest are treated as consecutive."
+        )
+    notes += [text for text, _ in _diagnostics.problems(inputs, fit)]
+    return Report("VAR with latent factors", _facts(results), tables, notes)
