@@ -1,0 +1,188 @@
+"""The FRED transformations, their inverse, and outliers."""
+
+from __future__ import annotations
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sfvar._typing import Array
+from sfvar._warnings import DataWarning, warn
+from sfvar.data import _dates, _frames
+from sfvar.data._fred import FredData
+from sfvar.data._tcodes import DIFFERENCES, resolve_tcodes
+
+_LOGGED = (4, 5, 6)
+
+
+def checked_frame(data: Any, what: str, regular: bool = True) -> pd.DataFrame:
+    """Copy `data` to a float frame with checked dates, and perhaps missing cells."""
+    frame = _frames.as_frame(data, what, "y")
+    frame.index = _dates.check_index(frame.index, what, regular)
+    _frames.check_finite(frame, what, None)
+    return frame
+
+
+def shaped_like(data: Any, frame: pd.DataFrame) -> Any:
+    """Give `frame` the column labels of `data`; a Series stays a Series."""
+    if isinstance(data, pd.Series):
+        return frame.iloc[:, 0].rename(data.name)
+    if isinstance(data, pd.DataFrame):
+        return frame.set_axis(data.columns, axis=1)
+    return frame
+
+
+def _check_domain(frame: pd.DataFrame, codes: Array) -> None:
+    values = frame.to_numpy()
+    bad = (values <= 0) & np.isin(codes, _LOGGED)
+    bad[:-1] |= (values[:-1] == 0) & (codes == 7)
+    if not bad.any():
+        return
+    j, *others = np.flatnonzero(bad.any(axis=0))
+    i = bad[:, j].argmax()
+    need = "divides by it" if codes[j] == 7 else "takes the log of a positive value"
+    also = f" The same holds for {_frames.listing(frame.columns[others])}."
+    raise ValueError(
+        f"Series {frame.columns[j]!r} is {values[i, j]:g} at "
+        f"{_dates.format_date(frame.index[i])}, but its code {codes[j]} {need}."
+        f"{also if others else ''} Choose code 1, 2 or 3, or check that the data are "
+        "in levels and not transformed already."
+    )
+
+
+def _stages(levels: Array, code: int) -> list[Array]:
+    """List the series (or its log), then the result of each differencing."""
+    stages = [np.log(levels) if code in _LOGGED else levels]
+    for step in range(DIFFERENCES[code]):
+        last = stages[-1]
+        change = np.full_like(last, np.nan)
+        growth = code == 7 and step == 0
+        change[1:] = last[1:] / last[:-1] - 1 if growth else last[1:] - last[:-1]
+        stages.append(change)
+    return stages
+
+
+def transform(data: Any, tcodes: Any = None, outliers: float | None = None) -> Any:
+    """
+    Transform each series by its FRED code.
+
+    Parameters
+    ----------
+    data : DataFrame, Series, array_like or FredData
+        Levels, one row per period.
+    tcodes : Series, dict, sequence or int
+        Codes by name, in the order of the columns, or one for all. A `FredData`
+        supplies its own by default.
+
+        ==== =========================
+        1    x
+        2    Δx
+        3    Δ²x
+        4    log x
+        5    Δ log x
+        6    Δ² log x
+        7    Δ(x_t / x_{t-1} - 1)
+        ==== =========================
+    outliers : float, optional
+        Set to NaN each transformed value that lies more than this many interquartile
+        ranges from its series' median; McCracken and Ng (2016) use 10. A
+        `DataWarning` counts them, and `find_outliers` lists them.
+
+    Returns
+    -------
+    DataFrame
+        With every row of `data`, so differenced series start with NaN. Nothing is
+        multiplied by 100. A Series gives a Series.
+
+    Examples
+    --------
+    >>> fred = sfvar.datasets.load_fred_md()
+    >>> sfvar.transform(fred.data, fred.tcodes).loc["1960":"2019"].shape
+    (720, 117)
+    """
+    if isinstance(data, FredData):
+        data, tcodes = data.data, data.tcodes if tcodes is None else tcodes
+    frame = checked_frame(data, "data", regular=False)
+    codes = resolve_tcodes(tcodes, frame.columns.tolist())
+    if any(DIFFERENCES[code] for code in codes):
+        _dates.check_index(frame.index, "data")
+    _check_domain(frame, codes)
+    values = frame.to_numpy(copy=True)
+    for code in np.unique(codes):
+        values[:, codes == code] = _stages(values[:, codes == code], code)[-1]
+    frame = pd.DataFrame(values, frame.index, frame.columns)
+    if outliers is not None:
+        frame = _without_outliers(frame, outliers)
+    return shaped_like(data, frame)
+
+
+def _distances(frame: pd.DataFrame, multiple: Any, name: str) -> Array:
+    """Measure cells in interquartile ranges from the median; NaN if not outliers."""
+    if isinstance(multiple, bool) or not isinstance(multiple, Real):
+        raise TypeError(
+            f"{name} must be a number of interquartile ranges, such as 10, not "
+            f"{multiple!r}."
+        )
+    if not float(multiple) > 0:
+        raise ValueError(f"{name} must be positive, such as 10, not {multiple!r}.")
+    low, median, high = frame.quantile([0.25, 0.5, 0.75]).to_numpy()
+    away, spread = frame.to_numpy() - median, high - low
+    size = np.fmax.reduce(abs(away), axis=0)
+    # A series that is mostly one value would lose all its others.
+    flat = spread <= 1e-12 * size
+    if (skipped := flat & (size > 0)).any():
+        warn(
+            f"No outliers were sought in {_frames.listing(frame.columns[skipped])}, "
+            "whose interquartile range is zero.",
+            DataWarning,
+        )
+    distances = away / np.where(flat, np.nan, spread)
+    return np.where(abs(distances) > float(multiple), distances, np.nan)
+
+
+def _without_outliers(frame: pd.DataFrame, multiple: float) -> pd.DataFrame:
+    found = ~np.isnan(_distances(frame, multiple, "outliers"))
+    counts = pd.Series(found.sum(axis=0), frame.columns)
+    counts = counts[counts > 0].sort_values(ascending=False, kind="stable")
+    if len(counts):
+        most = ", ".join(f"{name} ({n})" for name, n in counts.iloc[:8].items())
+        warn(
+            f"Set {counts.sum():,} outliers in {len(counts)} series to NaN, beyond "
+            f"{multiple:g} interquartile ranges from the median: {most}"
+            f"{', ...' if len(counts) > 8 else ''}. List them with "
+            f"sfvar.find_outliers(sfvar.transform(data, tcodes), {multiple:g}).",
+            DataWarning,
+        )
+    return frame.mask(found)
+
+
+def find_outliers(data: Any, threshold: float = 10) -> pd.DataFrame:
+    """
+    List the values that ``transform(..., outliers=threshold)`` removes.
+
+    Parameters
+    ----------
+    data : DataFrame, Series or array_like
+        Transformed series, with the outliers still in them.
+    threshold : float
+        Distance from a series' median, in its interquartile ranges.
+
+    Returns
+    -------
+    DataFrame
+        One row per outlier: ``series``, ``date``, ``value`` and its signed
+        ``distance`` in interquartile ranges.
+    """
+    frame = checked_frame(data, "data", regular=False)
+    distances = _distances(frame, threshold, "threshold")
+    columns, rows = np.nonzero(~np.isnan(distances.T))
+    return pd.DataFrame(
+        {
+            "series": frame.columns[columns],
+            "date": frame.index[rows],
+            "value": frame.to_numpy()[rows, columns],
+            "distance": distances[rows, columns],
+        }
+    )
