@@ -24,7 +24,7 @@ def _shares(m: int) -> tuple[Array, Array]:
     if m > 4:
         from scipy.stats import qmc
 
-        # Each point of a lattice-like net, with its coordinates in every rotation.
+        # Too many dimensions for a product rule: a net, in every rotation.
         net = qmc.Sobol(m, scramble=False).random_base2(8) + 0.5 / 256
         squares = special.chdtri(1, net)
         squares = np.vstack([np.roll(squares, i, axis=1) for i in range(m)])
@@ -68,10 +68,10 @@ def conditional_pvalue(lr: Array, strength: Array, m: int, surplus: int) -> Arra
         return special.chdtrc(k, z[:, 0])
     strength = np.maximum(strength, 1e-100)
     shares, share_weights = _shares(strength.shape[1])
-    nodes, weights = _nodes(48 if len(shares) == 1 else 32)
+    nodes, weights = _nodes((48 if len(shares) == 1 else 32) * (1 + (k > 30)))
     # Q - z runs over the part of (0, least strength) where Q has any density.
     least, spread = strength[:, :1], np.sqrt(2 * k)
-    high = np.minimum(least, np.maximum(k - z, 0) + 8 * spread + 45)
+    high = np.minimum(least, k + 8 * spread + 45)
     low = np.clip(k - 7 * spread - z, 0, high)
     excess = low + (high - low) * nodes
     q = z + excess

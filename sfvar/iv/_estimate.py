@@ -81,7 +81,7 @@ def estimate(
     resid, influence, overid = y - x @ params, fitted @ bread, np.nan
     surplus = spare.shape[1]
     if surplus and not robust:
-        overid = n * np.sum((resid @ spare) ** 2) / (resid @ resid)
+        overid = n * np.sum((resid @ basis) ** 2) / (resid @ resid)
     elif surplus:
         first_step = y - x @ (back @ (y @ fitted))
         moments = sandwich.meat(np.hstack([fitted, spare]) * first_step[:, None])

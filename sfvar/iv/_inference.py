@@ -51,7 +51,7 @@ class RobustInference(BaseResults):
             keys = list(value.keys())
             tested, value = positions(keys, names, what), [value[key] for key in keys]
         try:
-            numbers = np.atleast_1d(np.asarray(value, dtype=float))
+            numbers = np.array(value, dtype=float, ndmin=1)
         except (TypeError, ValueError):
             numbers = np.empty(0)
         if numbers.shape != (len(tested),) or not tested:

@@ -85,7 +85,7 @@ def _shade(
 
     legend = {}
     for n, (alpha, margin) in enumerate(margins.items()):
-        x, y = (np.linspace(*side, len(margin)) for side in box)
+        x, y = np.linspace(box[:, 0], box[:, 1], len(margin)).T
         tint = 0.25 + 0.5 * n / len(margins)
         color = tuple(1 - tint * (1 - np.array(to_rgba(COLORS[0]))))
         if margin.min() < 0:
@@ -125,7 +125,7 @@ def joint_set(
             bounds.append(_window(results, i, ends, alpha / 3))
     box = check_bounds(bounds, 2)
     count = 61 if test.robust and test.problem.free else 121
-    mesh = np.meshgrid(*(np.linspace(*side, count) for side in box), indexing="ij")
+    mesh = np.meshgrid(*np.linspace(box[:, 0], box[:, 1], count).T, indexing="ij")
     pvalues = test(np.stack(mesh, axis=-1).reshape(-1, 2))[1].reshape(count, count)
     depth = -np.log(np.maximum(pvalues, 1e-300))
     figure, (ax,) = small_multiples(1, figsize=figsize or (6.4, 4.2))

@@ -55,23 +55,24 @@ class Recipe:
 
 
 class KeepMissing(patsy.NAAction):
-    """Make a missing number or category a missing row, and never a level."""
+    """Keep every row, and make a missing category NaN rather than a level."""
 
     def handle_NA(self, values: list[Any], is_NAs: list[Array], origins: Any) -> Any:
-        """Remember the rows with a missing category, and code them as the first."""
-        self.rows = np.zeros(len(is_NAs[0]) if is_NAs else 0, bool)
-        out = []
-        for value, missing in zip(values, is_NAs, strict=True):
-            if missing.any() and value.dtype.kind == "i":
-                self.rows |= missing
-                value = np.where(missing, 0, value)
-            out.append(value)
-        return out
+        """Remember where each factor is missing, and give patsy a stand-in there."""
+        self.missing = is_NAs
+        return [
+            np.where(missing, 0, value) if missing.any() and value.ndim == 1 else value
+            for value, missing in zip(values, is_NAs, strict=True)
+        ]
 
     def build(self, info: patsy.DesignInfo, data: pd.DataFrame) -> Array:
         """Evaluate a design on every row of `data`."""
         values = np.array(patsy.build_design_matrices([info], data, self)[0])
-        values[self.rows] = np.nan
+        # patsy lists the factors in this order, and then the index.
+        missing = dict(zip(info.factor_infos, self.missing, strict=False))
+        for term, columns in info.term_slices.items():
+            for factor in term.factors:
+                values[missing[factor], columns] = np.nan
         return values
 
 

@@ -61,7 +61,8 @@ def reduced_form(inputs: Inputs, basis: Array, sandwich: Sandwich) -> ReducedFor
         scaled = resid * sandwich.inflation(basis)[:, None]
         scores = (scaled[:, :, None] * basis[:, None, :]).reshape(n, width)
         cov = sandwich.meat(scores).reshape(len(random), k, len(random), k)
-    return ReducedForm(coefs, np.linalg.qr(resid, "r"), cov, inputs.endogenous, n - k)
+    root = np.asarray(np.linalg.qr(resid, "r"))
+    return ReducedForm(coefs, root, cov, inputs.endogenous, n - k)
 
 
 def is_definite(matrix: Array) -> bool:
@@ -89,8 +90,8 @@ class Problem:
         The canonical variates' coefficients on orthonormal instruments.
     roots : ndarray
         ``explained / noise``, increasing: the stationary values of the AR statistic.
-    to_canonical, from_canonical : ndarray
-        Turn ``(1, -beta, -gamma)`` into b, and back.
+    to_canonical : ndarray
+        Turns ``(1, -beta, -gamma)`` into b.
     """
 
     def __init__(self, reduced: ReducedForm, tested: Sequence[int]) -> None:
@@ -111,13 +112,17 @@ class Problem:
         whitened, upper = np.linalg.qr(np.vstack([coefs, reduced.root @ select]))
         turn = np.linalg.svd(whitened[: self.k])[2][::-1]
         self.to_canonical = turn @ upper
-        self.from_canonical = linalg.solve_triangular(upper, turn.T, check_finite=False)
-        self.coefs = whitened[: self.k] @ turn.T
-        self.explained = np.maximum((self.coefs**2).sum(axis=0), 1e-100)
-        left = ((whitened[self.k :] @ turn.T) ** 2).sum(axis=0)
-        self.noise = np.maximum(left, 1e-100) / self.dof
+        variates = whitened @ turn.T
+        self.coefs = variates[: self.k]
+        sums = np.add.reduceat(variates * variates, [0, self.k]) + 1e-100
+        self.explained, self.noise = sums[0], sums[1] / self.dof
         self.roots = self.explained / self.noise
-        self._mix = select @ self.from_canonical
+        self._select, self._upper, self._turn = select, upper, turn
+
+    @cached_property
+    def from_canonical(self) -> Array:
+        """The inverse of `to_canonical`."""
+        return linalg.solve_triangular(self._upper, self._turn.T, check_finite=False)
 
     @property
     def surplus(self) -> int:
@@ -130,7 +135,8 @@ class Problem:
         assert self.reduced.cov is not None
         blocks = self.reduced.cov.transpose(0, 2, 1, 3)
         blocks = self.rotation.T @ blocks @ self.rotation
-        return np.einsum("ai,bj,abst->ijst", self._mix, self._mix, blocks)
+        mix = self._select @ self.from_canonical
+        return np.einsum("ai,bj,abst->ijst", mix, mix, blocks)
 
     @cached_property
     def obstacle(self) -> str | None:

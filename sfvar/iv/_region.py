@@ -88,7 +88,6 @@ class Region:
         return rows[0], rise.T / np.diag(up - down)
 
     def _descend(self, start: Array) -> Array:
-        # The margin is a square root less a constant, with a kink at a perfect fit.
         def objective(x: Array) -> tuple[float, Array]:
             value, slope = self._linearised(x)
             return value[0], slope[0]
@@ -149,9 +148,9 @@ class Region:
         x, best = points[start], values[start]
         if not np.isfinite(best):
             return float(best)
-        scale = max(np.linalg.norm(self._linearised(x)[1][1 + j]), 1e-300)
+        scale = max(float(np.linalg.norm(self._linearised(x)[1][1 + j])), 1e-300)
         for _ in range(int(2 / self._step)):
-            new = self._push(x, j, sign, float(scale))
+            new = self._push(x, j, sign, scale)
             value = self._at(new[None])[1][0, j]
             if not sign * value < sign * best:
                 break

@@ -250,15 +250,14 @@ class ConditionalLR(Test):
         # The p-value depends on the hypothesis only through the AR statistic, and
         # the critical value lies between those of two chi-square distributions.
         least = problem.roots[0]
-        bounds = special.chdtri([1, 1 + problem.surplus], alpha) * [0.999, 1.001]
-        if self.logarithmic:
-            growth = np.expm1(np.linspace(*bounds, 33) / (problem.dof + problem.k))
-            grid = least + (problem.dof + least) * growth
-            levels = crossings(margin, grid, margin(grid))
-        else:  # one crossing (Mikusheva, 2010)
-            levels = [
-                optimize.brentq(lambda x: margin(np.array([x]))[0], *(least + bounds))
-            ]
+        low, high = special.chdtri([1, 1 + problem.surplus], alpha) * [0.999, 1.001]
+        if not self.logarithmic:  # one crossing (Mikusheva, 2010)
+            span = (least + low, least + high)
+            level = optimize.brentq(lambda x: margin(np.array([x]))[0], *span)
+            return self._level_ends(level)
+        growth = np.expm1(np.linspace(low, high, 33) / (problem.dof + problem.k))
+        grid = least + (problem.dof + least) * growth
+        levels = crossings(margin, grid, margin(grid))
         return np.concatenate([self._level_ends(level) for level in levels])
 
 
