@@ -1,7 +1,8 @@
 """Structural analysis with factor models, in statsmodels idiom."""
 
-from typing import Any
+from typing import Any as _Any
 
+from sfvar import datasets, identification, simulate
 from sfvar._warnings import (
     BootstrapWarning,
     DataWarning,
@@ -16,26 +17,75 @@ from sfvar.base._response_plots import plot_irfs
 from sfvar.base._responses import ImpulseResponses
 from sfvar.base._results import load
 from sfvar.base._tables import tabulate
+from sfvar.data import FredData, find_outliers, read_fred, transform
+from sfvar.factors import DimensionSelection, FactorModel, FactorModelResults
+from sfvar.iv import FactorIVRegression, FactorIVResults, IVFirstStage, NonlinearSet
+from sfvar.latent_var import Connectedness, LatentFactorVAR, LatentFactorVARResults
+from sfvar.structural import (
+    FAVAR,
+    SFM,
+    SFMIV,
+    FirstStage,
+    FundamentalnessTest,
+    HistoricalDecomposition,
+    InstrumentComparison,
+    InstrumentSelection,
+    ProxyResults,
+    ProxySVAR,
+    SetResponses,
+    StructuralResults,
+    VarianceDecomposition,
+)
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "FAVAR",
+    "SFM",
+    "SFMIV",
     "BootstrapWarning",
     "ConfidenceSet",
+    "Connectedness",
     "DataWarning",
+    "DimensionSelection",
+    "FactorIVRegression",
+    "FactorIVResults",
+    "FactorModel",
+    "FactorModelResults",
+    "FirstStage",
     "Forecast",
+    "FredData",
+    "FundamentalnessTest",
+    "HistoricalDecomposition",
     "HypothesisTest",
+    "IVFirstStage",
     "ImpulseResponses",
+    "InstrumentComparison",
+    "InstrumentSelection",
+    "LatentFactorVAR",
+    "LatentFactorVARResults",
+    "NonlinearSet",
+    "ProxyResults",
+    "ProxySVAR",
     "Selection",
+    "SetResponses",
+    "StructuralResults",
     "UnstableVARWarning",
+    "VarianceDecomposition",
     "WeakIdentificationWarning",
     "WeakInstrumentWarning",
+    "datasets",
+    "find_outliers",
+    "identification",
     "load",
     "plot_irfs",
+    "read_fred",
+    "simulate",
     "tabulate",
+    "transform",
 ]
 
 
-def _restore(version: int, state: dict[str, Any]) -> Any:
+def _restore(version: int, state: dict[str, _Any]) -> _Any:
     # Every saved file names this function, so it can never move.
     return _results.restore(version, state)

@@ -225,6 +225,8 @@ class PanelModel(BaseModel, TimeSeriesModel):
     """A model of a dated panel."""
 
     _inputs: Panel
+    # Whether the dates must be evenly spaced.
+    _regular = True
     _formula_example = "'a + np.log(b)' or '. - c'"
 
     @property
@@ -292,7 +294,7 @@ class PanelModel(BaseModel, TimeSeriesModel):
         if twice := sorted(set(arguments) & set(kwargs)):
             raise TypeError(f"The formula already gives {listing(twice)}; drop one.")
         if terms.shifted:
-            _dates.check_index(terms.data.index, "data")
+            _dates.check_index(terms.data.index, "data", cls._regular)
         model = cls(
             endog if subset is None else _subset(endog, terms, subset),
             **arguments,

@@ -64,6 +64,12 @@ def name_panel(ax: Any, title: Any, unit: str = "") -> None:
     ax.set_ylabel(literal(unit), fontsize=8)
 
 
+def label_bottom(axes: list[Any], text: str) -> None:
+    """Label the horizontal axis of the lowest panel in each column."""
+    for ax in axes[-axes[0].get_gridspec().ncols :]:
+        ax.set_xlabel(text, fontsize=8)
+
+
 def finish(
     figure: Figure,
     title: str = "",

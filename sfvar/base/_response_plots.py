@@ -80,7 +80,7 @@ def plot_irfs(
     figure, axes = style.small_multiples(
         len(series) * width, width if width > 1 and len(series) > 1 else None, figsize
     )
-    legend, odd = {}, set()
+    legend, odd, extras = {}, set(), set()
     for ax, (i, column) in zip(axes, product(series, range(width)), strict=True):
         sets = []
         for m, (label, irf) in enumerate(irfs.items()):
@@ -93,7 +93,7 @@ def plot_irfs(
                 linewidth=1.5,
                 marker="o" if irf.periods == 0 else None,
             )
-            irf._decorate(ax, row, j, cumulative, color)
+            extras.add(irf._decorate(ax, row, j, cumulative, color))
             for alpha in levels * (m < shaded):
                 ends = irf.conf_int(alpha, cumulative, simultaneous)
                 pieces = irf._pieces(alpha, cumulative)
@@ -109,10 +109,9 @@ def plot_irfs(
         ax.xaxis.get_major_locator().set_params(
             integer=True, nbins=6, steps=_steps(lead.period)
         )
-    for ax in axes[-axes[0].get_gridspec().ncols :]:
-        ax.set_xlabel(lead.period.capitalize(), fontsize=8)
+    style.label_bottom(axes, lead.period.capitalize())
 
-    notes = []
+    notes = sorted(extras)
     for label, irf in list(irfs.items())[:shaded]:
         owner = f" ({label})" if len(models) > 1 else ""
         notes += [f"Shaded{owner}: {irf._band_note(levels, simultaneous)}"]

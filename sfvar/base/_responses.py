@@ -355,8 +355,9 @@ class ImpulseResponses:
 
     def _decorate(
         self, ax: Any, series: int, shock: int, cumulative: bool, color: str
-    ) -> None:
-        """Draw anything further on one panel."""
+    ) -> str:
+        """Draw anything further on one panel, and say what it is."""
+        return ""
 
     def __repr__(self) -> str:
         return (

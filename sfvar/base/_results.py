@@ -310,6 +310,10 @@ class BaseResults(LikelihoodModelResults):
         type(self).__init__(self, model, fit)  # type: ignore[call-arg]
         self._kept, self.use_t = kept, use_t
 
+    def _saved_fit(self) -> Any:
+        """Give `_fit` with anything that is not plain data replaced."""
+        return self._fit
+
     def __reduce__(self) -> tuple[Any, ...]:
         from sfvar import _restore
 
@@ -318,7 +322,7 @@ class BaseResults(LikelihoodModelResults):
             "model": next(c for c in type(self.model).mro() if c in known).__name__,
             "results": type(self).__name__,
             "inputs": _saving.encode(self._inputs),
-            "fit": _saving.encode(self._fit),
+            "fit": _saving.encode(self._saved_fit()),
             "kept": _saving.encode(self._kept),
             "use_t": bool(self.use_t),
         }

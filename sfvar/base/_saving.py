@@ -29,6 +29,9 @@ File = str | os.PathLike[str] | IO[bytes]
 
 
 def _encode_index(index: pd.Index) -> dict[str, Any]:
+    if isinstance(index, pd.MultiIndex):
+        levels = [index.get_level_values(i) for i in range(index.nlevels)]
+        return {"kind": "levels", "name": None, "at": encode(levels)}
     state = {"name": encode(index.name)}
     if isinstance(index, pd.PeriodIndex):
         # Dates, unlike period ordinals, mean the same to every pandas.
@@ -44,6 +47,8 @@ def _encode_index(index: pd.Index) -> dict[str, Any]:
 
 def _decode_index(state: dict[str, Any]) -> pd.Index:
     values, name = decode(state["at"]), decode(state["name"])
+    if state["kind"] == "levels":
+        return pd.MultiIndex.from_arrays(values)
     if state["kind"] == "labels":
         return pd.Index(values, name=name, tupleize_cols=False)
     index = pd.DatetimeIndex(values, name=name)

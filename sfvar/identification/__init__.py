@@ -1,0 +1,20 @@
+"""Schemes that identify the shocks of a FAVAR or a structural factor model."""
+
+from sfvar.identification._factor_cholesky import FactorCholesky
+from sfvar.identification._heteroskedasticity import Heteroskedasticity
+from sfvar.identification._long_run import LongRun
+from sfvar.identification._max_share import MaxShare
+from sfvar.identification._recursive import Recursive
+from sfvar.identification._scheme import ReducedForm, Scheme
+from sfvar.identification._signs import Signs
+
+__all__ = [
+    "FactorCholesky",
+    "Heteroskedasticity",
+    "LongRun",
+    "MaxShare",
+    "Recursive",
+    "ReducedForm",
+    "Scheme",
+    "Signs",
+]

@@ -1,0 +1,160 @@
+"""Identification through changes in the shocks' variances."""
+
+from __future__ import annotations
+
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from sfvar._typing import Array
+from sfvar._warnings import WeakIdentificationWarning, warn
+from sfvar.base._hypothesis import HypothesisTest, chi2_test, no_test
+from sfvar.base._records import record
+from sfvar.data._frames import as_list
+from sfvar.identification._scheme import ReducedForm, Scheme, plain_date, settle
+from sfvar.numerics._pca import orientation
+
+
+def _diagonalize(covs: Array, weights: Array) -> Array:
+    """Find the rotation that makes all of `covs` most nearly diagonal (Jacobi)."""
+    rotation = np.linalg.eigh(covs[-1] - covs[0])[1]
+    if len(covs) == 2:
+        return rotation
+    covs = rotation.T @ covs @ rotation * np.sqrt(weights)[:, None, None]
+    for _ in range(500):
+        largest = 0.0
+        for i, j in combinations(range(len(rotation)), 2):
+            gap, off = covs[:, i, i] - covs[:, j, j], 2 * covs[:, i, j]
+            angle = np.arctan2(2 * gap @ off, gap @ gap - off @ off) / 4
+            cos, sin = np.cos(angle), np.sin(angle)
+            turn, pair = np.array([[cos, -sin], [sin, cos]]), [i, j]
+            rotation[:, pair] = rotation[:, pair] @ turn
+            covs[:, :, pair] = covs[:, :, pair] @ turn
+            covs[:, pair] = turn.T @ covs[:, pair]
+            largest = max(largest, abs(angle))
+        if largest < 1e-10:
+            return rotation
+    raise np.linalg.LinAlgError("the regimes' covariances could not be diagonalised")
+
+
+@record("scheme.heteroskedasticity")
+class Heteroskedasticity(Scheme):
+    """
+    Identify all shocks from regimes in which their variances differ (Rigobon 2003).
+
+    The impact matrix is the same throughout, and shocks have unit variance over
+    the whole sample. They are called ``shock1``, ``shock2``, ..., by falling ratio
+    of their variance in the last regime to that in the first. Each one's sign makes
+    the sum of cubes of its correlations with the series' innovations positive.
+    With more than two regimes, the covariances are diagonalised jointly by least
+    squares.
+
+    Parameters
+    ----------
+    breaks : date or list of dates
+        The first date of each new regime; row labels, for data without dates.
+    """
+
+    breaks: Any
+
+    match = "order"
+
+    def __post_init__(self) -> None:
+        breaks = tuple(plain_date(date) for date in as_list(self.breaks))
+        if not breaks:
+            raise ValueError("breaks must give the first date of at least one regime.")
+        settle(self, breaks=breaks)
+
+    def shock_names(self, form: ReducedForm) -> list[str]:
+        """Number the shocks."""
+        return [f"shock{j + 1}" for j in range(form.k_shocks)]
+
+    def strata(self, form: ReducedForm) -> Array:
+        """Label each date with its regime."""
+        starts = [form.row(date) for date in self.breaks]
+        sizes = np.diff([0, *starts, len(form.dates)])
+        if sizes.min() < form.k_shocks + 2:
+            raise ValueError(
+                f"breaks={list(self.breaks)} must be in increasing order and leave "
+                f"each regime at least {form.k_shocks + 2} dates; the regimes have "
+                f"{sizes.tolist()}."
+            )
+        return np.repeat(np.arange(len(sizes)), sizes)
+
+    def _regimes(self, form: ReducedForm, shocks: Array) -> list[Array]:
+        return np.split(shocks, np.flatnonzero(np.diff(self.strata(form))) + 1)
+
+    def rotation(self, form: ReducedForm) -> Array:
+        """Diagonalise the regimes' covariances."""
+        parts = self._regimes(form, form.innovations)
+        covs = np.array([part.T @ part / len(part) for part in parts])
+        rotation = _diagonalize(covs, np.array([len(part) for part in parts], float))
+        variances = np.einsum("qs,mqp,ps->ms", rotation, covs, rotation)
+        rotation = rotation[:, np.argsort(-variances[-1] / variances[0])]
+        effects = form.loadings @ form.impact @ rotation
+        return rotation * orientation(
+            effects / np.linalg.norm(effects, axis=1)[:, None]
+        )
+
+    def _variances(self, form: ReducedForm, rotation: Array) -> Array:
+        """Give each shock's variance in each regime, (regimes, shocks)."""
+        shocks = form.innovations @ rotation
+        parts = self._regimes(form, shocks / np.sqrt((shocks**2).mean(axis=0)))
+        return np.array([(part**2).mean(axis=0) for part in parts])
+
+    def _pair_tests(
+        self, form: ReducedForm, rotation: Array
+    ) -> dict[tuple[int, int], HypothesisTest]:
+        """Test, for each pair of shocks, that their variances move in proportion."""
+        parts = self._regimes(form, form.innovations @ rotation)
+        sizes = np.array([len(part) for part in parts])
+        tests = {}
+        for i, j in combinations(range(form.k_shocks), 2):
+            # Under the null the pair's rotation is arbitrary, so its covariance
+            # counts as well: the statistic is of proportional 2 x 2 matrices.
+            pairs = [part[:, [i, j]] for part in parts]
+            covs = np.array([pair.T @ pair / len(pair) for pair in pairs])
+            volume = np.sqrt(np.linalg.det(covs))
+            shape = np.tensordot(sizes / sizes.sum(), covs / volume[:, None, None], 1)
+            ratio = sizes.sum() * np.log(np.linalg.det(shape))
+            radii = [
+                (pair @ np.linalg.inv(cov) * pair).sum(axis=1)
+                for pair, cov in zip(pairs, covs, strict=True)
+            ]
+            kurtosis = np.mean(np.concatenate(radii) ** 2) / 8
+            tests[i, j] = chi2_test(
+                "Test of equal variance ratios",
+                f"the variances of shock{i + 1} and shock{j + 1} change in proportion, "
+                "so the two are not identified.",
+                ratio / kurtosis,
+                2 * (len(parts) - 1),
+            )
+        return tests
+
+    def _test(
+        self, form: ReducedForm, rotation: Array, shocks: list[int]
+    ) -> HypothesisTest:
+        """Give the least significant test among the pairs that `shocks` asks about."""
+        tests = [
+            test
+            for pair, test in self._pair_tests(form, rotation).items()
+            if len(set(pair) & set(shocks)) >= min(len(shocks), 2)
+        ]
+        if not tests:
+            return no_test(
+                "Test of equal variance ratios",
+                "two shocks' variances change in proportion.",
+                "The model has a single shock.",
+            )
+        return min(tests, key=lambda test: test.statistic)
+
+    def check(self, form: ReducedForm) -> None:
+        """Warn if two shocks' variance ratios cannot be told apart."""
+        test = self._test(form, self.rotation(form), list(range(form.k_shocks)))
+        if test.pvalue > 0.05:
+            warn(
+                f"The data do not reject (p = {test.pvalue:.2f}) that {test.null} See "
+                "test_variance_ratios().",
+                WeakIdentificationWarning,
+            )

@@ -1,0 +1,40 @@
+"""Zero restrictions in the long run."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sfvar._typing import Array
+from sfvar.base._records import record
+from sfvar.identification._recursive import Recursive
+from sfvar.identification._scheme import ReducedForm
+from sfvar.numerics._influence import Scores
+
+
+@record("scheme.long-run")
+class LongRun(Recursive):
+    """
+    Order named series, so that a later one's shock has no cumulative effect on them.
+
+    This is ID2 of Yamamoto (2012). The restricted effect is the sum of the
+    responses over all horizons: the long-run effect on the level of a series that
+    enters in first differences. One name gives the permanent shock of Forni,
+    Giannone, Lippi and Reichlin (2009).
+
+    Parameters
+    ----------
+    names : list of str
+        Any series of the panel. Each shock takes its series' name, and raises that
+        series in the long run.
+    """
+
+    def _gain(self, form: ReducedForm) -> Array:
+        return np.linalg.inv(np.eye(len(form.impact)) - form.coefs.sum(axis=0))
+
+    def _rows(self, form: ReducedForm) -> Array:
+        return super()._rows(form) @ self._gain(form)
+
+    def _rows_influence(self, form: ReducedForm, scores: Scores) -> Array:
+        pushed = scores.resid @ self._rows(form).T
+        through_var = pushed[:, :, None] * scores.lag_leverage.sum(axis=1)[:, None, :]
+        return (super()._rows_influence(form, scores) + through_var) @ self._gain(form)

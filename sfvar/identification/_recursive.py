@@ -1,0 +1,44 @@
+"""Zero restrictions on impact."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from sfvar._typing import Array
+from sfvar.base._records import record
+from sfvar.identification._scheme import ReducedForm, plain_keys, settle
+from sfvar.identification._triangular import Triangular
+from sfvar.numerics._influence import Scores
+
+
+@record("scheme.recursive")
+class Recursive(Triangular):
+    """
+    Order named series, so that none responds on impact to a later one's shock.
+
+    This is ID1 of Yamamoto (2012). Each shock takes its series' name and raises
+    that series on impact. With fewer names than shocks, only so many are
+    identified.
+
+    Parameters
+    ----------
+    names : list of str
+        Any series of the panel, slowest first.
+    """
+
+    names: Any
+
+    def __post_init__(self) -> None:
+        settle(self, names=plain_keys(self.names, "names"))
+
+    def shock_names(self, form: ReducedForm) -> list[str]:
+        """Name each shock after its series."""
+        return [form.names[i] for i in form.positions(self.names)]
+
+    def _rows(self, form: ReducedForm) -> Array:
+        return form.loadings[form.positions(self.names)]
+
+    def _rows_influence(self, form: ReducedForm, scores: Scores) -> Array:
+        return np.stack([scores.loading(i) for i in form.positions(self.names)], axis=1)

@@ -1,0 +1,66 @@
+"""What the schemes that make some matrix triangular share."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sfvar._typing import Array
+from sfvar._warnings import WeakIdentificationWarning, warn
+from sfvar.data._frames import listing
+from sfvar.identification._scheme import ReducedForm, Scheme
+from sfvar.numerics._influence import Scores
+
+# Warn if earlier series explain more than this share of a named series' variance.
+COLLINEAR = 0.99
+
+
+class Triangular(Scheme):
+    """Shocks that make ``rows(form) @ impact`` lower triangular, diagonal positive."""
+
+    def _rows(self, form: ReducedForm) -> Array:
+        """Give the restricted combinations of the factors, (s, r)."""
+        raise NotImplementedError
+
+    def _rows_influence(self, form: ReducedForm, scores: Scores) -> Array:
+        """Give their influence function, (rows, s, r)."""
+        raise NotImplementedError
+
+    def rotation(self, form: ReducedForm) -> Array:
+        """Rotate the shocks by a QR decomposition."""
+        effects = self._rows(form) @ form.impact
+        rotation, upper = np.linalg.qr(effects.T)
+        if not (abs(upper.diagonal()) > 1e-9 * np.linalg.norm(effects, axis=1)).all():
+            raise np.linalg.LinAlgError("the restricted responses are collinear")
+        return rotation * np.sign(upper.diagonal())
+
+    def check(self, form: ReducedForm) -> None:
+        """Refuse more names than shocks, and warn about nearly collinear series."""
+        names = self.shock_names(form)
+        if len(names) > form.k_shocks:
+            raise ValueError(
+                f"{type(self).__name__} names {len(names)} series, but the model has "
+                f"only {form.k_shocks} shocks. Name fewer, or raise k_factors or "
+                "k_shocks."
+            )
+        effects = self._rows(form) @ form.impact
+        own = np.linalg.qr(effects.T, mode="r").diagonal() ** 2
+        explained = 1 - own / (effects * effects).sum(axis=1)
+        if explained[j := int(explained.argmax())] > COLLINEAR:
+            warn(
+                f"{names[j]!r} is nearly collinear with {listing(names[:j])}: their "
+                f"shocks explain {explained[j]:.2%} of its own, so the shock named "
+                "after it is poorly determined. Name series that differ more, or make "
+                "it an observed factor.",
+                WeakIdentificationWarning,
+            )
+
+    def _influence(self, form: ReducedForm, scores: Scores, rotation: Array) -> Array:
+        """Differentiate the impact matrix B = ΩC'L⁻ᵀ, where LL' = CΩC'."""
+        rows, d_rows = self._rows(form), self._rows_influence(form, scores)
+        omega, impact = form.impact @ form.impact.T, form.impact @ rotation
+        inverse = np.linalg.inv(rows @ impact)
+        d_omega = form.impact @ scores.shock_rows @ form.impact.T
+        d_top = d_omega @ rows.T + omega @ d_rows.transpose(0, 2, 1)
+        inner = inverse @ (rows @ d_top + d_rows @ omega @ rows.T) @ inverse.T
+        half = np.triu(np.ones_like(inverse)) - np.eye(len(inverse)) / 2
+        return d_top @ inverse.T - impact @ (inner * half)

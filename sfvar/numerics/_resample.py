@@ -1,0 +1,154 @@
+"""Resampling rows, and reading bands off sorted draws."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sfvar._typing import Array
+
+
+def default_block_length(n: int) -> int:
+    """Apply the rule of Jentsch and Lunsford (2019), 5.03 n^(1/4)."""
+    return round(5.03 * n**0.25)
+
+
+class BlockSampler:
+    """
+    Moving blocks of rows, drawn within strata; blocks of one are the plain bootstrap.
+
+    Parameters
+    ----------
+    strata : ndarray of int, shape (n,)
+        A draw's row t comes from the rows with the same label. A row with a label
+        of its own is therefore kept.
+    length : int
+        The block length, cut to a third of a stratum where that is less.
+    """
+
+    def __init__(self, strata: Array, length: int) -> None:
+        self.n = len(strata)
+        groups = [np.flatnonzero(strata == label) for label in np.unique(strata)]
+        self.groups = [(rows, max(1, min(length, len(rows) // 3))) for rows in groups]
+
+    def rows(self, rng: np.random.Generator, size: int) -> Array:
+        """Draw `size` sets of row numbers, (size, n)."""
+        out = np.empty((size, self.n), dtype=np.intp)
+        for rows, length in self.groups:
+            n = len(rows)
+            starts = rng.integers(n - length + 1, size=(size, -(-n // length), 1))
+            out[:, rows] = rows[(starts + np.arange(length)).reshape(size, -1)[:, :n]]
+        return out
+
+    def expectation(self, values: Array) -> Array:
+        """
+        Compute what each row of a draw of `values` averages to, NaN aside.
+
+        It depends on the position in the block. Subtracting it centres the draws,
+        as Jentsch and Lunsford (2019) require; kept rows get zero.
+        """
+        out = np.zeros(values.shape)
+        for rows, length in self.groups:
+            if len(rows) == 1:
+                continue
+            count = len(rows) - length + 1
+            for position in range(length):
+                window = values[rows[position : position + count]]
+                seen = np.maximum((~np.isnan(window)).sum(axis=0), 1)
+                out[rows[position::length]] = np.nansum(window, axis=0) / seen
+        return out
+
+
+class NoiseSampler:
+    """
+    Resampled idiosyncratic errors, with the original missing pattern.
+
+    Parameters
+    ----------
+    idio : ndarray, shape (T, N)
+        The residuals, NaN where missing.
+    method : {"series", "blocks", "rows", "wild"}
+        Each series on its own, by dates or in circular blocks; whole dates; or
+        random signs in place.
+    length : int
+        The block length.
+    order : ndarray of int, shape (N,)
+        Which stream of random numbers each series takes.
+    """
+
+    def __init__(self, idio: Array, method: str, length: int, order: Array) -> None:
+        self.method, self.length, self.order = method, length, order
+        values = np.ascontiguousarray(idio.T)
+        holes = np.isnan(values)
+        self.holes = holes if holes.any() else None
+        self.counts = (~holes).sum(axis=1)[:, None]
+        self.offsets = np.arange(len(values))[:, None] * values.shape[1]
+        self.values = values
+        # Each series' observed residuals, moved to the front.
+        self.packed = np.take_along_axis(values, holes.argsort(1, kind="stable"), 1)
+
+    def _each_series(self, rng: np.random.Generator) -> Array:
+        width, n = self.values.shape
+        if self.method == "blocks":
+            shape = (width, -(-n // self.length), 1)
+            starts = (rng.random(shape)[self.order] * self.counts[..., None]).astype(
+                int
+            )
+            picks = (starts + np.arange(self.length)).reshape(width, -1)[:, :n]
+            picks = picks % self.counts
+        elif self.holes is None:
+            small = np.uint16 if n < 2**16 else np.uint32
+            picks = rng.integers(n, size=(width, n), dtype=small)[self.order]
+        else:
+            picks = (rng.random((width, n))[self.order] * self.counts).astype(int)
+        return self.packed.take(picks + self.offsets, mode="wrap")
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        """Draw one set of errors, (N, T)."""
+        width, n = self.values.shape
+        if self.method == "wild":
+            flips = rng.integers(2, size=(width, n), dtype=bool)[self.order]
+            return np.where(flips, self.values, -self.values)
+        if self.method == "rows":
+            out = self.values[:, rng.integers(n, size=n)]
+            if self.holes is not None:  # a drawn date may lack what this one has
+                out = np.where(np.isnan(out), self._each_series(rng), out)
+        else:
+            out = self._each_series(rng)
+        if self.holes is not None:
+            out[self.holes] = np.nan
+        return out
+
+
+def quantile(ordered: Array, level: float) -> Array:
+    """Take order statistic ``(B + 1) * level`` of the sorted last axis."""
+    count = ordered.shape[-1]
+    place = min(max((count + 1) * level - 1, 0), count - 1)
+    low = int(place)
+    below, above = ordered[..., low], ordered[..., min(low + 1, count - 1)]
+    return below + (place - low) * (above - below)
+
+
+def percentile_band(
+    draws: Array, alpha: float, simultaneous: bool
+) -> tuple[Array, Array]:
+    """
+    Find equal-tailed bands from draws of shape (horizons, ..., B).
+
+    A `simultaneous` band is the pointwise one stretched about the median, until it
+    holds the whole path of ``1 - alpha`` of the draws. With symmetric draws that
+    is the sup-t band of Montiel Olea and Plagborg-Møller (2019).
+    """
+    ordered = np.sort(draws, axis=-1)
+    lower, upper = quantile(ordered, alpha / 2), quantile(ordered, 1 - alpha / 2)
+    if not simultaneous:
+        return lower, upper
+    middle = quantile(ordered, 0.5)
+    below, above = middle - lower, upper - middle
+    free = np.minimum(below, above) > 1e-9 * (upper - lower).max(axis=0)
+    gaps = draws - middle[..., None]
+    reach = np.maximum(
+        gaps / np.where(free, above, np.inf)[..., None],
+        -gaps / np.where(free, below, np.inf)[..., None],
+    )
+    stretch = np.maximum(quantile(np.sort(reach.max(axis=0)), 1 - alpha), 1)
+    return middle - stretch * below, middle + stretch * above

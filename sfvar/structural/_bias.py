@@ -1,0 +1,100 @@
+"""
+Bias correction for the bootstrap (Kilian 1998; Yamamoto 2012).
+
+A draw's factors are a rotation H of those that generated it, plus noise. Bias is
+measured in the generating basis, and rotated back to correct a draw. The noise
+does not only bias the VAR's coefficients: it also inflates the innovations and
+shrinks the loadings, so all three are corrected.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+from sfvar._typing import Array
+from sfvar.numerics import _var
+from sfvar.structural._estimate import Design, Estimate
+
+_HALVINGS = 5
+
+
+class Parameters(NamedTuple):
+    """The parameters that are corrected, in the generating basis."""
+
+    coefs: Array
+    sigma: Array
+    loadings: Array
+    noise: Array
+
+
+class Bias(NamedTuple):
+    """What to subtract from coefficients and loadings, and to multiply shocks by."""
+
+    coefs: Array
+    loadings: Array
+    shocks: Array
+    noise: Array
+
+
+def basis_change(factors: Array, guide: Array, k_latent: int) -> Array:
+    """Find H in ``factors ≈ guide @ H.T``; observed factors are their own guide."""
+    change = np.eye(guide.shape[1])
+    if k_latent:
+        middle = guide - guide.mean(axis=0)
+        root = _var.cholesky(middle.T @ middle)
+        change[:k_latent] = _var.cho_solve(root, middle.T @ factors[:, :k_latent]).T
+    return change
+
+
+def in_basis(fit: Estimate, lags: int, change: Array, noise: Array) -> Parameters:
+    """Express a draw's estimates in the basis that generated it."""
+    back = np.linalg.inv(change)
+    coefs = back @ _var.lag_coefs(fit.params, lags) @ change
+    return Parameters(coefs, back @ fit.sigma @ back.T, fit.loadings @ change, noise)
+
+
+def measure(truth: Parameters, mean: Parameters) -> Bias:
+    """Compare the mean of the draws with what generated them."""
+    # The symmetric root, taken where the mean is I, does not depend on the basis.
+    root = _var.cholesky(mean.sigma)
+    back = np.linalg.inv(root)
+    values, vectors = np.linalg.eigh(back @ truth.sigma @ back.T)
+    shocks = root @ (vectors * np.sqrt(values)) @ vectors.T @ back
+    noise = np.sqrt(truth.noise / np.where(truth.noise > 0, mean.noise, 1))
+    return Bias(mean.coefs - truth.coefs, mean.loadings - truth.loadings, shocks, noise)
+
+
+def guarded(coefs: Array, bias: Array) -> Array:
+    """Remove as much of the bias as leaves the VAR stable; none if it is not."""
+    if _var.is_stable(coefs - bias):
+        return coefs - bias
+    if not _var.is_stable(coefs):
+        return coefs
+    share = 0.0
+    for halving in range(1, _HALVINGS + 1):
+        if _var.is_stable(coefs - (share + 0.5**halving) * bias):
+            share += 0.5**halving
+    return coefs - share * bias
+
+
+def correct(fit: Estimate, design: Design, bias: Bias, change: Array) -> Estimate:
+    """Correct an estimate whose factors are the rotation `change` of the basis."""
+    back = np.linalg.inv(change)
+    coefs = guarded(_var.lag_coefs(fit.params, design.lags), change @ bias.coefs @ back)
+    params = fit.params.copy()
+    rows = coefs.transpose(0, 2, 1).reshape(-1, len(change))
+    params[len(params) - len(rows) :] = rows
+    loadings = fit.loadings - bias.loadings @ back
+    loadings[design.observed] = fit.loadings[design.observed]
+    shrink = change @ bias.shocks @ back
+    return dataclasses.replace(
+        fit,
+        params=params,
+        loadings=loadings,
+        resid=fit.resid @ shrink.T,
+        sigma=shrink @ fit.sigma @ shrink.T,
+        impact=shrink @ fit.impact,
+    )

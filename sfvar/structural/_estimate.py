@@ -1,0 +1,210 @@
+"""The reduced form. The fit and every bootstrap draw both call `estimate`."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from sfvar._typing import Array
+from sfvar.base._records import data_field, record
+from sfvar.numerics import _var
+from sfvar.numerics._em import TOLERANCE, Completed, extract
+from sfvar.numerics._pca import centre, fit_loadings, principal_components
+
+
+@record("structural.design")
+class Design:
+    """Everything about the reduced form but the data. Series are positions."""
+
+    k_factors: int
+    k_shocks: int
+    shock_method: str
+    lags: int
+    trend: str
+    standardize: bool
+    factor_series: Array
+    observed: Array
+    slow: Array | None
+
+
+@record("structural.estimate")
+class Estimate:
+    """
+    An estimated reduced form.
+
+    Attributes
+    ----------
+    factors : ndarray, shape (T, r)
+        Latent factors, then observed ones.
+    eigenvalues : ndarray
+        Of the latent factors' components.
+    loadings, intercepts : ndarray, shapes (N, r) and (N,)
+        In the units of the series.
+    params : ndarray, shape (regressors, r)
+        Trend, controls, then lags.
+    resid : ndarray, shape (T - p, r)
+        The VAR's residuals ε.
+    sigma : ndarray, shape (r, r)
+        Their covariance, over the residual degrees of freedom.
+    innovations, impact : ndarray, shapes (T - p, q) and (r, q)
+        η, whose covariance by that same convention is I, and G, with ε ≈ Gη.
+    """
+
+    factors: Array = data_field()
+    eigenvalues: Array
+    loadings: Array
+    intercepts: Array
+    params: Array
+    resid: Array = data_field()
+    sigma: Array
+    innovations: Array = data_field()
+    impact: Array
+
+
+class Factors(NamedTuple):
+    """Factors, the latent ones' eigenvalues, and the panel they came from."""
+
+    values: Array
+    eigenvalues: Array
+    completed: Completed | None = None
+
+
+class Regressors(NamedTuple):
+    """The VAR's regressors, and the Cholesky factor of their Gram matrix."""
+
+    values: Array
+    root: Array
+
+    @property
+    def leverage(self) -> Array:
+        """W (W'W)⁻¹."""
+        return _var.cho_solve(self.root, self.values.T).T
+
+
+def _columns(x: Array, which: Array) -> Array:
+    return x if len(which) == x.shape[1] else x[:, which]
+
+
+def _components(x: Array, design: Design, tol: float) -> Factors:
+    centred, _, scale = centre(x, design.standardize)
+    return Factors(*extract(centred, design.k_factors, scale, tol))
+
+
+def find_factors(x: Array, design: Design, tol: float = TOLERANCE) -> Factors:
+    """Extract the latent factors, and put the observed ones after them."""
+    observed = x[:, design.observed]
+    if design.k_factors == 0:
+        return Factors(observed, np.empty(0))
+    latent, eigenvalues, completed = _components(
+        _columns(x, design.factor_series), design, tol
+    )
+    if design.slow is not None:
+        # Bernanke, Boivin and Eliasz: slow series do not respond to the observed
+        # factors within the period, so their components tell the two apart.
+        slow = _components(x[:, design.slow], design, tol)
+        if slow.completed is not None and not slow.completed.converged:
+            completed = slow.completed._replace(values=_filled(x, design, completed))
+        middle = observed - observed.mean(axis=0)
+        fit = _var.least_squares(np.hstack([middle, slow.values]), latent)
+        latent = latent - middle @ fit.params[: len(design.observed)]
+    return Factors(np.hstack([latent, observed]), eigenvalues, completed)
+
+
+def follow(found: Factors, guide: Array) -> Factors:
+    """Reorder and flip the latent factors so that they match those of `guide`."""
+    k = len(found.eigenvalues)
+    if k == 0:
+        return found
+    target = guide[:, :k] - guide[:, :k].mean(axis=0)
+    overlap = (
+        target / np.sqrt(np.einsum("tk,tk->k", target, target))
+    ).T @ found.values[:, :k]
+    order = linear_sum_assignment(-abs(overlap))[1]
+    values = found.values.copy()
+    values[:, :k] = values[:, order] * np.copysign(1, overlap[range(k), order])
+    return Factors(values, found.eigenvalues[order], found.completed)
+
+
+def _filled(x: Array, design: Design, completed: Completed | None) -> Array:
+    """Give the scaled panel from which the factors came."""
+    if completed is not None:
+        return completed.values
+    centred, _, scale = centre(_columns(x, design.factor_series), design.standardize)
+    return centred / scale
+
+
+def _orthonormal(x: Array, df: int) -> Array:
+    return x @ np.linalg.inv(_var.cholesky(x.T @ x / df)).T if x.size else x
+
+
+def _reduce(
+    x: Array, design: Design, found: Factors, w: Regressors, resid: Array, df: int
+) -> Array:
+    """Estimate fewer shocks than factors, keeping observed innovations whole."""
+    k = design.k_factors
+    kept = _orthonormal(resid[:, k:], df)
+    if design.shock_method == "panel":
+        rest = _filled(x, design, found.completed)[design.lags :]
+        rest = rest - w.values @ _var.cho_solve(w.root, w.values.T @ rest)
+    else:
+        rest = resid[:, :k] * np.sqrt(found.eigenvalues)
+    rest = rest - kept @ (kept.T @ rest / df)
+    latent = principal_components(rest, design.k_shocks - kept.shape[1]).factors
+    return np.hstack([latent * np.sqrt(df / len(resid)), kept])
+
+
+def estimate(
+    x: Array, design: Design, fixed: Array, found: Factors
+) -> tuple[Estimate, Regressors]:
+    """
+    Estimate loadings, the factor VAR and the space of the shocks.
+
+    Parameters
+    ----------
+    x : ndarray, shape (T, N)
+        The panel, NaN where missing.
+    design : Design
+        The specification.
+    fixed : ndarray, shape (T, d)
+        The trend and the controls.
+    found : Factors
+        What `find_factors` gives, or factors that are taken as known.
+    """
+    factors = found.values
+    width = factors.shape[1]
+    if len(design.observed) == x.shape[1]:
+        loadings, intercepts = np.empty((width, width)), np.empty(width)
+    else:
+        loadings, intercepts = fit_loadings(x, factors)
+    loadings[design.observed] = np.eye(width)[design.k_factors :]
+    intercepts[design.observed] = 0
+
+    values = _var.lagged(factors, design.lags, fixed)
+    params, resid, root = _var.least_squares(values, factors[design.lags :])
+    regressors, df = Regressors(values, root), len(resid) - len(params)
+    sigma = resid.T @ resid / df
+    if design.k_shocks == width:
+        impact = _var.cholesky(sigma)
+        innovations = resid @ np.linalg.inv(impact).T
+    else:
+        innovations = _reduce(x, design, found, regressors, resid, df)
+        impact = resid.T @ innovations / df
+    result = Estimate(
+        factors,
+        found.eigenvalues,
+        loadings,
+        intercepts,
+        params,
+        resid,
+        sigma,
+        innovations,
+        impact,
+    )
+    return result, regressors
+
+
+def idiosyncratic(x: Array, fit: Estimate) -> Array:
+    """Compute the panel's residuals; those of observed factors are exactly zero."""
+    return x - fit.intercepts - fit.factors @ fit.loadings.T

@@ -1,0 +1,141 @@
+"""The historical decomposition."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from sfvar._limits import check_count
+from sfvar._typing import Array, Columns
+from sfvar.base import _plotting as style
+from sfvar.base._responses import Labels
+from sfvar.base._tables import Report, Summary
+from sfvar.data._dates import format_date
+from sfvar.data._frames import position
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+UNIDENTIFIED = "unidentified"
+IDIOSYNCRATIC = "idiosyncratic"
+BASELINE = "initial conditions"
+_GREYS = {UNIDENTIFIED: "0.6", IDIOSYNCRATIC: "0.85"}
+
+
+def component_colors(names: Sequence[str]) -> list[Any]:
+    """Colour the shocks, and make the pooled components grey."""
+    from matplotlib import colormaps
+
+    few = sum(name not in _GREYS for name in names) <= 6
+    palette = style.COLORS if few else [colormaps["tab20"](j) for j in range(20)]
+    return [_GREYS.get(name, palette[j % len(palette)]) for j, name in enumerate(names)]
+
+
+class HistoricalDecomposition:
+    """
+    Each series at each date, split into what the shocks up to then contributed.
+
+    Returned by ``historical_decomposition``. ``hd["INDPRO"]`` gives one series'
+    split as a dated frame.
+
+    Attributes
+    ----------
+    contributions : ndarray, shape (dates, series, components)
+        They add up to the data over the last axis. A missing cell's idiosyncratic
+        part is NaN.
+    components : list of str
+        The identified shocks; ``"unidentified"`` for the rest of the innovations,
+        if any; ``"initial conditions"``, the path with no shocks, which includes
+        the mean, trend and controls; and ``"idiosyncratic"``.
+    names : list of str
+        The series.
+    index : Index
+        The dates.
+    """
+
+    def __init__(
+        self,
+        contributions: Array,
+        components: list[str],
+        index: pd.Index,
+        labels: Labels,
+    ) -> None:
+        self.contributions, self.components, self.index = (
+            contributions,
+            components,
+            index,
+        )
+        self.names, self._labels = list(labels.names), labels
+
+    def __getitem__(self, series: Columns) -> pd.DataFrame:
+        values = self.contributions[:, position(series, self.names, "series")]
+        return pd.DataFrame(values, self.index, self.components)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row per component, series and date."""
+        index = pd.MultiIndex.from_product(
+            [self.components, self.names, self.index],
+            names=["component", "series", "date"],
+        )
+        values = {"contribution": self.contributions.T.ravel()}
+        return pd.DataFrame(values, index=index).reset_index()
+
+    def summary(self, series: Columns | None = None, last: int = 6) -> Summary:
+        """Tabulate the `last` dates of some series; by default, of a selection."""
+        rows, note = self._labels.choose_series(series, "series", 4)
+        tables = []
+        for i in rows:
+            table = self[self.names[i]].tail(check_count(last, "last", 1))
+            table.insert(
+                0, "data", table.sum(axis=1, skipna=False), allow_duplicates=True
+            )
+            tables.append((self.names[i], table.set_axis(table.index.map(format_date))))
+        return Summary(
+            Report("Historical decomposition", [], tables, [note] * bool(note))
+        )
+
+    def plot(
+        self,
+        series: Columns | None = None,
+        *,
+        start: Any = None,
+        end: Any = None,
+        figsize: tuple[float, float] | None = None,
+    ) -> Figure:
+        """
+        Stack the contributions under the data, both less the initial conditions.
+
+        Parameters
+        ----------
+        series : name or list of names, optional
+            By default at most four are shown.
+        start, end : date, optional
+            The first and last date to show.
+        figsize : (float, float), optional
+            In inches.
+        """
+        rows, note = self._labels.choose_series(series, "series", 4)
+        if len(self.index[self.index.slice_indexer(start, end)]) == 0:
+            raise ValueError(f"No date lies between start={start!r} and end={end!r}.")
+        figure, axes = style.small_multiples(len(rows), 1, figsize, (9.0, 2.0))
+        legend = {}
+        for ax, i in zip(axes, rows, strict=True):
+            parts = self[self.names[i]].loc[start:end].drop(columns=BASELINE)
+            time, values = style.time_axis(parts.index), parts.fillna(0).to_numpy().T
+            colors = component_colors(list(parts))
+            for side in (np.maximum(values, 0), np.minimum(values, 0)):
+                areas = ax.stackplot(time, side, colors=colors, lw=0, step="mid")
+            legend = dict(zip(parts, areas, strict=True))
+            total = parts.sum(axis=1, skipna=False)
+            (legend["data"],) = ax.plot(time, total, color="black", lw=0.7)
+            style.zero_line(ax)
+            style.name_panel(ax, self._labels.title(i), self._labels.unit(i))
+            style.tidy_dates(ax, parts.index)
+        note = f"Deviations from the path with no shocks. {note}"
+        return style.finish(figure, "Historical decomposition", note, legend)
+
+    def __repr__(self) -> str:
+        return self.summary().as_text()

@@ -1,0 +1,234 @@
+"""The models whose shock is identified by external instruments."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sfvar._limits import check_choice
+from sfvar._typing import Columns
+from sfvar.base._panel import Panel, build_panel, by_name, read_dated
+from sfvar.data._formula import Formula
+from sfvar.data._frames import check_finite
+from sfvar.data._terms import Evaluator
+from sfvar.structural import _fit, _instruments
+from sfvar.structural._model import StructuralModel, specify
+from sfvar.structural._proxy_results import ProxyResults
+from sfvar.structural._system import Instrumented
+
+
+def _instrument(
+    panel: Panel,
+    given: tuple[str, ...],
+    endog: Any,
+    instruments: Any,
+    normalize: Columns | None,
+    rule: str,
+) -> Panel:
+    """Check the instruments and the normalising series, and add them to `panel`."""
+    rule = check_choice(rule, "instrument_missing", ("common", "zero"))
+    found = panel.spec.observed.tolist()
+    if normalize is not None:
+        found = panel.find(by_name(normalize, given, "normalize"), "normalize")
+    if len(found) != 1:
+        raise ValueError(
+            "normalize must name the one series that the shock moves by `scale` on "
+            "impact, such as the policy rate."
+        )
+    frame = read_dated(instruments, panel.index, endog, "instruments", "z")
+    check_finite(frame, "instruments", None)
+    names, z = tuple(frame.columns.tolist()), np.ascontiguousarray(frame.to_numpy())
+    _instruments.check_instruments(z, names, panel.index, rule)
+    spec = dataclasses.replace(
+        panel.spec,
+        instruments=z,
+        instrument_names=names,
+        instrument_missing=rule,
+        normalize=found[0],
+    )
+    return dataclasses.replace(panel, spec=spec)
+
+
+class _ProxyModel(StructuralModel):
+    """A model with external instruments."""
+
+    _formula_example = "'. ~ [FEDFUNDS ~ z1 + z2]', the normalising series in brackets"
+
+    def fit(
+        self,
+        maxlags: int,
+        method: str = "gmm",
+        *,
+        ic: str | None = None,
+        trend: str = "c",
+        cov_type: str = "HC0",
+        cov_kwds: dict[str, Any] | None = None,
+        pin: str = "normalize",
+        partial: bool = True,
+    ) -> ProxyResults:
+        """
+        Estimate the reduced form, and identify the shock from the instruments.
+
+        Parameters
+        ----------
+        maxlags : int
+            The VAR's lags; with `ic`, the most to consider.
+        method : {"gmm", "2sls", "cue"}
+            Two-step GMM, its first step, or continuously updated GMM. With one
+            instrument they are the same.
+        ic : {"aic", "bic", "hqic", "fpe"}, optional
+            Choose the lags by this criterion.
+        trend : {"c", "n", "ct", "ctt"}
+            The VAR's deterministic terms.
+        cov_type : {"HC0", "HC1", "HAC", "nonrobust"}
+            For the GMM weights, the tests, and delta and Anderson-Rubin bands.
+        cov_kwds : dict, optional
+            For HAC: ``maxlags``, ``kernel`` and ``use_correction``.
+        pin : {"normalize", "first_component"}
+            The innovation on which the shock's weight is fixed at one: the
+            normalising series' own or, as in Zhong (2025), the first principal
+            component, which fails when the shock is a minor one.
+        partial : bool
+            Partial the VAR's regressors out of the instruments. False, as in Zhong
+            (2025), overstates the variance if the lags predict the instruments.
+
+        Returns
+        -------
+        ProxyResults
+        """
+        self._require_data("fit()")
+        panel = self._inputs
+        scheme = Instrumented(
+            panel.spec.normalize,
+            check_choice(method, "method", ("gmm", "2sls", "cue")),
+            check_choice(pin, "pin", ("normalize", "first_component")),
+            bool(partial),
+        )
+        system, sample = _fit.fit_reduced_form(
+            panel, scheme, maxlags, ic, trend, cov_type, cov_kwds
+        )
+        sample, identified = _instruments.identify(system, sample, panel.spec)
+        return ProxyResults(self, _fit.record_fit(system, sample, ic, **identified))
+
+    @classmethod
+    def _formula_arguments(
+        cls, formula: Formula, terms: Evaluator
+    ) -> tuple[pd.DataFrame, dict[str, Any]]:
+        if not (formula.right and formula.endogenous and formula.instruments):
+            raise cls._formula_error(formula)
+        observed, own = (
+            terms.evaluate(formula.right),
+            terms.evaluate(formula.endogenous),
+        )
+        # The panel comes first: lags of instruments must not shorten its sample.
+        panel = cls._panel_with(formula, terms, [observed, own])
+        arguments = {
+            "instruments": terms.evaluate(formula.instruments),
+            "normalize": list(own),
+        }
+        if observed.shape[1] and issubclass(cls, SFMIV):
+            arguments["observed"] = list(observed)
+        return panel, arguments
+
+
+class SFMIV(_ProxyModel):
+    """
+    Structural factor model identified by external instruments (Zhong 2025).
+
+    Parameters
+    ----------
+    endog : DataFrame or array_like
+        The stationary panel, a row per date.
+    instruments : DataFrame, Series or array_like
+        Correlated with the shock of interest and with no other shock of the same
+        date. They are joined to `endog` on dates, and may be missing anywhere.
+    k_factors : int or str
+        The number of latent factors, or a criterion such as ``"icp2"``.
+    k_shocks : int or str, optional
+        The number of shocks, the observed factors' included; by default as many as
+        there are factors.
+    normalize : name
+        The series that the shock moves by one on impact. It may be left out if there
+        is exactly one observed factor.
+    observed : name or list of names, optional
+        Series that are factors themselves. Making the policy rate one usually
+        strengthens the first stage a great deal. In a formula:
+        ``". ~ FEDFUNDS + [FEDFUNDS ~ z1 + z2]"``.
+    instrument_missing : {"common", "zero"}
+        Use the dates that all instruments share, or let each keep its own.
+    shock_method : {"panel", "factor"}
+        See `SFM`.
+    standardize, missing, factor_series, exog, tcodes, labels
+        As in `FAVAR`.
+    """
+
+    def __init__(
+        self,
+        endog: Any,
+        instruments: Any,
+        k_factors: int | str,
+        k_shocks: int | str | None = None,
+        normalize: Columns | None = None,
+        observed: Columns | None = None,
+        *,
+        instrument_missing: str = "common",
+        shock_method: str = "panel",
+        standardize: bool = True,
+        missing: str = "raise",
+        factor_series: Columns | None = None,
+        exog: Any = None,
+        tcodes: Any = None,
+        labels: Any = None,
+    ) -> None:
+        panel, given = build_panel(
+            endog,
+            standardize=standardize,
+            missing=missing,
+            factor_series=factor_series,
+            exog=exog,
+            tcodes=tcodes,
+            labels=labels,
+        )
+        panel = specify(panel, given, k_factors, k_shocks, shock_method, observed)
+        self._attach(
+            _instrument(panel, given, endog, instruments, normalize, instrument_missing)
+        )
+
+
+class ProxySVAR(_ProxyModel):
+    """
+    A VAR in observed series, identified by external instruments.
+
+    With one instrument this is the model of Montiel Olea, Stock and Watson (2021).
+
+    Parameters
+    ----------
+    endog : DataFrame or array_like
+        The VAR's variables, a row per date.
+    instruments, normalize, instrument_missing
+        As in `SFMIV`.
+    exog, tcodes, labels
+        As in `FAVAR`.
+    """
+
+    def __init__(
+        self,
+        endog: Any,
+        instruments: Any,
+        normalize: Columns | None = None,
+        *,
+        instrument_missing: str = "common",
+        exog: Any = None,
+        tcodes: Any = None,
+        labels: Any = None,
+    ) -> None:
+        panel, given = build_panel(
+            endog, exog=exog, tcodes=tcodes, labels=labels, cure="Shorten the sample."
+        )
+        panel = specify(panel, given, 0, None, "panel", given)
+        self._attach(
+            _instrument(panel, given, endog, instruments, normalize, instrument_missing)
+        )

@@ -1,0 +1,206 @@
+"""Results of the models with external instruments."""
+
+from __future__ import annotations
+
+import dataclasses
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sfvar._limits import MAX_INSTRUMENT_SEARCH, check_level
+from sfvar._typing import Array, Columns
+from sfvar._warnings import WeakInstrumentWarning
+from sfvar.base._hypothesis import HypothesisTest
+from sfvar.base._tables import Report, fixed
+from sfvar.data._frames import positions
+from sfvar.structural import _instruments, _selection
+from sfvar.structural._delta import DeltaBands
+from sfvar.structural._first_stage import FirstStage
+from sfvar.structural._fit import Fit
+from sfvar.structural._results import StructuralResults
+from sfvar.structural._system import Instrumented
+
+_METHODS = {"2sls": "2SLS", "gmm": "two-step GMM", "cue": "CUE"}
+
+
+class ProxyResults(StructuralResults):
+    """
+    A fitted `SFMIV` or `ProxySVAR`.
+
+    `params` are the series' responses on impact to a shock that moves the
+    normalising series by one.
+    """
+
+    @staticmethod
+    def _labelled(panel: Any, fit: Fit) -> pd.Series:
+        impact = fit.estimate.loadings @ fit.estimate.impact @ fit.rotation[:, 0]
+        return pd.Series(impact / impact[panel.spec.normalize], list(panel.names))
+
+    def _instruments(self) -> Array:
+        spec = self._inputs.spec
+        return _instruments.usable(
+            spec.instruments[self.k_ar :], spec.instrument_missing
+        )
+
+    def _impact_bands(self) -> DeltaBands:
+        return self._delta(self._view(0, 1.0, False, None), "")
+
+    def _covariance(self, which: Array) -> Array:
+        free = which != self._inputs.spec.normalize
+        return self._impact_bands().joint(0, which.tolist(), [0])[1] * np.outer(
+            free, free
+        )
+
+    def _variances(self) -> Array:
+        return self._impact_bands().stderr(False).ravel() ** 2
+
+    def _block_size(self) -> int:
+        return 1
+
+    def _caveats(self, kind: str) -> list[str]:
+        stage = self.first_stage
+        if kind == "ar" or not stage.is_weak:
+            return []
+        return [
+            f"The instruments are weak (effective F {stage.effective_f:.1f}): "
+            'irf(bands="ar") is more reliable.'
+        ]
+
+    @property
+    def instrument_names(self) -> list[str]:
+        """The instruments."""
+        return list(self._inputs.spec.instrument_names)
+
+    @property
+    def first_stage(self) -> FirstStage:
+        """The instruments' strength; print it for a table."""
+        return self._fit.evidence.first_stage
+
+    def test_overid(self, suspect: Columns | None = None) -> HypothesisTest:
+        """
+        Test that the instruments agree on the shock.
+
+        The statistic uses efficient weights even after ``method="2sls"``. If the
+        model is exactly identified, the result says why there is no test.
+
+        Parameters
+        ----------
+        suspect : name or list of names, optional
+            Test only these, by the difference in J, taking the others as valid.
+        """
+        if suspect is None:
+            return self._fit.evidence.overid
+        names = self._inputs.spec.instrument_names
+        chosen = positions(suspect, names, "suspect")
+        return _instruments.difference_test(self._system, self._sample, names, chosen)
+
+    def refit(self, instruments: Columns, common_sample: bool = False) -> ProxyResults:
+        """
+        Identify the shock again from some of the instruments, on this reduced form.
+
+        Parameters
+        ----------
+        instruments : name or list of names
+            The instruments to keep.
+        common_sample : bool
+            Keep to the dates that all of the present instruments have.
+        """
+        sample, spec = self._sample, self._inputs.spec
+        chosen = positions(instruments, spec.instrument_names, "instruments")
+        if not chosen:
+            raise ValueError("instruments must name at least one instrument.")
+        z = _instruments.usable(spec.instruments, "common" if common_sample else "zero")
+        names = tuple(spec.instrument_names[j] for j in chosen)
+        spec = dataclasses.replace(
+            spec, instruments=z[:, chosen], instrument_names=names
+        )
+        panel = dataclasses.replace(self._inputs, spec=spec, formula=None)
+        identified = _instruments.identify(self._system, sample, spec)[1]
+        fit = dataclasses.replace(self._fit, **identified)
+        return ProxyResults(self.model._from_inputs(panel), fit)
+
+    def select_instruments(self, alpha: float = 0.05) -> _selection.InstrumentSelection:
+        """
+        Find the largest set of instruments that agree (Zhong 2025; Andrews 1999).
+
+        Every subset of two or more is fitted on this reduced form, and on the dates
+        that all the instruments share. At most 12 instruments are searched.
+
+        Parameters
+        ----------
+        alpha : float
+            The level of the J tests in downward and upward testing.
+        """
+        spec, q = self._inputs.spec, self.k_shocks
+        names = spec.instrument_names
+        if len(names) > MAX_INSTRUMENT_SEARCH:
+            raise ValueError(
+                f"{len(names)} instruments have {2 ** len(names):,} subsets, and the "
+                f"search's limit is {MAX_INSTRUMENT_SEARCH} instruments. Drop some, or "
+                "use test_overid(suspect=...)."
+            )
+        if reason := self.test_overid().reason:
+            raise ValueError(f"There is nothing to select. {reason}")
+        sample = self._sample
+        z = spec.instruments[self.k_ar :]
+        _instruments.check_instruments(z, names, self._system.dates, "common", q)
+        sample = sample._replace(z=_instruments.usable(z, "common"))
+        return _selection.select(
+            self._system, sample, names, check_level(alpha), self.refit
+        )
+
+    def compare_instruments(
+        self, periods: int = 20, *, common_sample: bool = True, **kwargs: Any
+    ) -> _selection.InstrumentComparison:
+        """
+        Compare each instrument alone with all of them together.
+
+        Parameters
+        ----------
+        periods : int
+            The last horizon.
+        common_sample : bool
+            Use each instrument only on the dates that the joint fit uses it on.
+        **kwargs
+            Passed to `irf`.
+        """
+        names = self.instrument_names
+        if len(names) < 2:
+            raise ValueError(
+                "There is nothing to compare: the model has one instrument."
+            )
+        common = common_sample and self._inputs.spec.instrument_missing == "common"
+        results = {"all" if "all" not in names else " + ".join(names): self}
+        with warnings.catch_warnings():  # the table gives each one's effective F
+            warnings.simplefilter("ignore", WeakInstrumentWarning)
+            results |= {name: self.refit(name, common) for name in names}
+        irfs = {name: fit.irf(periods, **kwargs) for name, fit in results.items()}
+        dates = "the dates that all share" if common else "its own dates"
+        return _selection.InstrumentComparison(
+            results, irfs, f"Each instrument is used on {dates}."
+        )
+
+    def _report(self, series: Columns | None, alpha: float) -> Report:
+        scheme, stage, spec = self._fit.scheme, self.first_stage, self._inputs.spec
+        assert isinstance(scheme, Instrumented)
+        rows, note = self._labels().choose_series(series, "series", 15)
+        table = self._params_table(alpha, rows)
+        if self.k_factors:
+            table["R2"] = [fixed(self._fit.rsquared[i], 2) for i in rows]
+        facts = self._facts()
+        facts[1:1] = [("Method", _METHODS[scheme.method])]
+        facts.append(("Instrument dates", stage.nobs))
+        rule = "common dates" if spec.instrument_missing == "common" else "own dates"
+        used = f"Instruments: {', '.join(stage.names)}"
+        used += f", on their {rule}" * (len(stage.names) > 1) + f" ({stage.span})."
+        notes = [used, self.test_overid()._line(), *self._caveats("delta")]
+        if (scheme.pin, scheme.partial) != ("normalize", True):
+            notes.append(f"Options: pin={scheme.pin!r}, partial={scheme.partial}.")
+        tables = [
+            (f"Impact of a shock that raises {stage.series} by one", table),
+            ("First stage", stage._strength()),
+        ]
+        notes += [note] * bool(note) + self._notes()
+        return Report(f"{type(self.model).__name__} results", facts, tables, notes)
