@@ -10,8 +10,7 @@ from sfvar.base._covariance import Covariance
 from sfvar.base._panel import Panel, warn_unless_converged
 from sfvar.base._records import data_field, record
 from sfvar.data._frames import check_full_rank, listing
-from sfvar.numerics._criteria import spectrum
-from sfvar.numerics._em import Completed, extract, net_of_fixed, runaway
+from sfvar.numerics._em import Completed, extract, runaway
 from sfvar.numerics._pca import centre, fit_loadings
 
 
@@ -40,6 +39,8 @@ class FactorFit:
         Each series' sum of squares about its constant and the controls.
     marginal : ndarray, shape (N, r)
         The share of `squares` that each factor adds to those before it.
+    eigenvalues : ndarray
+        The first r; all of them once the data have been removed.
     named : tuple of int
         The series of the named-factor normalisation; empty if there is none.
     iterations : int
@@ -80,19 +81,17 @@ def net_of_controls(panel: Panel) -> Array:
     return net
 
 
-def _marginal_squares(centred: Array, factors: Array, controls: Array) -> Array:
+def _marginal_squares(panel: Panel, factors: Array, loadings: Array) -> Array:
     """Find the sum of squares that each factor adds, over a series' own dates."""
     n, k = factors.shape
-    design = np.column_stack([np.ones(n), controls - controls.mean(axis=0), factors])
-    gains = np.linalg.qr(design)[0][:, -k:].T @ centred
-    if len(holed := np.flatnonzero(np.isnan(gains[0]))):
-        seen = ~np.isnan(centred[:, holed])
-        squares = (design[:, :, None] * design[:, None]).reshape(n, -1)
-        grams = (seen.T.astype(float) @ squares).reshape(len(holed), len(design.T), -1)
-        moments = np.where(seen, centred[:, holed], 0).T @ design
-        steps = np.linalg.solve(np.linalg.cholesky(grams), moments[..., None])
-        gains[:, holed] = steps[:, -k:, 0].T
-    return gains.T**2
+    if not panel.n_missing:
+        return n * loadings**2
+    controls = panel.exog - panel.exog.mean(axis=0)
+    design = np.column_stack([np.ones(n), controls, factors])
+    squares = np.einsum("ta,tb->tab", design, design).reshape(n, -1)
+    grams = (1.0 - np.isnan(panel.endog)).T @ squares
+    roots = np.linalg.cholesky(grams.reshape(len(loadings), design.shape[1], -1))
+    return np.einsum("iab,ia->ib", roots[:, -k:, -k:], loadings) ** 2
 
 
 def _check_completion(panel: Panel, source: Array, completed: Completed) -> None:
@@ -116,20 +115,19 @@ def estimate(
     columns = slice(None) if every else panel.factor_series
     source = centred[:, columns]
     try:
-        factors, _, completed = extract(source, k, scale[columns], controls=panel.exog)
+        factors, eigenvalues, completed = extract(
+            source, k, scale[columns], controls=panel.exog
+        )
         slopes, intercepts = fit_loadings(panel.endog, np.hstack([factors, panel.exog]))
-        gains = _marginal_squares(centred, factors, panel.exog)
+        gains = _marginal_squares(panel, factors, slopes[:, :k])
     except np.linalg.LinAlgError:
         raise ValueError(
             f"k_factors={k} is too many: the series are collinear, and span fewer "
             "dimensions than that. Lower it."
         ) from None
-    if completed is None:
-        source = source / scale[columns]
-    else:
+    if completed is not None:
         _check_completion(panel, source, completed)
-        source = net_of_fixed(completed.values, panel.exog)
-    known = np.nan_to_num(centred) if panel.n_missing else centred
+    known = np.where(np.isnan(centred), 0, centred) if panel.n_missing else centred
     squares = np.einsum("ti,ti->i", known, known)
     return FactorFit(
         covariance=covariance,
@@ -139,7 +137,7 @@ def estimate(
         scale=scale,
         squares=squares,
         marginal=gains / squares[:, None],
-        eigenvalues=spectrum(source),
+        eigenvalues=eigenvalues,
         named=named,
         iterations=0 if completed is None else completed.iterations,
         converged=completed is None or completed.converged,

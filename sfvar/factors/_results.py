@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +19,7 @@ from sfvar.factors import _plots
 from sfvar.factors._estimate import FactorFit
 from sfvar.factors._inputs import group_of_series, project
 from sfvar.factors._summary import report
+from sfvar.numerics._criteria import spectrum
 from sfvar.numerics._factor_cov import CROSS_SECTIONS, coefficient_cov, factor_cov
 
 if TYPE_CHECKING:
@@ -77,6 +79,20 @@ class FactorModelResults(BaseResults):
         slopes = self._fit.slopes[:, self.k_factors :]
         return self._by_series(slopes, self._inputs.exog_names)
 
+    @cached_property
+    def _spectrum(self) -> Array:
+        fit, k, columns = self._fit, self.k_factors, self._inputs.factor_series
+        if not self._has_data:
+            return fit.eigenvalues
+        common = fit.factors @ fit.slopes[columns, :k].T
+        filled = common + np.nan_to_num(self._resid[:, columns])
+        return spectrum(filled / fit.scale[columns])
+
+    def remove_data(self) -> None:
+        """Remove the data; estimates, standard errors and summaries remain."""
+        self._fit = dataclasses.replace(self._fit, eigenvalues=self._spectrum)
+        super().remove_data()
+
     @property
     def eigenvalues(self) -> pd.Series:
         """
@@ -85,7 +101,7 @@ class FactorModelResults(BaseResults):
         They belong to the covariance matrix (divisor T) if ``standardize=False``,
         and to the completed panel if cells are missing.
         """
-        values = self._fit.eigenvalues
+        values = self._spectrum
         index = pd.RangeIndex(1, len(values) + 1, name="component")
         return pd.Series(values, index, name="eigenvalue", copy=True)
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sfvar._typing import Array
-from sfvar.numerics._pca import principal_components
+from sfvar.numerics._pca import principal_components, top_eigen
 
 TOLERANCE = 1e-6
 MAX_ITERATIONS = 500
@@ -46,6 +46,21 @@ def _correction(x: Array, resid: Array, seen: Array) -> Array:
     return np.linalg.solve(grams, ((resid * seen) @ x)[..., None])[..., 0]
 
 
+def _low_rank(x: Array, k: int, fixed: Array) -> tuple[Array, Array]:
+    """Fit `fixed` and `k` factors to `x`; give the regressors and coefficients."""
+    n, width = x.shape
+    slopes = x.T @ fixed / n
+    if width > n:
+        factors = principal_components(x - np.dot(fixed, slopes.T), k).factors
+        loadings = x.T @ factors / n
+    else:
+        # The same, without a copy of x net of `fixed`.
+        values, vectors = top_eigen(x.T @ x / n - np.dot(slopes, slopes.T), k)
+        weights, loadings = vectors / np.sqrt(values), vectors * np.sqrt(values)
+        factors = x @ weights - np.dot(fixed, slopes.T @ weights)
+    return np.hstack([fixed, factors]), np.hstack([slopes, loadings])
+
+
 class _Step:
     """
     One EM step on the missing cells of a panel.
@@ -57,11 +72,11 @@ class _Step:
     def __init__(self, x: Array, k: int, fixed: Array) -> None:
         holes = np.isnan(x)
         self.k, self.fixed = k, fixed
-        self.filled = np.ascontiguousarray(np.where(holes, 0.0, x))
-        self.cells = np.flatnonzero(holes)
-        self.rows, self.columns = np.divmod(self.cells, x.shape[1])
-        self.series = np.flatnonzero(holes.mean(axis=0) > _SPARSE)
-        self.dates = np.flatnonzero(holes.mean(axis=1) > _SPARSE)
+        self.filled, self.cells = x.copy(order="C"), np.flatnonzero(holes)
+        self.filled.put(self.cells, 0.0)
+        rows, columns = np.divmod(self.cells, x.shape[1])
+        self.series = np.flatnonzero(np.bincount(columns) > _SPARSE * len(x))
+        self.dates = np.flatnonzero(np.bincount(rows) > _SPARSE * x.shape[1])
         self.series_seen = 1.0 - holes.T[self.series]
         self.dates_seen = 1.0 - holes[self.dates]
         self.squares = float(np.vdot(self.filled, self.filled))
@@ -70,11 +85,8 @@ class _Step:
     def __call__(self, guess: Array) -> tuple[Array, float]:
         """Give a better guess, and the sum of squared residuals with this one."""
         filled, fixed, n = self.filled, self.fixed, len(self.filled)
-        filled.ravel()[self.cells] = guess
-        net = np.dot(fixed, fixed.T @ filled / -n)
-        net += filled
-        design = np.hstack([fixed, principal_components(net, self.k).factors])
-        params = filled.T @ design / n
+        filled.put(self.cells, guess)
+        design, params = _low_rank(filled, self.k, fixed)
         loss = self.squares + guess @ guess - n * np.vdot(params, params)
         if len(series := self.series):
             resid = filled.T[series] - params[series] @ design.T
@@ -83,8 +95,7 @@ class _Step:
             resid = filled[dates] - design[dates] @ params.T
             free = slice(fixed.shape[1], None)
             design[dates, free] += _correction(params[:, free], resid, self.dates_seen)
-        better = np.einsum("ck,ck->c", design[self.rows], params[self.columns])
-        return better, float(loss)
+        return (design @ params.T).take(self.cells), float(loss)
 
 
 def _iterate(step: _Step) -> Iterator[tuple[Array, float, float]]:
@@ -105,7 +116,7 @@ def _iterate(step: _Step) -> Iterator[tuple[Array, float, float]]:
             moves.clear()
             end, loss = step(guess)
         move, best = end - guess, loss
-        yield end, float(move @ move) / len(move), loss
+        yield end, float(move @ move) / max(len(move), 1), loss
         ends.append(end)
         moves.append(move)
         guess = end
@@ -151,7 +162,7 @@ def complete(
     small = tol**2 * step.squares / step.count
     for iteration, (guess, move, _) in enumerate(_iterate(step), 1):
         if move < small or iteration >= max_iter:
-            step.filled.ravel()[step.cells] = guess
+            step.filled.put(step.cells, guess)
             break
     return Completed(step.filled, iteration, move < small)
 
@@ -163,13 +174,14 @@ def runaway(x: Array, filled: Array) -> Array:
     Least squares can give a factor over to a series' missing stretch, converge,
     and leave nonsense there.
     """
-    holes, squares = np.isnan(x), filled * filled
-    made, given = (squares * holes).sum(axis=0), (squares * ~holes).sum(axis=0)
-    odds = holes.sum(axis=0) / (~holes).sum(axis=0)
-    return made > given * np.maximum(3, 16 * odds)
+    (n, width), cells = x.shape, np.flatnonzero(np.isnan(x))
+    holes = np.bincount(cells % width, minlength=width)
+    made = np.bincount(cells % width, filled.take(cells) ** 2, minlength=width)
+    given = np.einsum("ti,ti->i", filled, filled) - made
+    return made > given * np.maximum(3, 16 * holes / (n - holes))
 
 
-def net_of_fixed(values: Array, controls: Array | None = None) -> Array:
+def _net_of_fixed(values: Array, controls: Array | None = None) -> Array:
     """Take the constant and any controls out of a completed panel."""
     fixed = _fixed_basis(len(values), controls)
     return values - np.dot(fixed, fixed.T @ values / len(values))
@@ -199,7 +211,7 @@ def extract(
     if not np.isnan(np.ones(len(centred)) @ centred).any():
         return (*principal_components(centred, k, scale), None)
     done = complete(centred / scale, k, tol, controls=controls)
-    return (*principal_components(net_of_fixed(done.values, controls), k), done)
+    return (*principal_components(_net_of_fixed(done.values, controls), k), done)
 
 
 def residual_variances(x: Array, most: int) -> tuple[Array, bool]:
