@@ -6,22 +6,23 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from scipy import linalg
+from scipy import linalg, special
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, EstimationWarning
 
 from sfvar._typing import Array
 from sfvar._warnings import UnstableVARWarning, WeakIdentificationWarning
 from sfvar.data._frames import listing
 from sfvar.latent_var._statespace import balanced
-from sfvar.latent_var._steps import Equation, Estimate
+from sfvar.latent_var._steps import Equation, Estimate, wald
 from sfvar.numerics import _var
 
 if TYPE_CHECKING:
     from sfvar.latent_var._estimation import Fit, Inputs
 
 STEPS = ("loadings (B)", "spillovers (C)", "factor dynamics (Φ)")
-# A step is weak below this F, which is about 1 where it is not identified.
-WEAK_F = 3.0
+# A step is weak below this F, which is about 1 where it is not identified, or if
+# the test does not reject at this level.
+WEAK_F, WEAK_LEVEL = 2.0, 0.01
 # The normalising block is poor below this share of the best block's size.
 POOR_BLOCK = 0.2
 _CURES = (
@@ -31,18 +32,33 @@ _CURES = (
 )
 
 
-def _instrument_strength(equation: Equation) -> tuple[float, float]:
-    """Give the moment matrix's condition number, and Cragg and Donald's F."""
-    x, z = equation.right, equation.instruments
+def _instrument_strength(equation: Equation, kernel: Array) -> tuple[float, float]:
+    """
+    Give the moment matrix's condition number, and a rank statistic as an F.
+
+    The usual first-stage F will not do. The instruments are estimates, and their
+    errors correlate with the regressors even where nothing is identified.
+    """
+    left, x, z, influence = equation
     if x.shape[1] == 0:
         return np.nan, np.nan
-    cross = z.T @ x
-    whitened = np.linalg.solve(_var.cholesky(z.T @ z), cross)
-    whitened = np.linalg.solve(_var.cholesky(x.T @ x), whitened.T)
-    weakest = linalg.svdvals(whitened)[-1] ** 2
-    spare = z.shape[1] - x.shape[1] + 1
-    f = (len(z) - z.shape[1]) / spare * weakest / (1 - weakest)
-    return float(np.linalg.cond(cross)), float(f)
+    cross = z.T @ x / len(z)
+    by_z, by_x = (np.linalg.inv(_var.cholesky(v.T @ v / len(v))) for v in (z, x))
+    u, _, v = np.linalg.svd(by_z @ cross @ by_x.T)
+    # The combination of regressors that the instruments explain least, and the
+    # instruments that are not spent on the other combinations.
+    weakest, spare = by_x.T @ v[-1], by_z.T @ u[:, x.shape[1] - 1 :]
+    value = spare.T @ cross @ weakest
+    moved = influence(np.r_[np.zeros(left.shape[1]), weakest][:, None]) @ spare
+    moved[-len(z) :] -= value / len(z)
+    return float(np.linalg.cond(cross)), _f(value, moved, kernel)
+
+
+def _f(value: Array, influence: Array, kernel: Array) -> float:
+    try:
+        return wald(value, influence, kernel) / len(value)
+    except np.linalg.LinAlgError:  # too few dates to show any strength
+        return 0.0
 
 
 def conditioning(estimate: Estimate, k: int, kernel: Array) -> Array:
@@ -56,16 +72,25 @@ def conditioning(estimate: Estimate, k: int, kernel: Array) -> Array:
         return np.full((3, 2), np.nan)
     values = estimate.span.values
     f = estimate.span.rank_statistic(k - 1, kernel) / (len(values) - k + 1) ** 2
-    later = [_instrument_strength(equation) for equation in estimate.equations]
+    later = [_instrument_strength(equation, kernel) for equation in estimate.equations]
     return np.array([(values[0] / values[k - 1], f), *later])
+
+
+def _verdicts(fit: Fit) -> tuple[Array, Array]:
+    """Give each step's p-value, and whether the step is weak."""
+    (n, k), f = fit.loadings.shape, fit.conditioning[:, 1]
+    _, p, q, m, ell = fit.options.orders(k)
+    df = np.array([(n - k + 1) ** 2, m * (n - k) - n * p + 1, k * (ell - q) + 1])
+    pvalue = special.chdtrc(df, np.maximum(f, 0) * df)
+    return pvalue, (f < WEAK_F) | (pvalue > WEAK_LEVEL)
 
 
 def table(fit: Fit) -> pd.DataFrame:
     """Lay out the conditioning of the steps that the model has."""
-    frame = pd.DataFrame(
-        fit.conditioning, pd.Index(STEPS, name="step"), ["condition number", "F"]
-    ).dropna()
-    return frame.assign(weak=frame["F"] < WEAK_F)
+    pvalue, weak = _verdicts(fit)
+    number, f = fit.conditioning.T
+    columns = {"condition number": number, "F": f, "pvalue": pvalue, "weak": weak}
+    return pd.DataFrame(columns, pd.Index(STEPS, name="step")).dropna()
 
 
 def _normalisation(inputs: Inputs, fit: Fit) -> list[str]:
@@ -88,14 +113,15 @@ def problems(inputs: Inputs, fit: Fit) -> list[tuple[str, type[Warning]]]:
     """List what a user should be warned of, which summaries repeat."""
     found: list[tuple[str, type[Warning]]] = []
     closed_form = fit.options.method == "iv"
-    for step, cure, f in zip(STEPS, _CURES, fit.conditioning[:, 1], strict=True):
-        if f < WEAK_F:
-            text = f"Weak identification of the {step}: F = {f:.2f} is below {WEAK_F:g}"
-            if closed_form:
-                text += f", so estimates and standard errors may mislead. {cure}"
-            else:
-                text += " in the closed form. The search may end at a local maximum."
-            found.append((text, WeakIdentificationWarning))
+    for i in np.flatnonzero(_verdicts(fit)[1]).tolist():
+        text = (
+            f"Weak identification of the {STEPS[i]}: F = {fit.conditioning[i, 1]:.2f}"
+        )
+        if closed_form:
+            text += f". Estimates and standard errors may mislead. {_CURES[i]}"
+        else:
+            text += " in the closed form. The search may end at a local maximum."
+        found.append((text, WeakIdentificationWarning))
     found += [(text, WeakIdentificationWarning) for text in _normalisation(inputs, fit)]
     for name, coefs in (("spillover", fit.coefs), ("factor", fit.factor_coefs)):
         if coefs.size and not _var.is_stable(coefs):

@@ -113,6 +113,7 @@ class LatentFactorVAR(PanelModel):
     """
 
     _inputs: Inputs  # type: ignore[assignment]
+    _regular = False
 
     def __init__(
         self,

@@ -104,12 +104,12 @@ class DeltaBands(Bands):
 
 
 class BootstrapBands(Bands):
-    """Percentile bands; simultaneous ones scale the draws' standard deviation."""
+    """Bands from quantiles of the draws; simultaneous ones scale their spread."""
 
     label = "bootstrap"
 
-    def __init__(self, bootstrap: Bootstrap, shocks: Shocks) -> None:
-        self.bootstrap, self.shocks = bootstrap, shocks
+    def __init__(self, bootstrap: Bootstrap, shocks: Shocks, interval: str) -> None:
+        self.bootstrap, self.shocks, self.interval = bootstrap, shocks, interval
 
     @cached_property
     def _draws(self) -> Array:
@@ -129,6 +129,8 @@ class BootstrapBands(Bands):
         """Compute the ends of the bands."""
         paths, point = self._paths(cumulative), irf._point(cumulative)
         lower, upper = np.quantile(paths, [alpha / 2, 1 - alpha / 2], axis=0)
+        if self.interval == "hall":
+            lower, upper = 2 * point - upper, 2 * point - lower
         if not simultaneous:
             return lower, upper
         error = irf.stderr(cumulative)
@@ -138,4 +140,5 @@ class BootstrapBands(Bands):
 
     def notes(self) -> list[str]:
         """Count the draws."""
-        return [f"{len(self._draws)} draws.", *self.bootstrap.notes]
+        text = f"{len(self._draws)} draws; {self.interval.title()} intervals."
+        return [text, *self.bootstrap.notes]

@@ -99,9 +99,9 @@ class LatentFactorVARResults(BaseResults):
         """
         How well each of the three steps is identified.
 
-        The condition number is that of the matrix on which the step rests. F tests
-        that this matrix lacks one rank, and is about 1 if it does. ``weak`` marks
-        an F below 3.
+        The condition number is that of the matrix on which the step rests. F and
+        ``pvalue`` test that this matrix lacks one rank; F is about 1 if it does.
+        ``weak`` marks an F below 2 or a p-value above 0.01.
         """
         return _diagnostics.table(self._fit)
 
@@ -234,6 +234,7 @@ class LatentFactorVARResults(BaseResults):
         progress: bool | None = None,
         *,
         orth: bool = True,
+        interval: str = "hall",
     ) -> ImpulseResponses:
         """
         Trace the spillovers, and the responses to factor shocks.
@@ -247,7 +248,7 @@ class LatentFactorVARResults(BaseResults):
             The last horizon.
         bands : {"delta", "bootstrap"}
             By default the delta method. The bootstrap estimates the whole model
-            again in each draw, and gives percentile bands.
+            again in each draw, and takes the innovations to be independent.
         scale : float
             Multiplies every shock.
         levels : bool
@@ -259,9 +260,13 @@ class LatentFactorVARResults(BaseResults):
             Factor shocks are uncorrelated and of one standard deviation, by the
             Cholesky factor of Σ_v; they are left out, with a warning, if it has
             none. False raises each factor by one unit instead.
+        interval : {"hall", "percentile"}
+            The bootstrap's intervals. Hall's reflect the draws about the estimate,
+            which offsets the estimator's bias; percentile intervals double it.
         """
         periods = check_count(periods, "periods", 0, MAX_PERIODS)
         bands = check_choice(bands or "delta", "bands", ("delta", "bootstrap"))
+        interval = check_choice(interval, "interval", ("hall", "percentile"))
         if not isinstance(scale, Real) or not np.isfinite(float(scale)) or scale == 0:
             raise ValueError(f"scale must be a finite, non-zero number, not {scale!r}.")
         if levels:
@@ -291,7 +296,7 @@ class LatentFactorVARResults(BaseResults):
         else:
             self.model._require_data("The bootstrap")
             bootstrap = Bootstrap(self._inputs, fit, reps, rng, n_jobs, progress)
-            method, paths = BootstrapBands(bootstrap, shocks), bootstrap.reps
+            method, paths = BootstrapBands(bootstrap, shocks, interval), bootstrap.reps
         cells = paths * (periods + 1) * n * (n + k)
         check_cells(cells, "The bands", "lower periods or reps")
         labels = self._labels(n + k)

@@ -13,6 +13,7 @@ at the end, and a poor choice of its rows therefore harms nothing else.
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -73,8 +74,13 @@ class Equation(NamedTuple):
     left: Array
     right: Array
     instruments: Array
-    # The influence on the moments at β, earlier steps included.
-    scores: Callable[[Array], Array]
+    # The influence on ``mean(instruments ⊗ [left, right] @ combination)``, for any
+    # fixed combination, with the earlier steps included.
+    influence: Callable[[Array], Array]
+
+    def scores(self, beta: Array) -> Array:
+        """Give the influence on the moments at `beta`."""
+        return self.influence(np.vstack([np.eye(beta.shape[1]), -beta]))
 
 
 class Solved(NamedTuple):
@@ -153,36 +159,35 @@ def measurement(
     earlier = np.concatenate([tilt, outer(eta, short.leverage)], axis=2)
     through = np.hstack([short.resid[p:] @ basis[:, :k], x])
 
-    def scores(beta: Array) -> Array:
-        errors = y[p + m :] - x[m:] @ beta
+    def influence(combination: Array) -> Array:
+        errors = y[p + m :] @ combination[:n] + x[m:] @ combination[n:]
         slopes = flat(_cross(through, 1, m, errors).swapaxes(0, 1))
         out = earlier.reshape(total * (n - k), len(slopes)) @ -slopes
         out = out.reshape(total, -1)
         out[p + m :] += flat(outer(z, errors / len(z)))
         return out
 
-    return Equation(y[p + m :], x[m:], z, scores)
+    return Equation(y[p + m :], x[m:], z, influence)
 
 
 def factor_moments(
-    xi: Array, through: Array, earlier: Array, beta: Array, first: int, last: int
+    xi: Array, through: Array, earlier: Array, polynomial: Array, first: int, last: int
 ) -> Array:
     """
     Give the influence on the means of ``ξ_{t-l} ⊗ e_t``, l = `first` to `last`.
 
-    Here ``e_t`` is the residual of ξ's autoregression with coefficients `beta`, and
-    the earlier steps raise ``ξ_t`` by ``earlier @ through[t]``.
+    Here ``e_t = [ξ_t, ξ_{t-1}, ...] @ polynomial``, and the earlier steps raise
+    ``ξ_t`` by ``earlier @ through[t]``.
     """
     k = xi.shape[1]
-    polynomial = np.vstack([np.eye(k), -beta])
-    q = len(beta) // k
+    q = len(polynomial) // k - 1
     errors = flat(lags_of(xi, 0, q, last)) @ polynomial
     w = flat(lags_of(xi, first, last, last))
     by_instrument = np.einsum(
         "ba,lmi->bmlai", np.eye(k), _cross(through, first, last, errors)
     )
     by_error = np.einsum(
-        "jbi,jmw->bmwi", polynomial.reshape(q + 1, k, k), _cross(through, 0, q, w)
+        "jbi,jmw->bmwi", polynomial.reshape(q + 1, k, -1), _cross(through, 0, q, w)
     )
     slopes = by_instrument.ravel() + by_error.ravel()
     out = flat(earlier) @ slopes.reshape(k * through.shape[1], -1)
@@ -199,7 +204,7 @@ def solve(
     With a `kernel`, go on to the optimal weights and Hansen's J. The estimate and
     its influence are those of that second round only if `optimal`.
     """
-    left, right, z, scores = equation
+    left, right, z, scores = *equation[:3], equation.scores
     width = left.shape[1]
     zy, zx = z.T @ left / len(z), z.T @ right / len(z)
     bread = _left_inverse(weight @ zx) @ weight
@@ -307,14 +312,14 @@ def three_steps(
         xi[q + ell :],
         flat(lags_of(xi, 1, q, q + ell)),
         flat(lags_of(xi, q + 1, q + ell, q + ell)),
-        lambda beta: factor_moments(xi, through, earlier, beta, q + 1, q + ell),
+        partial(factor_moments, xi, through, earlier, first=q + 1, last=q + ell),
     )
     gammas = _cross(xi, 0, q, xi[q:])
     phi = Solved(np.zeros((0, 0)), np.zeros((total, 0)), np.nan)
     moved = phi.influence
     if k:
         phi = solve(second, weights[1], kernels[1], optimal)
-        moved = factor_moments(xi, through, earlier, np.zeros((0, k)), 0, q)
+        moved = factor_moments(xi, through, earlier, np.eye(k), 0, q)
         moved[p + q :] -= gammas.ravel() / (total - p - q)
     variance = errors.T @ errors / len(errors)
 

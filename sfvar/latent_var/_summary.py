@@ -107,7 +107,7 @@ def report(
     notes = []
     if factors:
         steps = _diagnostics.table(fit)
-        steps = steps.map(lambda v: v if isinstance(v, bool) else fixed(v, 2))
+        steps = steps.assign(**{c: steps[c].map(fixed) for c in steps.columns[:3]})
         tables.append(("Identification of the three steps", steps))
         normalize = [names[i] for i in inputs.normalize]
         notes.append(f"The loadings of {listing(normalize)} are fixed at the identity.")
