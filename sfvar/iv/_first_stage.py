@@ -16,6 +16,10 @@ from sfvar.numerics._strength import effective_f
 _NULL = "the first-stage coefficients have less than full rank"
 
 
+def _written(value: float, decimals: int) -> str:
+    return f"{value:.2e}" if value > 1e6 else fixed(value, decimals)
+
+
 class IVFirstStage(Reportable):
     """
     The strength of the excluded instruments, under the fit's `cov_type`.
@@ -96,7 +100,7 @@ class IVFirstStage(Reportable):
     def _shown(self) -> pd.DataFrame:
         heads = ["partial R2", "F", "P>F", "effective F", "5% critical"]
         cells = {
-            head: [fixed(value, digits) for value in self.table[column]]
+            head: [_written(value, digits) for value in self.table[column]]
             for head, column, digits in zip(
                 heads, self.table, (3, 2, 3, 2, 2), strict=True
             )
@@ -105,8 +109,8 @@ class IVFirstStage(Reportable):
 
     def _facts(self) -> list[tuple[str, str]]:
         return [
-            ("Cragg-Donald F", fixed(self.cragg_donald, 2)),
-            ("Kleibergen-Paap F", fixed(self.kleibergen_paap, 2) or "none"),
+            ("Cragg-Donald F", _written(self.cragg_donald, 2)),
+            ("Kleibergen-Paap F", _written(self.kleibergen_paap, 2) or "none"),
         ]
 
     def _report(self) -> Report:

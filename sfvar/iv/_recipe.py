@@ -210,6 +210,14 @@ def _design(recipe: Recipe, infos: dict[str, patsy.FactorInfo]) -> patsy.DesignI
     return patsy.DesignInfo(list(recipe.columns), used, codings)
 
 
+def _match_categories(data: pd.DataFrame, infos: dict[str, patsy.FactorInfo]) -> None:
+    """Give categorical columns the sample's levels, of which they may list a few."""
+    for code, info in infos.items():
+        for name in mentioned(code) & set(data.select_dtypes("category")):
+            if info.categories and set(data[name].dropna()) <= set(info.categories):
+                data[name] = data[name].cat.set_categories(list(info.categories))
+
+
 def follow(
     recipe: Recipe,
     data: Any,
@@ -239,6 +247,7 @@ def follow(
     try:
         infos = {f.code: _revive(f, env, unsaved) for f in recipe.factors}
         columns = plain_columns(evaluator.data, needed)
+        _match_categories(columns, infos)
         values = KeepMissing().build(_design(recipe, infos), columns)
     except Exception as error:  # the terms are the user's own code
         raise ValueError(
@@ -247,4 +256,6 @@ def follow(
         ) from None
     if evaluator.shifted:
         check_index(evaluator.data.index, "the new data")
+        # A comparison such as lag(x, 1) > 0 is False, not NaN, where it is undefined.
+        values[: evaluator.rows.start] = values[evaluator.rows.stop :] = np.nan
     return pd.DataFrame(values, evaluator.data.index, list(recipe.columns))

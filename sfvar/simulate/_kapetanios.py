@@ -19,14 +19,16 @@ def kapetanios(
     omitted: float = 0.0,
     beta: tuple[float, float] = (0.5, 1.0),
     factor_structure: bool = True,
+    factor_variances: tuple[float, float] = (0.4, 0.2),
+    orthogonal: bool = False,
     rng: Seed = None,
 ) -> pd.DataFrame:
     """
     Draw a regression with two endogenous regressors and many instruments.
 
-    Two factors, of variance 0.4 and 0.2, each drive one regressor. Every instrument
-    loads on both, with N(1, 1) loadings and noise of variance 0.4. The structural
-    error has correlation 0.8 with each first-stage error.
+    Two factors each drive one regressor. Every instrument loads on both, with
+    N(1, 1) loadings and noise of variance 0.4. The structural error has correlation
+    0.8 with each first-stage error. The defaults follow the paper's text.
 
     Parameters
     ----------
@@ -42,6 +44,11 @@ def kapetanios(
         The true coefficients.
     factor_structure : bool
         If False the loadings are zero, as in the paper's Table 5.
+    factor_variances : pair of float
+        The factors' variances. The paper's tables of power agree with (1, 1).
+    orthogonal : bool
+        Whether the omitted instrument is made exactly orthogonal to the others in
+        the sample, which the paper's Tables 2 and 4 agree with.
     rng : int or Generator, optional
         The seed.
 
@@ -54,15 +61,23 @@ def kapetanios(
     nobs = check_count(nobs, "nobs", 1)
     k = check_count(k_instruments, "k_instruments", 1)
     check_cells(nobs * (k + 3), "The sample", "lower nobs or k_instruments")
-    if np.shape(beta) != (2,) or not np.isfinite([*beta, strength, omitted]).all():
+    for name, pair in (("beta", beta), ("factor_variances", factor_variances)):
+        if np.shape(pair) != (2,) or not np.isfinite(pair).all():
+            raise ValueError(f"{name} must be two finite numbers, not {pair!r}.")
+    if min(factor_variances) < 0 or not np.isfinite([strength, omitted]).all():
         raise ValueError(
-            "beta must be two finite numbers, strength and omitted one each."
+            "strength and omitted must be finite, and factor_variances not negative."
         )
+    if orthogonal and k >= nobs:
+        raise ValueError("orthogonal=True needs k_instruments below nobs.")
     normal = np.random.default_rng(rng).standard_normal
-    factors = normal((nobs, 2)) * np.sqrt([0.4, 0.2])
+    factors = normal((nobs, 2)) * np.sqrt(factor_variances)
     errors = normal((nobs, 3)) @ np.linalg.cholesky(_ERROR_COV).T
-    x = strength * factors + omitted * normal((nobs, 1)) + errors[:, 1:]
+    left_out = normal((nobs, 1))
     loadings = (1 + normal((2, k))) * bool(factor_structure)
     z = factors @ loadings + np.sqrt(0.4) * normal((nobs, k))
+    if orthogonal:
+        left_out -= z @ np.linalg.solve(z.T @ z, z.T @ left_out)
+    x = strength * factors + omitted * left_out + errors[:, 1:]
     names = ["y", "x1", "x2", *(f"z{i + 1}" for i in range(k))]
     return pd.DataFrame(np.column_stack([x @ beta + errors[:, 0], x, z]), columns=names)

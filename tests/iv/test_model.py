@@ -98,6 +98,11 @@ def test_lags_and_leads(data):
             call(panel.drop(panel.index[10]))
 
 
+def test_a_comparison_of_an_undefined_lag_predicts_nothing(data):
+    res = from_formula("y ~ I(lag(w, 2) > 0) + [x1 ~ z1]", data).fit()
+    assert res.predict(data[:4]).isna().tolist() == [True, True, False, False]
+
+
 def test_categories_in_every_block(data):
     data = data.assign(high=data.x1 > 0, side=pd.Categorical(np.sign(data.z1)))
     res = from_formula("y ~ kind + [high ~ side + side:z2]", data, "all").fit()
@@ -125,6 +130,7 @@ def test_predict_remembers_the_sample(data, terms, remove_data):
     new, expected = data.iloc[[7, 1]].drop(columns="y"), res.fittedvalues.iloc[[7, 1]]
     for each in (reloaded(res, remove_data), res):
         pd.testing.assert_series_equal(each.predict(new), expected)
+    assert_allclose(res.predict(new.astype({"kind": "category"})), expected)
     assert_allclose(res.predict(new.iloc[0]), expected.iloc[0])
     assert_allclose(res.predict(new.iloc[0].to_dict()), expected.iloc[0])
 
