@@ -64,13 +64,21 @@ class RobustInference(BaseResults):
 
     def _crowding(self, problem: Problem) -> list[str]:
         """Warn of more instruments than asymptotic distributions can bear."""
-        size = self._fit.n_groups or self.nobs
-        if problem.k <= max(size / 10, problem.m + problem.free):
+        fit, k = self._fit, problem.k
+        if self.cov_type == "nonrobust":
+            if k <= self.nobs / 10 or problem.surplus == 0:
+                return []
+            return [
+                f"With {k} instruments for {self.nobs} observations, the K and CLR "
+                "tests may reject too often; lower k_factors."
+            ]
+        # A HAC estimate is as noisy as one from fewer, independent, observations.
+        size = fit.n_groups or self.nobs / (1 + 2 * fit.covariance.maxlags / 3)
+        if k <= size / 20:
             return []
         return [
-            f"With {problem.k} instruments for {size} "
-            f"{'clusters' if self._fit.n_groups else 'observations'}, tests other than "
-            "the exact AR may reject too often; lower k_factors."
+            f"The sample is small for a robust covariance of {k} moments, so robust "
+            "tests may reject too often; lower k_factors, or use the AR test's errors=."
         ]
 
     def _anderson_rubin(
@@ -102,6 +110,15 @@ class RobustInference(BaseResults):
                 f"{listing(_OPTIONS[test]) or 'none'}."
             )
         problem = self._problem(tested)
+        built = self._build(problem, test, options)
+        exact = test == "ar" and (not built.robust or options.get("errors") is not None)
+        if not exact and test != "wz":
+            built.notes += self._crowding(problem)
+        return built
+
+    def _build(
+        self, problem: Problem, test: str, options: dict[str, Any]
+    ) -> _tests.Test:
         if test == "ar":
             return self._anderson_rubin(problem, **options)
         if test == "k":

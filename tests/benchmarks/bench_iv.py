@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from ivmodels import tests as peer
 
-from sfvar.iv import FactorIVRegression
-from sfvar.simulate._kapetanios import kapetanios
+from sfvar import FactorIVRegression
+from sfvar.simulate import kapetanios
 from tests.benchmarks.timing import race
 
 REPEATS = 15

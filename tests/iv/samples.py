@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from sfvar.iv import FactorIVRegression
+from sfvar import FactorIVRegression
 
 
 def sample(seed=0, nobs=120, k=5, g=2, strength=0.5):

@@ -9,8 +9,8 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
 import sfvar
-from sfvar.iv import FactorIVRegression
-from sfvar.simulate._kapetanios import kapetanios
+from sfvar import FactorIVRegression
+from sfvar.simulate import kapetanios
 from tests.iv.samples import blocks, model, sample
 
 pytestmark = pytest.mark.interface
@@ -215,6 +215,13 @@ def test_too_few_clusters_give_no_number(data):
         res.conf_set("x1")
     with pytest.raises(ValueError, match="weighting matrix"):
         model(data).fit("gmm", **options)
+
+
+def test_crowded_tests_say_so():
+    many, few = model(sample(k=20)).fit(), model(sample())
+    assert "too often" in many.test_kleibergen([1, 1]).notes[-1]
+    assert not many.test_anderson_rubin([1, 1]).notes + few.fit().test_clr([1, 1]).notes
+    assert "too often" in few.fit(cov_type="HAC").test_anderson_rubin([1, 1]).notes[-1]
 
 
 def test_summary_says_when_instruments_are_weak():

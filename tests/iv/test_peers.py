@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from sfvar.iv import FactorIVRegression
+from sfvar import FactorIVRegression
 
 linear = pytest.importorskip("linearmodels.iv")
 peer = pytest.importorskip("ivmodels.tests")

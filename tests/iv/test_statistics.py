@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import integrate, linalg, optimize, special, stats
 
-from sfvar.iv import FactorIVRegression, _robust
+from sfvar import FactorIVRegression, _robust
 from sfvar.iv._conditional import conditional_pvalue
-from sfvar.simulate._kapetanios import kapetanios
+from sfvar.simulate import kapetanios
 from tests.iv.samples import blocks, covariances, model, partialled, projector, sample
 
 BETA = np.array([0.9, 1.2])
@@ -264,3 +264,17 @@ def test_robust_tests_under_heteroskedasticity(cov_type, strength):
     print(f"\n{cov_type}, {strength}: joint {joint}, subvector {subvector}")
     assert ((joint > 0.03) & (joint < 0.09)).all()
     assert (subvector < 0.09).all()
+
+
+@pytest.mark.slow
+def test_monte_carlo_mends_hac_in_a_short_sample():
+    found, options = [], {"errors": lambda rng, n: rng.normal(size=n), "reps": 19}
+    for seed in range(2000):
+        data = kapetanios(90, rng=seed).to_numpy()
+        parts = (data[:, 0], data[:, 1:3], data[:, 3:])
+        test = FactorIVRegression(*parts, [0, 1], 6).fit(cov_type="HAC")
+        test = test.test_anderson_rubin
+        found.append([test([0.5, 1]), test([0.5, 1], rng=seed + 2000, **options)])
+    usual, exact = np.mean([[t.pvalue <= 0.05 for t in row] for row in found], axis=0)
+    print(f"\nHAC AR, T = 90, six factors: rejects {usual}; Monte Carlo {exact}")
+    assert 0.035 < exact < 0.065 < usual
