@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.linalg import lapack
 
 from sfvar._typing import Array
 from sfvar._warnings import WeakIdentificationWarning, warn
@@ -28,10 +29,11 @@ class Triangular(Scheme):
     def rotation(self, form: ReducedForm) -> Array:
         """Rotate the shocks by a QR decomposition."""
         effects = self._rows(form) @ form.impact
-        rotation, upper = np.linalg.qr(effects.T)
-        if not (abs(upper.diagonal()) > 1e-9 * np.linalg.norm(effects, axis=1)).all():
+        packed, reflectors = lapack.dgeqrf(effects.T)[:2]
+        own = packed.diagonal()
+        if not (own * own > 1e-18 * (effects * effects).sum(axis=1)).all():
             raise np.linalg.LinAlgError("the restricted responses are collinear")
-        return rotation * np.sign(upper.diagonal())
+        return lapack.dorgqr(packed, reflectors)[0] * np.sign(own)
 
     def check(self, form: ReducedForm) -> None:
         """Refuse more names than shocks, and warn about nearly collinear series."""

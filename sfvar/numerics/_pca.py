@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +11,9 @@ from scipy.linalg import lapack
 
 from sfvar._typing import Array
 from sfvar.numerics._var import cho_solve, cholesky
+
+# Past so many products with the Gram matrix, LAPACK is the faster.
+_MOST_PRODUCTS = 30
 
 
 class Components(NamedTuple):
@@ -29,6 +34,53 @@ def top_eigen(matrix: Array, k: int) -> tuple[Array, Array]:
     return values[k - 1 :: -1], vectors[:, ::-1]
 
 
+@lru_cache(maxsize=16)
+def _probes(n: int, k: int) -> Array:
+    return np.random.default_rng(0).standard_normal((k, n))
+
+
+def _separated_eigen(gram: Array, k: int) -> tuple[Array, Array]:
+    """
+    Do as `top_eigen` does, faster if the `k` eigenvalues stand clear of the rest.
+
+    They do in a factor model, and subspace iteration then reaches rounding error
+    in a few products. If it is seen to be slow, LAPACK takes over.
+    """
+    n = len(gram)
+    if n < 60 or 6 * k > n:
+        return top_eigen(gram, k)
+    # Vectors are rows here, which is the faster way round for BLAS.
+    total, rows, steps, shifted = gram.trace(), _probes(n, k), 4, gram
+    budget, last = _MOST_PRODUCTS, np.inf
+    while budget > 0:
+        for _ in range(steps):
+            rows = rows @ shifted
+        basis = lapack.dorgqr(*lapack.dgeqrf(rows.T)[:2])[0].T
+        product = basis @ gram
+        small = product @ basis.T
+        values, vectors, _ = lapack.dsyevd(small)
+        # Centring the other eigenvalues on zero makes them fade faster.
+        shift = (total - small.trace()) / (n - k)
+        if not values[0] > 2 * shift > 1e-9 * total:
+            break
+        gap = (product - small @ basis).ravel()
+        error, budget = math.sqrt(gap @ gap) / values[0], budget - steps
+        if error < 1e-11:
+            return values[::-1], basis.T @ vectors[:, ::-1]
+        if not error < last or error * (error / last) ** (budget / steps) > 1e-11:
+            break
+        if shifted is gram:
+            shifted = gram.copy()
+            shifted.flat[:: n + 1] -= shift
+        # Each product shrinks the smallest direction beside the largest.
+        spread = math.log((values[-1] - shift) / (values[0] - shift))
+        rows, last = product - shift * basis, error
+        steps = int(9 / max(spread, 1.5))
+        if steps < 2:
+            break
+    return top_eigen(gram, k)
+
+
 def orientation(weights: Array) -> Array:
     """
     Give the sign that makes the sum of cubes of each column positive.
@@ -37,10 +89,41 @@ def orientation(weights: Array) -> Array:
     between two of them. If the sum is zero, the first large entry decides.
     """
     cubes = weights * weights * weights
-    total, size = cubes.sum(axis=0), abs(cubes)
-    first = (size > 0.5 * size.max(axis=0)).argmax(axis=0)
-    tied = abs(total) < 1e-9 * size.sum(axis=0)
-    return np.where(np.where(tied, cubes[first, range(len(first))], total) < 0, -1, 1)
+    ones, size = np.ones(len(weights)), abs(cubes)
+    total = ones @ cubes
+    if (tied := abs(total) < 1e-9 * (ones @ size)).any():
+        first = (size > 0.5 * size.max(axis=0)).argmax(axis=0)
+        total = np.where(tied, cubes[first, range(len(first))], total)
+    return np.where(total < 0, -1, 1)
+
+
+def _weights(cov: Array, k: int, inverse: Array) -> tuple[Array, Array]:
+    """Give the components' weights and eigenvalues; `cov` is overwritten."""
+    cov *= inverse
+    cov *= inverse[:, None]
+    values, vectors = _separated_eigen(cov, k)
+    return vectors * (orientation(vectors) / np.sqrt(values)) * inverse[:, None], values
+
+
+def components_from_moments(x: Array, k: int, standardize: bool) -> Components | None:
+    """
+    Do as `centre` and `principal_components` do, without a centred copy of `x`.
+
+    Gives None where that will not do: with missing cells, more series than dates,
+    or means so large that subtracting their squares would lose digits.
+    """
+    n, width = x.shape
+    mean = np.ones(n) @ x / n
+    if width > n or np.isnan(mean).any():
+        return None
+    cov = x.T @ x
+    cov *= 1 / n
+    cov -= mean * mean[:, None]
+    if not (cov.diagonal() > 1e-3 * mean * mean).all():
+        return None
+    inverse = 1 / np.sqrt(cov.diagonal()) if standardize else np.ones(width)
+    weights, values = _weights(cov, k, inverse)
+    return Components(x @ weights - mean @ weights, values)
 
 
 def principal_components(x: Array, k: int, scale: Array | None = None) -> Components:
@@ -61,11 +144,10 @@ def principal_components(x: Array, k: int, scale: Array | None = None) -> Compon
         return Components(np.empty((n, 0)), np.empty(0))
     inverse = np.ones(width) if scale is None else 1 / scale
     if width <= n:
-        values, vectors = top_eigen(x.T @ x * np.outer(inverse, inverse), k)
-        vectors = vectors * (orientation(vectors) * np.sqrt(n / values))
-        return Components(x @ (vectors * inverse[:, None]), values / n)
+        weights, values = _weights(x.T @ x / n, k, inverse)
+        return Components(x @ weights, values)
     x = x * inverse
-    values, vectors = top_eigen(x @ x.T, k)
+    values, vectors = _separated_eigen(x @ x.T, k)
     return Components(vectors * (orientation(x.T @ vectors) * np.sqrt(n)), values / n)
 
 
@@ -108,8 +190,8 @@ def fit_loadings(x: Array, factors: Array) -> tuple[Array, Array]:
     intercepts : ndarray, shape (N,)
     """
     n = len(x)
-    middle = factors.mean(axis=0)
-    design = np.column_stack([np.ones(n), factors - middle])
+    middle, design = np.ones(n) @ factors / n, np.ones((n, factors.shape[1] + 1))
+    np.subtract(factors, middle, out=design[:, 1:])
     params = cho_solve(cholesky(design.T @ design), design.T @ x).T
     if (holed := np.isnan(params[:, 0])).any():
         part = x[:, holed]

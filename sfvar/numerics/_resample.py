@@ -2,9 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from sfvar._typing import Array
+
+# A batch's idiosyncratic errors are cut from a sample this many times as long.
+_POOL = 4
 
 
 def default_block_length(n: int) -> int:
@@ -86,37 +92,43 @@ class NoiseSampler:
         # Each series' observed residuals, moved to the front.
         self.packed = np.take_along_axis(values, holes.argsort(1, kind="stable"), 1)
 
-    def _each_series(self, rng: np.random.Generator) -> Array:
-        width, n = self.values.shape
-        if self.method == "blocks":
-            shape = (width, -(-n // self.length), 1)
-            starts = (rng.random(shape)[self.order] * self.counts[..., None]).astype(
-                int
-            )
-            picks = (starts + np.arange(self.length)).reshape(width, -1)[:, :n]
-            picks = picks % self.counts
-        elif self.holes is None:
-            small = np.uint16 if n < 2**16 else np.uint32
-            picks = rng.integers(n, size=(width, n), dtype=small)[self.order]
-        else:
-            picks = (rng.random((width, n))[self.order] * self.counts).astype(int)
-        return self.packed.take(picks + self.offsets, mode="wrap")
+    def _picks(self, rng: np.random.Generator, n: int) -> Array:
+        """Draw `n` of each series' observed residuals, (N, n)."""
+        length = self.length if self.method == "blocks" else 1
+        shape = len(self.values), -(-n // length)
+        picks = (rng.random(shape)[self.order] * self.counts).astype(np.intp)
+        if length > 1:
+            picks = (picks[..., None] + np.arange(length)).reshape(shape[0], -1)
+            picks = picks[:, :n] % self.counts
+        return self.packed.take(picks + self.offsets)
 
-    def draw(self, rng: np.random.Generator) -> Array:
-        """Draw one set of errors, (N, T)."""
+    def _complete(self, rng: np.random.Generator, size: int) -> Iterator[Array]:
         width, n = self.values.shape
-        if self.method == "wild":
-            flips = rng.integers(2, size=(width, n), dtype=bool)[self.order]
-            return np.where(flips, self.values, -self.values)
-        if self.method == "rows":
-            out = self.values[:, rng.integers(n, size=n)]
-            if self.holes is not None:  # a drawn date may lack what this one has
-                out = np.where(np.isnan(out), self._each_series(rng), out)
-        else:
-            out = self._each_series(rng)
-        if self.holes is not None:
-            out[self.holes] = np.nan
-        return out
+        if self.method == "series":
+            # Any window of a long i.i.d. sample is itself an i.i.d. sample, and is
+            # far cheaper to cut than to draw. Each series' window starts on its own.
+            pool = sliding_window_view(self._picks(rng, _POOL * n), n, axis=1)
+            for starts in rng.integers(pool.shape[1], size=(size, width)):
+                yield pool[np.arange(width), starts[self.order]]
+            return
+        for _ in range(size):
+            if self.method == "blocks":
+                yield self._picks(rng, n)
+            elif self.method == "wild":
+                flips = rng.integers(2, size=(width, n), dtype=bool)[self.order]
+                yield np.where(flips, self.values, -self.values)
+            else:
+                out = self.values[:, rng.integers(n, size=n)]
+                if self.holes is not None:  # a drawn date may lack what this one has
+                    out = np.where(np.isnan(out), self._picks(rng, n), out)
+                yield out
+
+    def draws(self, rng: np.random.Generator, size: int) -> Iterator[Array]:
+        """Yield `size` sets of errors, each (N, T)."""
+        for out in self._complete(rng, size):
+            if self.holes is not None:
+                out[self.holes] = np.nan
+            yield out
 
 
 def quantile(ordered: Array, level: float) -> Array:

@@ -24,7 +24,7 @@ class LeastSquares(NamedTuple):
 
 def cholesky(matrix: Array) -> Array:
     """Factor a covariance matrix, raising LinAlgError if it is nearly singular."""
-    root, info = lapack.dpotrf(matrix, lower=True)
+    root, info = lapack.dpotrf(matrix.T, lower=True)
     if info or not (root.diagonal() ** 2 > 1e-13 * matrix.diagonal()).all():
         raise np.linalg.LinAlgError("a covariance matrix is singular")
     return root
@@ -35,11 +35,19 @@ def cho_solve(root: Array, right: Array) -> Array:
     return lapack.dpotrs(root, right, lower=True)[0]
 
 
+def inverse_lower(root: Array) -> Array:
+    """Invert a Cholesky factor."""
+    return lapack.dtrtri(root, lower=True)[0]
+
+
 def least_squares(x: Array, y: Array) -> LeastSquares:
     """Regress the columns of `y` on `x` by the normal equations."""
-    gram = x.T @ x
+    return _solve(x, y, x.T @ x, x.T @ y)
+
+
+def _solve(x: Array, y: Array, gram: Array, cross: Array) -> LeastSquares:
     root = cholesky(gram)
-    params = cho_solve(root, x.T @ y)
+    params = cho_solve(root, cross)
     resid = y - x @ params
     if (root.diagonal() ** 2 < 1e-4 * gram.diagonal()).any():
         # The normal equations square the condition number. One step of
@@ -61,9 +69,39 @@ def lagged(y: Array, lags: int, fixed: Array) -> Array:
     first = fixed.shape[1]
     out = np.empty((n - lags, first + lags * width))
     out[:, :first] = fixed[lags:]
-    for j in range(1, lags + 1):
-        out[:, first + (j - 1) * width : first + j * width] = y[lags - j : n - j]
+    # With time reversed, each row's lags lie side by side in memory.
+    flat = np.ascontiguousarray(y[::-1], dtype=float)
+    shape, step = (n - lags, lags * width), flat.itemsize
+    windows = np.ndarray(shape, float, flat, width * step, (width * step, step))
+    out[::-1, first:] = windows
     return out
+
+
+def autoregress(y: Array, lags: int, fixed: Array) -> tuple[Array, LeastSquares]:
+    """
+    Fit a VAR, and give its regressors too.
+
+    Lagging both of two blocks of regressors once more changes their product only
+    by a date at each end. So the whole Gram matrix follows from the product with
+    `y`, at a small part of the cost of computing it.
+    """
+    x, now = lagged(y, lags, fixed), y[lags:]
+    first, width = fixed.shape[1], y.shape[1]
+    size = x.shape[1] - first
+    cross = now.T @ x
+    ends = x[[0, -1], first:]
+    ends[1, width:], ends[1, :width] = ends[1, :-width].copy(), y[-1]
+    gram = np.empty((first + size, first + size))
+    block = gram[first:, first:]
+    np.matmul(ends.T * [1, -1], ends, out=block)
+    block[:width, :width] += now.T @ now
+    block[:width, width:] += cross[:, first:-width]
+    block[width:, :width] += cross[:, first:-width].T
+    for j in range(width, size, width):
+        block[j : j + width, width:] += block[j - width : j, :-width]
+    gram[:first] = fixed[lags:].T @ x
+    gram[:, :first] = gram[:first].T.copy()
+    return x, _solve(x, now, gram, cross.T)
 
 
 def lag_coefs(params: Array, lags: int) -> Array:

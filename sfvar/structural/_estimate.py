@@ -11,7 +11,12 @@ from sfvar._typing import Array
 from sfvar.base._records import data_field, record
 from sfvar.numerics import _var
 from sfvar.numerics._em import TOLERANCE, Completed, extract
-from sfvar.numerics._pca import centre, fit_loadings, principal_components
+from sfvar.numerics._pca import (
+    centre,
+    components_from_moments,
+    fit_loadings,
+    principal_components,
+)
 
 
 @record("structural.design")
@@ -88,6 +93,8 @@ def _columns(x: Array, which: Array) -> Array:
 
 
 def _components(x: Array, design: Design, tol: float) -> Factors:
+    if quick := components_from_moments(x, design.k_factors, design.standardize):
+        return Factors(*quick)
     centred, _, scale = centre(x, design.standardize)
     return Factors(*extract(centred, design.k_factors, scale, tol))
 
@@ -117,14 +124,12 @@ def follow(found: Factors, guide: Array) -> Factors:
     k = len(found.eigenvalues)
     if k == 0:
         return found
-    target = guide[:, :k] - guide[:, :k].mean(axis=0)
-    overlap = (
-        target / np.sqrt(np.einsum("tk,tk->k", target, target))
-    ).T @ found.values[:, :k]
-    order = linear_sum_assignment(-abs(overlap))[1]
-    values = found.values.copy()
-    values[:, :k] = values[:, order] * np.copysign(1, overlap[range(k), order])
-    return Factors(values, found.eigenvalues[order], found.completed)
+    # Latent factors have mean zero. The best match is the same at any scale.
+    overlap = guide[:, :k].T @ found.values[:, :k]
+    order = linear_sum_assignment(-np.log(abs(overlap) + 1e-300))[1]
+    move = np.eye(guide.shape[1])
+    move[:k, :k] = move[:k, order] * np.copysign(1, overlap[range(k), order])
+    return Factors(found.values @ move, found.eigenvalues[order], found.completed)
 
 
 def _filled(x: Array, design: Design, completed: Completed | None) -> Array:
@@ -136,7 +141,7 @@ def _filled(x: Array, design: Design, completed: Completed | None) -> Array:
 
 
 def _orthonormal(x: Array, df: int) -> Array:
-    return x @ np.linalg.inv(_var.cholesky(x.T @ x / df)).T if x.size else x
+    return x @ _var.inverse_lower(_var.cholesky(x.T @ x / df)).T if x.size else x
 
 
 def _reduce(
@@ -181,13 +186,12 @@ def estimate(
     loadings[design.observed] = np.eye(width)[design.k_factors :]
     intercepts[design.observed] = 0
 
-    values = _var.lagged(factors, design.lags, fixed)
-    params, resid, root = _var.least_squares(values, factors[design.lags :])
+    values, (params, resid, root) = _var.autoregress(factors, design.lags, fixed)
     regressors, df = Regressors(values, root), len(resid) - len(params)
     sigma = resid.T @ resid / df
     if design.k_shocks == width:
         impact = _var.cholesky(sigma)
-        innovations = resid @ np.linalg.inv(impact).T
+        innovations = resid @ _var.inverse_lower(impact).T
     else:
         innovations = _reduce(x, design, found, regressors, resid, df)
         impact = resid.T @ innovations / df

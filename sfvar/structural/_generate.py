@@ -199,10 +199,11 @@ class ModelSamples:
         """Yield `size` samples, whose factors are simulated all at once."""
         picks = self.blocks.rows(rng, size)
         paths = _var.simulate(self.coefs, self.start, self.resid[picks] + self.drift)
+        noise = self.noise and self.noise.draws(rng, size)
         for rows, factors in zip(picks, paths, strict=True):
             # The series' means are left out, since no estimate depends on them.
             x = self.loadings @ factors.T
-            if self.noise is not None:
-                x += self.noise.draw(rng)
+            if noise:
+                x += next(noise)
             z = None if self.z is None else self.z[rows] - self.z_shift
             yield Generated(x.T, factors, self.fixed, z)
