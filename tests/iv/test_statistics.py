@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import integrate, linalg, optimize, special, stats
 
-from sfvar import FactorIVRegression, _robust
+from sfvar import FactorIVRegression
+from sfvar.iv import _robust
 from sfvar.iv._conditional import conditional_pvalue
 from sfvar.simulate import kapetanios
 from tests.iv.samples import blocks, covariances, model, partialled, projector, sample
