@@ -77,7 +77,8 @@ class MaxShare(Scheme):
 
     def _spectrum(self, form: ReducedForm) -> Array:
         """Give rows whose squares integrate the spectrum over the band."""
-        edges = np.linspace(*(2 * np.pi / np.array(self.cycles[::-1])), 17)
+        shortest, longest = self.cycles
+        edges = 2 * np.pi * np.linspace(1 / longest, 1 / shortest, 17)
         omega = (edges[:-1, None] + np.diff(edges)[:, None] * (_NODES + 1) / 2).ravel()
         powers = np.exp(-1j * np.outer(omega, np.arange(1, len(form.coefs) + 1)))
         polynomial = np.eye(len(form.impact)) - np.tensordot(powers, form.coefs, 1)

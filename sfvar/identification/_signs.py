@@ -201,8 +201,8 @@ class Signs(Scheme):
         for place, j in enumerate(np.argsort(-np.array(zeros), kind="stable")):
             if zeros[j] > q - 1 - place:
                 raise ValueError(
-                    f"Shock {names[j]!r} has {zeros[j]} zero restrictions, but with {q} "
-                    f"shocks there is room for {q - 1 - place}. Remove some."
+                    f"Shock {names[j]!r} has {zeros[j]} zero restrictions, but with "
+                    f"{q} shocks there is room for {q - 1 - place}. Remove some."
                 )
 
     def _sample(
@@ -241,7 +241,8 @@ class Signs(Scheme):
         if len(found) < self.draws:
             warn(
                 f"Only {len(found)} of the {self.draws} rotations asked for were "
-                "accepted, so the identified set will look too narrow. Raise max_tries.",
+                "accepted, so the identified set will look too narrow. Raise "
+                "max_tries.",
                 WeakIdentificationWarning,
             )
         return found, rate
@@ -291,7 +292,7 @@ def _explain(
     rng: np.random.Generator,
 ) -> str:
     """Name the restrictions that the nearest misses break most often."""
-    failures = []
+    failures: list[tuple[float, str]] = []
     for column, space in zip(columns, spaces, strict=True):
         q = column.signs.shape[1]
         broken = column.signs @ _draw_column(rng, np.empty((0, q, _BATCH)), space) <= 0

@@ -45,7 +45,7 @@ class Triangular(Scheme):
                 "k_shocks."
             )
         effects = self._rows(form) @ form.impact
-        own = np.linalg.qr(effects.T, mode="r").diagonal() ** 2
+        own = lapack.dgeqrf(effects.T)[0].diagonal() ** 2
         explained = 1 - own / (effects * effects).sum(axis=1)
         if explained[j := int(explained.argmax())] > COLLINEAR:
             warn(

@@ -174,7 +174,7 @@ def yamamoto(
     random = np.random.default_rng(rng)
     if check_choice(loadings, "loadings", ("normal", "uniform")) == "normal":
         weights = random.standard_normal((width, 2))
-        weights[:2] = [[1, 0], [0.5, 1]]
+        weights[:2] = np.array([[1, 0], [0.5, 1]])
     else:
         weights = random.random((width, 2))
         weights[0, 1] = 0

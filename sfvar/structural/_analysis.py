@@ -18,7 +18,7 @@ from sfvar.data._frames import listing, position
 from sfvar.identification import FactorCholesky
 from sfvar.numerics import _var
 from sfvar.numerics._idiosyncratic import ma_weights
-from sfvar.structural import _forecasting, _view
+from sfvar.structural import _forecasting
 from sfvar.structural._base_results import Estimates
 from sfvar.structural._bootstrap import Bootstrap, noise_variance
 from sfvar.structural._bootstrap_bands import BootstrapBands, draw_stderr
@@ -35,16 +35,18 @@ from sfvar.structural._robust_bands import AndersonRubinBands
 from sfvar.structural._set_responses import SetBands, SetResponses
 from sfvar.structural._system import Instrumented
 from sfvar.structural._variance_shares import VarianceDecomposition
+from sfvar.structural._view import View, by_order, cumulate, differences, percent
 
 
 class _NoBands(Bands):
-    def stderr(self, *args: Any) -> Any:
+    def stderr(self, cumulative: bool) -> Array:
         raise ValueError(
             "Bands need the data, which remove_data() has removed. Fit the model "
             "again, or use .irfs and plot(plot_stderr=False)."
         )
 
-    conf_int = stderr
+    def sup_t(self, alpha: float, cumulative: bool) -> Array:
+        return self.stderr(cumulative)
 
 
 class Analysis(Estimates):
@@ -77,14 +79,13 @@ class Analysis(Estimates):
             stuck = list(range(len(shocks))) if silent[series].all() else []
         if stuck:
             raise ValueError(
-                f"normalize={normalize!r} names a series that {listing(shocks[j] for j in stuck)} "
-                "cannot move on impact. Name another."
+                f"normalize={normalize!r} names a series that "
+                f"{listing(shocks[j] for j in stuck)} cannot move on impact. "
+                "Name another."
             )
         return targets
 
-    def _view(
-        self, periods: int, scale: float, levels: bool, normalize: Any
-    ) -> _view.View:
+    def _view(self, periods: int, scale: float, levels: bool, normalize: Any) -> View:
         periods = check_count(periods, "periods", 0, MAX_PERIODS)
         if not isinstance(scale, Real) or not np.isfinite(scale) or scale == 0:
             raise ValueError(
@@ -95,12 +96,12 @@ class Analysis(Estimates):
         check_cells(4 * (periods + 1) * effects.size, "The responses", "lower periods")
         silent = abs(effects) <= 1e-11 * np.linalg.norm(reach, axis=1)[:, None]
         targets = self._targets(normalize, silent)
-        return _view.View(
+        return View(
             periods,
             float(scale),
             targets,
-            _view.differences(self._inputs, levels),
-            _view.percent(self._inputs, levels),
+            differences(self._inputs, levels),
+            percent(self._inputs, levels),
             silent | (np.arange(len(reach))[:, None] == targets),
         )
 
@@ -116,7 +117,7 @@ class Analysis(Estimates):
             fit.acceptance,
         )
 
-    def _delta(self, view: _view.View, what: str) -> DeltaBands:
+    def _delta(self, view: View, what: str) -> DeltaBands:
         self._system.require_delta(what)
         if isinstance(self._fit.scheme, FactorCholesky) and self.k_factors > 1:
             warn(
@@ -128,7 +129,7 @@ class Analysis(Estimates):
             )
         return DeltaBands(self._system, self._sample, self._fit.rotation, view)
 
-    def _bands(self, kind: str, view: _view.View, options: Options) -> Bands:
+    def _bands(self, kind: str, view: View, options: Options) -> Bands:
         system = self._system
         if kind == "ar" and (
             self.k_shocks == 1 or not isinstance(system.scheme, Instrumented)
@@ -149,7 +150,7 @@ class Analysis(Estimates):
         )
         return (BootstrapBands if self._fit.accepted is None else SetBands)(run, view)
 
-    def _size_note(self, view: _view.View) -> str:
+    def _size_note(self, view: View) -> str:
         targets = sorted({self.names[i] for i in view.targets if i >= 0})
         size = (
             "one standard deviation"
@@ -282,7 +283,7 @@ class Analysis(Estimates):
             raise ValueError(
                 "Shares take interval='percentile', which stays in [0, 1]."
             )
-        orders, fit = _view.differences(self._inputs, levels), self._estimate
+        orders, fit = differences(self._inputs, levels), self._estimate
         check_cells(
             4 * periods * len(orders) * self.k_shocks, "The shares", "lower periods"
         )
@@ -290,8 +291,8 @@ class Analysis(Estimates):
         if idiosyncratic:
             coefs, variance = self._noise_model(idiosyncratic_lags)
             weights, extra = ma_weights(coefs, periods), noise_variance
-            for order, series in _view.by_order(orders):
-                weights[:, series] = _view.cumulate(weights[:, series], order)
+            for order, series in by_order(orders):
+                weights[:, series] = cumulate(weights[:, series], order)
             noise = variance * (weights**2).cumsum(axis=0)
         whole = "each series" if idiosyncratic else "each series' common component"
         notes = [f"Shares of the forecast error of {whole}{', in levels' * levels}."]

@@ -108,9 +108,10 @@ class FirstStage(Reportable):
         notes = [
             "The VAR's regressors are controls."
             if self.controlled
-            else "The instruments have too few dates to control for the VAR's regressors.",
+            else "There are too few dates to control for the VAR's regressors.",
             "The critical value is the effective F's, for 10% bias at the 5% level. "
-            f"MSW: Montiel Olea, Stock and Watson (2021), p-value {self.wald_pvalue:.3f}.",
+            "MSW: Montiel Olea, Stock and Watson (2021), p-value "
+            f"{self.wald_pvalue:.3f}.",
         ]
         return Report(
             "First stage", facts, [("", table), ("", self._strength())], notes
@@ -154,7 +155,7 @@ def first_stage(system: System, sample: Sample, names: tuple[str, ...]) -> First
     """Measure the instruments' strength."""
     assert isinstance(system.scheme, Instrumented) and sample.z is not None
     fit, target, weights = sample.fit, system.scheme.normalize, system.weights
-    own = ~np.isnan(sample.z).all(axis=1)
+    own = np.asarray(~np.isnan(sample.z).all(axis=1))
     z = np.nan_to_num(sample.z - np.nanmean(sample.z, axis=0))
     both = np.column_stack([fit.innovations @ (fit.loadings[target] @ fit.impact), z])[
         own

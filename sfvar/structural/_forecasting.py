@@ -35,7 +35,8 @@ def noise_model(idio: Array, lags: int | str) -> tuple[Array, Array]:
 def _future_controls(panel: Panel, given: Any, dates: pd.Index) -> Array:
     if (given is None) == bool(panel.exog_names):
         raise ValueError(
-            f"The model has controls: pass their next {len(dates)} values as exog_future."
+            f"The model has controls: pass their next {len(dates)} values as "
+            "exog_future."
             if given is None
             else "exog_future was given, but the model has no exog."
         )

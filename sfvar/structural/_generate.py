@@ -50,7 +50,8 @@ def parse_options(
     known = [f.name for f in fields(Options)[4:]]
     if unknown := [key for key in given if key not in known]:
         raise TypeError(
-            f"Unknown arguments: {listing(unknown)}. The bootstrap takes {listing(known)}."
+            f"Unknown arguments: {listing(unknown)}. The bootstrap takes "
+            f"{listing(known)}."
         )
     resample = check_choice(given.get("resample") or "series", "resample", RESAMPLE)
     length = given.get("block_length")
@@ -120,7 +121,7 @@ def _strata(system: System, sample: Sample) -> Array:
 
 
 class PanelBlocks:
-    """Moving blocks of whole dates, as in Forni, Giannone, Lippi and Reichlin (2009)."""
+    """Moving blocks of whole dates (Forni, Giannone, Lippi and Reichlin 2009)."""
 
     def __init__(
         self, system: System, sample: Sample, fixed: Array, options: Options

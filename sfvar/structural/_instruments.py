@@ -42,9 +42,7 @@ def check_instruments(
 ) -> None:
     """Refuse instruments that are absent, too short, constant or collinear."""
     seen = ~np.isnan(z)
-    if absent := [
-        name for name, some in zip(names, seen.any(axis=0), strict=True) if not some
-    ]:
+    if absent := [name for j, name in enumerate(names) if not seen[:, j].any()]:
         raise ValueError(
             f"The instruments {listing(absent)} do not overlap with the sample "
             f"({format_span(dates)}): they are missing at every date of it."
@@ -56,15 +54,16 @@ def check_instruments(
             f"{name} {format_span(dates[seen[:, j]])}" for j, name in enumerate(names)
         ]
         raise ValueError(
-            f"The instruments do not overlap with each other ({'; '.join(spans)}). Drop "
-            "some, or pass instrument_missing='zero' to let each keep its own dates."
+            f"The instruments do not overlap with each other ({'; '.join(spans)}). "
+            "Drop some, or pass instrument_missing='zero' to let each keep its own "
+            "dates."
         )
     need = max(q * (len(names) if rule == "common" else 1), len(names)) + 3
     if counts.min() < need:
         raise ValueError(
-            f"The instrument {names[counts.argmin()]!r} overlaps with the sample and the "
-            f"other instruments on {counts.min()} dates, and needs {need}. Use fewer "
-            "instruments or shocks, or longer instruments."
+            f"The instrument {names[counts.argmin()]!r} overlaps with the sample and "
+            f"the other instruments on {counts.min()} dates, and needs {need}. Use "
+            "fewer instruments or shocks, or longer instruments."
         )
     check_varies(pd.DataFrame(kept, columns=list(names)), "instruments")
     centred = np.nan_to_num(kept - np.nanmean(kept, axis=0))
@@ -131,9 +130,9 @@ def identify(
         stage = first_stage(system, sample, names)
     except np.linalg.LinAlgError as error:
         raise ValueError(
-            f"The instruments {listing(names)} cannot identify the shock: {error}. They "
-            "may be nonzero on too few dates, or collinear given the lags. Use fewer "
-            "instruments or shocks."
+            f"The instruments {listing(names)} cannot identify the shock: {error}. "
+            "They may be nonzero on too few dates, or collinear given the lags. Use "
+            "fewer instruments or shocks."
         ) from None
     if stage.is_weak:
         warn(

@@ -58,7 +58,8 @@ def specify(
     if width > len(panel.names):
         raise ValueError(
             f"k_factors={k} is too many: with {len(known)} observed factors, "
-            f"{len(panel.names)} series allow {len(panel.names) - len(known)} latent ones."
+            f"{len(panel.names)} series allow {len(panel.names) - len(known)} latent "
+            "ones."
         )
     if panel.n_missing:
         check_observations(panel, width)
@@ -79,7 +80,8 @@ def specify(
         if both := [panel.names[i] for i in known if i in chosen]:
             raise ValueError(
                 f"{listing(both)} cannot be both slow and observed: slow series do not "
-                "respond to the observed factors within the period. Take it out of slow."
+                "respond to the observed factors within the period. Take it out of "
+                "slow."
             )
         check_k_factors(panel, k, slow_series, "slow")
     method = check_choice(shock_method, "shock_method", ("panel", "factor"))

@@ -158,8 +158,8 @@ class StructuralResults(Analysis):
         return chi2_test(
             "Wald test of zero responses",
             f"the {'cumulative ' * cumulative}responses{' in levels' * levels} of "
-            f"{', '.join(self.names[i] for i in rows)} to the {self.shock_names[shock]} "
-            f"shock are zero {' and '.join(when)}.",
+            f"{', '.join(self.names[i] for i in rows)} to the "
+            f"{self.shock_names[shock]} shock are zero {' and '.join(when)}.",
             statistic,
             df,
             notes,
@@ -209,7 +209,8 @@ class StructuralResults(Analysis):
             raise ValueError(
                 "The series and the factors are collinear; name fewer."
             ) from None
-        null = f"the factors do not Granger-cause {', '.join(self.names[i] for i in rows)}."
+        caused = ", ".join(self.names[i] for i in rows)
+        null = f"the factors do not Granger-cause {caused}."
         return chi2_test("Granger causality from the factors", null, statistic, df)
 
     def test_fundamentalness(
@@ -238,8 +239,8 @@ class StructuralResults(Analysis):
         rows, fit = positions(series, self.names, "series"), self._estimate
         if len(rows) != self.k_shocks:
             raise ValueError(
-                f"series must name as many series as there are shocks, {self.k_shocks}, "
-                f"not {len(rows)}."
+                "series must name as many series as there are shocks, "
+                f"{self.k_shocks}, not {len(rows)}."
             )
         # The roots do not depend on how the shocks are identified.
         system = dataclasses.replace(self._system, scheme=FactorCholesky())
@@ -267,7 +268,8 @@ class StructuralResults(Analysis):
             smallest = np.array(
                 [abs(roots(*draw)).min(initial=np.inf) for draw in each]
             )
-            note = f"The statistic is the smallest modulus of a root. Bootstrap: {run.note()}"
+            note = "The statistic is the smallest modulus of a root. Bootstrap: "
+            note += run.note()
         return _diagnostics.FundamentalnessTest(
             "Test of fundamentalness",
             f"the shocks are fundamental for {', '.join(self.names[i] for i in rows)}: "
@@ -380,7 +382,8 @@ class StructuralResults(Analysis):
         if len(shown) > _MOST_COEFFICIENTS:
             width = len(self.factor_names)
             shown = shown[-size:][: size - width * (self.k_ar - 1)]
-            caption = f"Equation of {self.factor_names[-1]}, to the first lag (all are in params)"
+            caption = f"Equation of {self.factor_names[-1]}, to the first lag"
+            caption += " (all are in params)"
         notes = [note] * bool(note) + self._notes()
         if len(shocks) < len(self.shock_names):
             notes.append(

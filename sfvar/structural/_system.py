@@ -134,9 +134,9 @@ class System:
             shock_rows = self.moments(sample)[1]
         else:
             shock_rows = second_moment_rows(fit.innovations, self.robust)
-            # The covariance is over n - k degrees of freedom, whatever cov_type is.
-            n, k = sample.regressors.values.shape
-            shock_rows = shock_rows * np.sqrt(n / (n - k))
+            if self.robust:  # the covariance is a sum over n - k, not over n
+                n, k = sample.regressors.values.shape
+                shock_rows *= n / (n - k) * self._correction(sample)
         return build_scores(
             fit.loadings,
             self.coefs(fit),

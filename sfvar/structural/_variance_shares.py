@@ -117,7 +117,7 @@ class VarianceDecomposition:
         return _var.responses(run.draws.coefs, run.draws.impact, self.periods - 1)
 
     def _blocks(self) -> Iterator[tuple[Array, Array, Array]]:
-        """Yield series, and their lowest and highest shares in each draw (last axis)."""
+        """Yield series, and their lowest and highest shares, draws last."""
         draws = self._run.draws
         reps, steps, _, q = self._paths.shape
         base = noise_variance(self._run.sample)
