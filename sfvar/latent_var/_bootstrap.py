@@ -126,8 +126,7 @@ class Bootstrap:
         """Stack `statistic` over the draws that succeed, and report the others."""
         inputs, fit = self.inputs, self.fit
         y = inputs.endog - fit.trend(0, len(inputs.endog))
-        kernel = fit.covariance.weights(len(y))
-        estimator = Estimator(fit.options, inputs.normalize, inputs.standardize, kernel)
+        estimator = Estimator.of(inputs, fit.options, fit.covariance)
         task = partial(_batch, Resampler.from_fit(y, fit), estimator, statistic)
         batches = run_batches(
             task, self.reps, _BATCH, self.seed, self.n_jobs, self.progress, "Bootstrap"

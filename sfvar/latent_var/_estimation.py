@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from statsmodels.tools.numdiff import approx_fprime_cs
 
 from sfvar._typing import Array
 from sfvar.base._covariance import Covariance
@@ -19,6 +18,8 @@ from sfvar.latent_var._steps import Estimate, Orders, project, three_steps
 from sfvar.latent_var._system import System
 from sfvar.numerics import _var
 from sfvar.numerics._longrun import long_run_cov
+
+_TINY = 1e-30
 
 
 @record("latent.inputs")
@@ -83,10 +84,10 @@ class Fit:
         The standard deviations of the series' one-step prediction errors.
     cov : ndarray
         The covariance of the free entries of B, C, Φ and Σ_v's lower triangle.
-    j : ndarray, shape (2,)
-        Hansen's statistics for the measurement and the transition equation.
     conditioning : ndarray, shape (3, 2)
         Each step's condition number and F statistic; NaN if there is no such step.
+    j : ndarray, shape (2,)
+        Hansen's J₁ and J₂, which are filled in at first need.
     llf, iterations, converged
         The outcome of maximising the quasi-likelihood, if that was the method.
     """
@@ -101,8 +102,8 @@ class Fit:
     sigma_u: Array
     sigma_v: Array
     cov: Array
-    j: Array
     conditioning: Array
+    j: Array | None = None
     llf: float | None = None
     iterations: int = 0
     converged: bool = True
@@ -140,8 +141,14 @@ class Estimator:
     standardize: bool
     kernel: Array
 
+    @classmethod
+    def of(cls, inputs: Inputs, options: Options, covariance: Covariance) -> Estimator:
+        """Gather what the estimator needs."""
+        kernel = covariance.weights(len(inputs.index))
+        return cls(options, inputs.normalize, inputs.standardize, kernel)
+
     def closed_form(
-        self, y: Array, tests: tuple[bool, bool] = (True, True)
+        self, y: Array, tests: tuple[bool, bool] = (False, False)
     ) -> tuple[Estimate, Array]:
         """Run the three steps on detrended data; give the units they were run in."""
         options = self.options
@@ -156,7 +163,7 @@ class Estimator:
 
     def system(self, y: Array) -> System:
         """Estimate the model's matrices alone."""
-        estimate, units = self.closed_form(y, (False, False))
+        estimate, units = self.closed_form(y)
         system = estimate.build(estimate.point).normalized(units, self.rows)
         if self.options.method == "iv":
             return system
@@ -176,9 +183,9 @@ def _published(
     rows: Array,
 ) -> dict[str, Any]:
     """Move estimates and their covariance to the user's units and normalisation."""
-    slopes = approx_fprime_cs(
-        point, lambda vector: build(vector).normalized(units, rows).vector(rows)
-    )
+    # The complex step gives derivatives that are exact up to rounding.
+    stack = build(point + 1j * _TINY * np.eye(len(point)))
+    slopes = stack.normalized(units, rows).vector(rows).imag.T / _TINY
     cov = slopes @ cov @ slopes.T
     return {**build(point).normalized(units, rows)._asdict(), "cov": (cov + cov.T) / 2}
 
@@ -187,18 +194,18 @@ def estimate(inputs: Inputs, options: Options, covariance: Covariance) -> Fit:
     """Fit the model."""
     y, trend_params = detrend(inputs.endog, options.trend)
     (total, n), p, rows = y.shape, options.lags, inputs.normalize
-    kernel, nobs = covariance.weights(total), total - p
+    estimator = Estimator.of(inputs, options, covariance)
+    kernel, nobs = estimator.kernel, total - p
     inflation = 1.0
     if covariance.use_correction or covariance.kind == "HC1":
         inflation = nobs / (nobs - n * p - len(trend_params))
-    found, units = Estimator(options, rows, inputs.standardize, kernel).closed_form(y)
+    found, units = estimator.closed_form(y)
     cov = inflation * long_run_cov(found.influence, kernel)
     fit = Fit(
         options,
         covariance,
         trend_params,
         units if inputs.standardize else noise_scale(y, p),
-        j=np.array(found.j),
         conditioning=_diagnostics.conditioning(found, len(rows), kernel),
         **_published(found.build, found.point, cov, units, rows),
     )

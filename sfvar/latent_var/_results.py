@@ -25,7 +25,7 @@ from sfvar.data import _dates
 from sfvar.latent_var import _correlogram, _diagnostics, _summary
 from sfvar.latent_var._bootstrap import Bootstrap, hansen
 from sfvar.latent_var._connectedness import Connectedness
-from sfvar.latent_var._estimation import Fit
+from sfvar.latent_var._estimation import Estimator, Fit
 from sfvar.latent_var._filtering import Filtered
 from sfvar.latent_var._responses import BootstrapBands, DeltaBands, Shocks
 from sfvar.latent_var._system import disturbances
@@ -88,6 +88,22 @@ class LatentFactorVARResults(BaseResults):
 
     def _report(self, series: Columns | None, alpha: float) -> Report:
         return _summary.report(self, series, alpha)
+
+    @cached_property
+    def _j(self) -> Array:
+        fit = self._fit
+        if fit.j is not None:
+            return fit.j
+        estimator = Estimator.of(self._inputs, fit.options, fit.covariance)
+        return np.array(estimator.closed_form(self._detrended("J"), (True, True))[0].j)
+
+    def _saved_fit(self) -> Fit:
+        return dataclasses.replace(self._fit, j=self._j)
+
+    def remove_data(self) -> None:
+        """Remove the data; summaries, tests and delta-method responses remain."""
+        self._fit = self._saved_fit()
+        super().remove_data()
 
     @property
     def llf(self) -> float:
@@ -202,7 +218,7 @@ class LatentFactorVARResults(BaseResults):
         equation = check_choice(equation, "equation", _summary.EQUATIONS)
         how = check_choice(pvalue, "pvalue", ("asymptotic", "bootstrap"))
         which = _summary.EQUATIONS.index(equation)
-        test = _summary.hansen_test(self._inputs, self._fit, which)
+        test = _summary.hansen_test(self._inputs, self._fit, self._j, which)
         if how == "asymptotic" or test.reason is not None:
             return test
         self.model._require_data("The bootstrap")

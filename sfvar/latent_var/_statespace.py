@@ -16,6 +16,7 @@ from sfvar.latent_var._system import (
     floored,
     lags_of,
     split,
+    transposed,
     triangle,
 )
 from sfvar.numerics import _var
@@ -171,7 +172,8 @@ class Likelihood:
         """Make the model that a vector of parameters stands for."""
         turn, coefs, phi = split(vector, *self.shapes)[:3]
         u, v = self._roots(vector)
-        return System(self.inside + self.outside @ turn, coefs, phi, u @ u.T, v @ v.T)
+        loadings = self.inside + self.outside @ turn
+        return System(loadings, coefs, phi, u @ transposed(u), v @ transposed(v))
 
     def evaluate(self, vector: Array) -> tuple[Array, Array]:
         """Give each date's log-likelihood, and the gradient of their sum."""

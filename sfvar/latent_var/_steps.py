@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sfvar._typing import Array
-from sfvar.latent_var._system import System, flat, lags_of, split
+from sfvar.latent_var._system import System, flat, lags_of, split, transposed
 from sfvar.numerics._longrun import long_run_cov
 from sfvar.numerics._var import cho_solve, cholesky, least_squares
 
@@ -238,21 +238,22 @@ def noise_split(phi: Array, gammas: Array) -> tuple[Array, Array]:
     ``E[e_t ξ_{t-j}'] = -Φ_j Σ_w`` for j = 1 to q, which is solved by least squares,
     and ``E[e_t ξ_t'] = Σ_v + Σ_w``.
     """
-    q = len(phi)
+    q, gammas = phi.shape[-3], np.moveaxis(gammas, -3, 0)
     if q == 0:
         return gammas[0], gammas[0]
 
     def gamma(lag: int) -> Array:
-        return gammas[lag].T if lag >= 0 else gammas[-lag]
+        return transposed(gammas[lag]) if lag >= 0 else gammas[-lag]
 
     cross = [
-        gamma(j) - sum(phi[i] @ gamma(j - i - 1) for i in range(q))
+        gamma(j) - sum(phi[..., i, :, :] @ gamma(j - i - 1) for i in range(q))
         for j in range(q + 1)
     ]
-    tall = np.vstack(list(phi))
-    noise = -np.linalg.solve(tall.T @ tall, tall.T @ np.vstack(cross[1:]))
+    tall = phi.reshape(*phi.shape[:-3], -1, phi.shape[-1])
+    target = transposed(tall) @ np.concatenate(cross[1:], axis=-2)
+    noise = -np.linalg.solve(transposed(tall) @ tall, target)
     sigma_v, variance = cross[0] - noise, gammas[0] - noise
-    return (sigma_v + sigma_v.T) / 2, (variance + variance.T) / 2
+    return (sigma_v + transposed(sigma_v)) / 2, (variance + transposed(variance)) / 2
 
 
 def _weights(basis: Array, orders: Orders, rows: Array | None) -> tuple[Array, Array]:
@@ -326,10 +327,10 @@ def three_steps(
     def build(vector: Array) -> System:
         shapes = (n - k, k), (p, n, n), (q, k, k), (q + 1, k, k)
         turn, coefs, factor_coefs, moments = split(vector, *shapes)
-        loadings, factor_coefs = inside + outside @ turn, factor_coefs.swapaxes(1, 2)
+        loadings, factor_coefs = inside + outside @ turn, transposed(factor_coefs)
         sigma_v, common = noise_split(factor_coefs, moments)
-        sigma_u = variance - loadings @ common @ loadings.T
-        return System(loadings, coefs.swapaxes(1, 2), factor_coefs, sigma_u, sigma_v)
+        sigma_u = variance - loadings @ common @ transposed(loadings)
+        return System(loadings, transposed(coefs), factor_coefs, sigma_u, sigma_v)
 
     parts = np.zeros((n - k, k)), c.beta, phi.beta, gammas
     return Estimate(

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from sfvar._typing import Columns
+from sfvar._typing import Array, Columns
 from sfvar.base._hypothesis import HypothesisTest, chi2_test, no_test
 from sfvar.base._tables import Report, fixed
 from sfvar.data._dates import format_span
@@ -44,7 +44,7 @@ def parameters(inputs: Inputs, fit: Fit) -> list[tuple[str, str]]:
     return labels
 
 
-def hansen_test(inputs: Inputs, fit: Fit, which: int) -> HypothesisTest:
+def hansen_test(inputs: Inputs, fit: Fit, j: Array, which: int) -> HypothesisTest:
     """Refer J₁ (`which` = 0) or J₂ to the chi-square distribution."""
     name = f"Hansen's J{which + 1} ({EQUATIONS[which]} equation)"
     option = ("instrument_lags", "factor_instrument_lags")[which]
@@ -54,14 +54,14 @@ def hansen_test(inputs: Inputs, fit: Fit, which: int) -> HypothesisTest:
         return no_test(name, null, "The model has no factors.")
     if df == 0:
         return no_test(name, null, f"It is exactly identified; raise {option}.")
-    if np.isnan(fit.j[which]):
+    if np.isnan(j[which]):
         reason = f"The moments' covariance is not positive definite; lower {option}."
         return no_test(name, null, reason)
     note = (
         "With many moments or few dates the chi-square p-value is unreliable; pass "
         "pvalue='bootstrap'."
     )
-    return chi2_test(name, null, fit.j[which], df, [note])
+    return chi2_test(name, null, j[which], df, [note])
 
 
 def _facts(results: LatentFactorVARResults) -> list[tuple[str, Any]]:
@@ -111,7 +111,7 @@ def report(
         tables.append(("Identification of the three steps", steps))
         normalize = [names[i] for i in inputs.normalize]
         notes.append(f"The loadings of {listing(normalize)} are fixed at the identity.")
-    notes += [hansen_test(inputs, fit, i)._line() for i in range(1 + bool(factors))]
+    notes += [results.test_overid(e)._line() for e in EQUATIONS[: 1 + bool(factors)]]
     if fit.llf is not None:
         notes.append("J and the identification table describe the closed-form start.")
     elif factors and fit.covariance.maxlags == 0:

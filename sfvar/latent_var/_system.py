@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ class System(NamedTuple):
     ``y_t = Σ C_j y_{t-j} + B f_t + u_t`` with ``f_t = Σ Φ_j f_{t-j} + v_t``.
 
     The fields are B (n, K), C (p, n, n), Φ (q, K, K) and the two covariances.
+    `rescaled`, `normalized` and `vector` also take a stack of models, along a
+    leading axis, so that they can be differentiated in one pass.
     """
 
     loadings: Array
@@ -28,26 +31,27 @@ class System(NamedTuple):
         return System(
             scale[:, None] * self.loadings @ inverse,
             scale[:, None] * self.coefs / scale,
-            mixing @ self.factor_coefs @ inverse,
+            mixing[..., None, :, :] @ self.factor_coefs @ inverse[..., None, :, :],
             np.outer(scale, scale) * self.sigma_u,
-            mixing @ self.sigma_v @ mixing.T,
+            mixing @ self.sigma_v @ transposed(mixing),
         )
 
     def normalized(self, scale: Array, rows: Array) -> System:
         """Restate it for ``scale * y``, with the identity at `rows` of B."""
-        out = self.rescaled(scale, scale[rows, None] * self.loadings[rows])
-        out.loadings[rows] = np.eye(len(rows))
+        out = self.rescaled(scale, scale[rows, None] * self.loadings[..., rows, :])
+        out.loadings[..., rows, :] = np.eye(len(rows))
         return out
 
     def vector(self, rows: Array) -> Array:
         """List the free entries of B (those not at `rows`), C, Φ and then Σ_v."""
         parts = (
-            np.delete(self.loadings, rows, axis=0),
-            self.coefs.swapaxes(0, 1),
-            self.factor_coefs.swapaxes(0, 1),
-            self.sigma_v[np.tril_indices(len(rows))],
+            np.delete(self.loadings, rows, axis=-2),
+            self.coefs.swapaxes(-3, -2),
+            self.factor_coefs.swapaxes(-3, -2),
+            self.sigma_v[..., np.tri(len(rows), dtype=bool)],
         )
-        return np.concatenate([part.ravel() for part in parts])
+        lead = self.loadings.shape[:-2]
+        return np.concatenate([part.reshape(*lead, -1) for part in parts], axis=-1)
 
     def with_vector(self, vector: Array, rows: Array) -> System:
         """Undo `vector`, keeping Σ_u."""
@@ -80,17 +84,22 @@ class System(NamedTuple):
         ]
 
 
+def transposed(matrices: Array) -> Array:
+    """Transpose the last two axes."""
+    return matrices.swapaxes(-1, -2)
+
+
 def split(vector: Array, *shapes: tuple[int, ...]) -> list[Array]:
-    """Cut a vector into arrays; the last shape may hold a -1."""
-    ends = np.cumsum([int(np.prod(shape)) for shape in shapes[:-1]])
-    pieces = zip(np.split(vector, ends), shapes, strict=True)
-    return [piece.reshape(shape) for piece, shape in pieces]
+    """Cut the last axis into arrays; the last shape may hold a -1."""
+    ends = np.cumsum([math.prod(shape) for shape in shapes[:-1]])
+    pieces = zip(np.split(vector, ends, axis=-1), shapes, strict=True)
+    return [piece.reshape(*vector.shape[:-1], *shape) for piece, shape in pieces]
 
 
 def triangle(entries: Array, size: int) -> Array:
     """Fill a lower triangle, row by row."""
-    matrix = np.zeros((size, size), entries.dtype)
-    matrix[np.tril_indices(size)] = entries
+    matrix = np.zeros((*entries.shape[:-1], size, size), entries.dtype)
+    matrix[..., np.tri(size, dtype=bool)] = entries
     return matrix
 
 
@@ -125,7 +134,7 @@ def lags_of(y: Array, first: int, last: int, start: int) -> Array:
 
 def flat(values: Array) -> Array:
     """Merge every axis but the first."""
-    return values.reshape(len(values), int(np.prod(values.shape[1:])))
+    return values.reshape(len(values), math.prod(values.shape[1:]))
 
 
 def disturbances(y: Array, coefs: Array) -> Array:

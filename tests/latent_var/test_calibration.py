@@ -1,0 +1,118 @@
+"""Long simulations. Run with ``-m slow -s`` to see the figures."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from sfvar import LatentFactorVAR
+from sfvar.latent_var import _steps
+from sfvar.latent_var._responses import Shocks
+from sfvar.latent_var._system import System
+from sfvar.numerics._longrun import long_run_cov
+from sfvar.numerics._var import spectral_radius
+from sfvar.simulate import carlini_gagliardini
+from tests.latent_var.designs import quiet_fit, true_params
+
+pytestmark = pytest.mark.slow
+BARTLETT = 1 - np.arange(10) / 10
+
+
+def test_estimates_rank_test_and_selection():
+    errors, covered, rejected, right = [], [], [], []
+    for seed in range(500):
+        sample = carlini_gagliardini(5000, rng=seed)
+        res, model = quiet_fit(sample.endog, 1, 1), LatentFactorVAR(sample.endog)
+        errors.append(res.params - true_params(sample))
+        covered.append(abs(errors[-1]) < 1.96 * res.bse)
+        rejected.append(model.test_rank(1, 1).pvalue < 0.05)
+        right.append(list(model.select_order(4).selected.values()) == [1, 1, 1])
+    rmse = [np.sqrt(np.mean(e**2)) for e in np.hsplit(np.array(errors), [3, 19])]
+    coverage = np.mean(covered, axis=0)
+    print(np.round(rmse, 3), coverage.round(3), np.mean(rejected), np.mean(right))
+    # The figures of an independent implementation.
+    assert np.allclose(rmse, [0.062, 0.034, 0.047], rtol=0.2, atol=0)
+    assert 0.91 <= coverage[:3].mean() <= 0.98
+    assert 0.91 <= coverage[3:19].mean() <= 0.98
+    assert 0.025 <= np.mean(rejected) <= 0.09
+    assert np.mean(right) >= 0.85
+
+
+@pytest.mark.parametrize(("nobs", "floor"), [(1000, 0.88), (5000, 0.91)])
+def test_coverage_of_bands(nobs, floor):
+    """The bootstrap's is estimated by pooling two draws from each sample."""
+    errors, draws, delta, joint = [], [], [], []
+    for seed in range(400):
+        sample = carlini_gagliardini(nobs, rng=seed)
+        res = quiet_fit(sample.endog, 1, 1)
+        if not res.is_stable() or res.sigma_v.iloc[0, 0] <= 0:
+            continue
+        system = System(*(getattr(sample, name) for name in System._fields))
+        true, irf = Shocks(8, 5, 1.0, True).of(system), res.irf(8)
+        errors.append((irf.irfs - true)[1:])
+        delta.append(abs(errors[-1]) <= 1.96 * irf.stderr()[1:])
+        lower, upper = irf.conf_int(simultaneous=True)
+        joint.append(((lower <= true) & (true <= upper)).all(axis=0))
+        boot = res.irf(8, "bootstrap", reps=2, rng=seed)._bands._draws
+        draws.extend((boot - irf.irfs)[:, 1:])
+    low, high = np.quantile(draws, [0.025, 0.975], axis=0)
+    e = np.array(errors)
+    bands = {
+        "delta": np.array(delta),
+        "simultaneous": np.array(joint),
+        "hall": (low <= e) & (e <= high),
+        "percentile": (low <= -e) & (-e <= high),
+    }
+    for name, hit in bands.items():
+        print(nobs, len(e), name, f"{hit[..., :4].mean():.3f} {hit[..., 4].mean():.3f}")
+    assert bands["delta"].mean() > floor
+    assert bands["hall"].mean() > max(0.93, bands["percentile"].mean())
+
+
+def measurement_moments(nobs, seed):
+    """The moments of step two, their Jacobian and influence, as in the paper."""
+    y = carlini_gagliardini(nobs, rng=seed).endog.to_numpy()
+    orders, rows = _steps.Orders(1, 1, 1, 10, 10), np.array([3])
+    found = _steps.three_steps(y - y.mean(0), orders, BARTLETT, False, rows, (0, 0))
+    step, turn = (
+        found.equations[0],
+        _steps._weights(found.span.vectors, orders, rows)[0],
+    )
+    z = step.instruments @ turn.T / len(step.instruments)
+    scores = step.scores(found.point[3:19].reshape(4, 4)) @ np.kron(turn, np.eye(4)).T
+    return (z.T @ step.left).ravel(), np.kron(z.T @ step.right, np.eye(4)), scores
+
+
+def test_j1_is_undersized_because_its_covariance_is_estimated():
+    long = (measurement_moments(100_000, 1000 + seed)[2] for seed in range(8))
+    known = sum(long_run_cov(scores, np.ones(21)) for scores in long) * 1e5 / 8 / 4989
+    statistics = []
+    for seed in range(400):
+        value, slopes, scores = measurement_moments(5000, seed)
+        hac = [long_run_cov(s, BARTLETT) for s in (scores, scores - scores.mean(0))]
+        roots = [np.linalg.inv(np.linalg.cholesky(cov)) for cov in (known, *hac)]
+        statistics.append([np.linalg.lstsq(w @ slopes, w @ value)[1][0] for w in roots])
+    size = np.mean(np.array(statistics) > stats.chi2.isf(0.05, 104), axis=0)
+    print("known, uncentred, centred:", size, np.mean(statistics, axis=0).round(1))
+    assert size[1] < 0.025 < size[0] < 0.09 < size[2]
+
+
+def test_arbitrary_designs_are_mostly_flagged():
+    rng, rows = np.random.default_rng(0), []
+    while len(rows) < 120:
+        c = rng.uniform(-1, 1, (1, 4, 4)) * rng.uniform(0.2, 0.6)
+        if spectral_radius(c) > 0.9:
+            continue
+        b, phi = np.r_[rng.uniform(-1, 1, 3), 1], rng.uniform(0.5, 0.9)
+        sample = carlini_gagliardini(
+            3000, loadings=b, coefs=c, factor_coefs=phi, rng=rng
+        )
+        fits = [quiet_fit(sample.endog, 1, 1, method=m) for m in ("iv", "qmle")]
+        hits = [abs(r.params - true_params(sample)) < 1.96 * r.bse for r in fits]
+        weak = fits[0].diagnostics["weak"].any()
+        rows.append([weak, *(hit.iloc[3:19].mean() for hit in hits)])
+    table = np.array(rows)
+    weak = table[:, 0] == 1
+    print("flagged; coverage of C by IV and QMLE:", table.mean(axis=0).round(2))
+    print("when not flagged:", table[~weak, 1:].mean(axis=0).round(2))
+    assert weak.mean() > 0.5
+    assert table[:, 2].mean() > table[:, 1].mean()
