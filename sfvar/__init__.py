@@ -17,7 +17,17 @@ from sfvar.base._response_plots import plot_irfs
 from sfvar.base._responses import ImpulseResponses
 from sfvar.base._results import load
 from sfvar.base._tables import tabulate
-from sfvar.data import FredData, find_outliers, read_fred, transform
+from sfvar.data import (
+    FredData,
+    aggregate_instruments,
+    find_outliers,
+    inverse_transform,
+    read_fred,
+    read_table,
+    suggest_tcodes,
+    to_quarterly,
+    transform,
+)
 from sfvar.factors import DimensionSelection, FactorModel, FactorModelResults
 from sfvar.iv import FactorIVRegression, FactorIVResults, IVFirstStage, NonlinearSet
 from sfvar.latent_var import Connectedness, LatentFactorVAR, LatentFactorVARResults
@@ -74,14 +84,19 @@ __all__ = [
     "VarianceDecomposition",
     "WeakIdentificationWarning",
     "WeakInstrumentWarning",
+    "aggregate_instruments",
     "datasets",
     "find_outliers",
     "identification",
+    "inverse_transform",
     "load",
     "plot_irfs",
     "read_fred",
+    "read_table",
     "simulate",
+    "suggest_tcodes",
     "tabulate",
+    "to_quarterly",
     "transform",
 ]
 

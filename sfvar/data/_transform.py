@@ -34,6 +34,11 @@ def shaped_like(data: Any, frame: pd.DataFrame) -> Any:
     return frame
 
 
+def runs(values: Array) -> Array:
+    """Give the start and stop of each stretch without missing values, a row each."""
+    return np.flatnonzero(np.diff(np.r_[0, ~np.isnan(values), 0])).reshape(-1, 2)
+
+
 def _check_domain(frame: pd.DataFrame, codes: Array) -> None:
     values = frame.to_numpy()
     bad = (values <= 0) & np.isin(codes, _LOGGED)
@@ -42,7 +47,7 @@ def _check_domain(frame: pd.DataFrame, codes: Array) -> None:
         return
     j, *others = np.flatnonzero(bad.any(axis=0))
     i = bad[:, j].argmax()
-    need = "divides by it" if codes[j] == 7 else "takes the log of a positive value"
+    need = "divides by it" if codes[j] == 7 else "takes its log"
     also = f" The same holds for {_frames.listing(frame.columns[others])}."
     raise ValueError(
         f"Series {frame.columns[j]!r} is {values[i, j]:g} at "
@@ -116,6 +121,108 @@ def transform(data: Any, tcodes: Any = None, outliers: float | None = None) -> A
     if outliers is not None:
         frame = _without_outliers(frame, outliers)
     return shaped_like(data, frame)
+
+
+def _integrated(changes: Array, before: Array, code: int) -> Array:
+    """Undo `code` on an unbroken run, given the levels just before it."""
+    stages = _stages(before, code)
+    for step in reversed(range(DIFFERENCES[code])):
+        if code == 7 and step == 0:
+            changes = stages[step][-1] * np.cumprod(1 + changes)
+        else:
+            changes = stages[step][-1] + np.cumsum(changes)
+    return np.exp(changes) if code in _LOGGED else changes
+
+
+def _known_levels(levels: Any, frame: pd.DataFrame, needed: list[str]) -> Array:
+    """Put `levels` on the rows of `frame`, with two earlier periods on top."""
+    if levels is None:
+        if needed:
+            raise ValueError(
+                f"Undoing the differences of {_frames.listing(needed)} needs their "
+                "starting values. Pass the untransformed data as levels=."
+            )
+        return np.full((len(frame) + 2, frame.shape[1]), np.nan)
+    known = checked_frame(levels, "levels", regular=False)
+    if isinstance(levels, pd.Series) and frame.shape[1] == 1:
+        known.columns = frame.columns
+    if lost := [name for name in needed if name not in known.columns]:
+        raise ValueError(f"levels has no column for {_frames.listing(lost)}. Add it.")
+    if _dates.is_dated(known.index) != _dates.is_dated(frame.index):
+        raise ValueError("Only one of data and levels has dates. Give both dates.")
+    theirs, ours = known.index.to_numpy(), frame.index.to_numpy()
+    counted = False
+    if _dates.is_dated(frame.index):
+        freq, own = _dates.frequency(known.index), _dates.frequency(frame.index)
+        if len(frame) > 2 and len(known) > 2 and freq != own:
+            raise ValueError(
+                f"data are {_dates.FREQUENCY_NAMES[own]} and levels are "
+                f"{_dates.FREQUENCY_NAMES[freq]}. Give both the same frequency."
+            )
+        freq = freq if len(known) > len(frame) else own
+        counted = freq is not None
+        theirs, ours = (_dates.ordinals(x.index, freq) for x in (known, frame))
+    steps = np.diff(np.union1d(theirs, ours))
+    step = steps.min() if len(steps) and not counted else 1
+    rows = np.r_[ours[0] - 2 * step, ours[0] - step, ours]
+    return known.set_axis(theirs).reindex(index=rows, columns=frame.columns).to_numpy()
+
+
+def inverse_transform(data: Any, tcodes: Any, levels: Any = None) -> Any:
+    """
+    Turn transformed series back into levels.
+
+    Parameters
+    ----------
+    data : DataFrame, Series or array_like
+        Transformed series, such as the output of `transform` or a forecast of it.
+    tcodes : Series, dict, sequence or int
+        The codes, as in `transform`.
+    levels : DataFrame, Series, array_like or FredData, optional
+        Untransformed data, joined on dates; needed for all codes but 1 and 4. Each
+        unbroken run of `data` starts from the one or two levels just before it.
+
+    Returns
+    -------
+    DataFrame
+        Levels, on the rows of `data`. Where `data` is missing, as at the start of a
+        differenced series, the value is that of `levels`. A Series gives a Series.
+
+    Examples
+    --------
+    >>> fred = sfvar.datasets.load_fred_md()
+    >>> panel = sfvar.transform(fred).loc["2000":]
+    >>> back = sfvar.inverse_transform(panel, fred.tcodes, fred.data)
+    >>> round(float(back.loc["2019-12-01", "UNRATE"]), 6)
+    3.6
+    """
+    frame = checked_frame(data, "data", regular=False)
+    names = frame.columns.tolist()
+    codes = resolve_tcodes(tcodes, names).tolist()
+    needed = [name for name, c in zip(names, codes, strict=True) if DIFFERENCES[c]]
+    if needed:
+        _dates.check_index(frame.index, "data")
+    levels = levels.data if isinstance(levels, FredData) else levels
+    known = _known_levels(levels, frame, needed)
+    result = known[2:].copy()
+    for j, (code, column) in enumerate(zip(codes, frame.to_numpy().T, strict=True)):
+        for start, stop in runs(column):
+            before = known[start + 2 - DIFFERENCES[code] : start + 2, j]
+            where = f"{names[j]!r} at {_dates.format_date(frame.index[start])}"
+            if np.isnan(before).any():
+                raise ValueError(
+                    f"To undo code {code} for {where}, levels must hold the "
+                    f"{('period', 'two periods')[len(before) - 1]} before it. Add them."
+                )
+            with np.errstate(all="ignore"):
+                run = _integrated(column[start:stop], before, code)
+            if not np.isfinite(run).all() or (code in _LOGGED and (before <= 0).any()):
+                raise ValueError(
+                    f"Undoing code {code} for {where} gives no finite level. Check the "
+                    "code, that levels are positive, and that data are not in percent."
+                )
+            result[start:stop, j] = run
+    return shaped_like(data, pd.DataFrame(result, frame.index, frame.columns))
 
 
 def _distances(frame: pd.DataFrame, multiple: Any, name: str) -> Array:

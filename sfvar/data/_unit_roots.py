@@ -1,0 +1,124 @@
+"""Suggesting transformation codes from unit-root tests."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sfvar._limits import check_choice, check_level
+from sfvar._typing import Array, Columns
+from sfvar.data import _frames
+from sfvar.data._fred import FredData
+from sfvar.data._transform import checked_frame, runs
+
+_TESTS = {"adf": "ADF", "dfgls": "DFGLS", "pp": "PhillipsPerron", "kpss": "KPSS"}
+_MIN_NOBS = 20
+
+
+def _longest_run(values: Array) -> Array:
+    start, stop = max(runs(values), key=np.ptp, default=(0, 0))
+    return values[start:stop]
+
+
+def _prefers_logs(x: Array) -> bool:
+    """Compare Gaussian likelihoods of a random walk with drift in x and in log x."""
+    logs = np.log(x)
+    return bool(np.diff(logs).std() * np.exp(logs[1:].mean()) < np.diff(x).std())
+
+
+def _pvalue(x: Array, test: str, name: str) -> float:
+    from arch import unitroot
+    from arch.utility.exceptions import InfeasibleTestException
+
+    try:
+        return float(getattr(unitroot, _TESTS[test])((x - x.mean()) / x.std()).pvalue)
+    except (InfeasibleTestException, np.linalg.LinAlgError) as error:
+        raise ValueError(
+            f"The {test} test cannot be computed for {name!r}, which is short or "
+            "nearly deterministic. Leave it out and choose its code yourself."
+        ) from error
+
+
+def _differences(
+    x: Array, test: str, alpha: float, name: str
+) -> tuple[int, list[float]]:
+    """Difference until the test finds the series stationary, twice at most."""
+    pvalues, size = [np.nan, np.nan], abs(x).max()
+    for order in range(2):
+        if np.ptp(x) <= 1e-12 * size:
+            return order, pvalues
+        if np.ptp(np.diff(x)) > 1e-12 * size:  # an exact trend needs no test
+            pvalues[order] = _pvalue(x, test, name)
+            # KPSS alone has stationarity as its null.
+            if (pvalues[order] < alpha) != (test == "kpss"):
+                return order, pvalues
+        x = np.diff(x)
+    return 2, pvalues
+
+
+def suggest_tcodes(
+    data: Any,
+    test: str = "adf",
+    alpha: float = 0.05,
+    *,
+    log: Columns | None = None,
+    details: bool = False,
+) -> Any:
+    """
+    Suggest a transformation code, 1 to 6, for each series.
+
+    Each series, or its log, is differenced until a test with a constant and no trend
+    finds it stationary, twice at most. The tests are arch's, with its default lags,
+    on the series' longest stretch without missing values.
+
+    Parameters
+    ----------
+    data : DataFrame, Series, array_like or FredData
+        Levels, one row per period.
+    test : {"adf", "dfgls", "pp", "kpss"}
+        Augmented Dickey-Fuller, its GLS version, Phillips-Perron or KPSS.
+    alpha : float
+        The level of each test.
+    log : list of names, optional
+        The series to take in logs. By default, the positive ones whose changes are
+        more nearly proportional to their level than constant in size. That includes
+        some interest rates, which convention leaves in percent.
+    details : bool
+        Return the evidence as well.
+
+    Returns
+    -------
+    Series or DataFrame
+        Codes by name, for `transform`. With `details`, the columns ``tcode``,
+        ``log``, ``pvalue_level``, ``pvalue_difference`` and ``nobs``; a test that
+        was not needed is NaN.
+
+    Examples
+    --------
+    >>> fred = sfvar.datasets.load_fred_md()
+    >>> sfvar.suggest_tcodes(fred.data[["INDPRO"]]).to_dict()
+    {'INDPRO': 5}
+    """
+    test, alpha = check_choice(test, "test", tuple(_TESTS)), check_level(alpha)
+    frame = checked_frame(data.data if isinstance(data, FredData) else data, "data")
+    names = frame.columns.tolist()
+    logged = None if log is None else _frames.positions(log, names, "log")
+    rows = []
+    for j, (name, values) in enumerate(zip(names, frame.to_numpy().T, strict=True)):
+        x = _longest_run(values)
+        if len(x) < _MIN_NOBS:
+            raise ValueError(
+                f"{name!r} has only {len(x)} values in a row, and a unit-root test "
+                f"needs {_MIN_NOBS}. Leave it out and choose its code yourself."
+            )
+        positive = np.nanmin(values) > 0
+        in_logs = (positive and _prefers_logs(x)) if logged is None else j in logged
+        if in_logs and not positive:
+            raise ValueError(f"log names {name!r}, which is not always positive.")
+        order, pvalues = _differences(np.log(x) if in_logs else x, test, alpha, name)
+        rows.append((1 + 3 * in_logs + order, bool(in_logs), *pvalues, len(x)))
+    columns = ["tcode", "log", "pvalue_level", "pvalue_difference", "nobs"]
+    table = pd.DataFrame(rows, frame.columns, columns)
+    return table if details else table["tcode"]
