@@ -47,7 +47,7 @@ def plot(
     for ax in axes[-len(names) :]:
         ax.set_xlabel("Lag", fontsize=8)
     note = (
-        "Under the model, every correlation that involves η is zero. The grey bands, "
-        "±1.96/√T, ignore the estimation of B and C; test_overid accounts for it."
+        "Under the model, correlations that involve η are zero. "
+        "Shaded: ±1.96/√T, which ignores the estimation of B and C."
     )
     return style.finish(figure, "Correlograms of η and ξ", note)

@@ -215,8 +215,8 @@ class LatentFactorVAR(PanelModel):
         factor_instrument_lags : int
             The number L of lags of ξ that instrument Φ: at least q.
         weighting : {"identity", "optimal"}
-            The GMM weights. Optimal ones account for the earlier steps; with many
-            instruments their standard errors are too small.
+            The GMM weights. Optimal ones account for the earlier steps, and their
+            standard errors for the estimation of the weights (Windmeijer, 2005).
         method : {"iv", "qmle"}
             The three steps in closed form, or the Gaussian quasi-likelihood
             maximised from there.
@@ -274,6 +274,7 @@ class LatentFactorVAR(PanelModel):
         )
         if options.weighting == "optimal":
             self._check_length(p + q + m + ell + moments, "weighting='optimal'")
+            check_cells(total * moments * max(p, q), "The weights", cure.lower())
         allowed = _ROBUST if options.method == "iv" else ("nonrobust", *_ROBUST)
         covariance = parse_covariance(cov_type, cov_kwds, total - p, allowed)
         with _explained(f"{cure}."):

@@ -20,7 +20,7 @@ import numpy as np
 
 from sfvar._typing import Array
 from sfvar.latent_var._system import System, flat, lags_of, split, transposed
-from sfvar.numerics._longrun import long_run_cov
+from sfvar.numerics._longrun import long_run_cov, smooth
 from sfvar.numerics._var import cho_solve, cholesky, least_squares
 
 
@@ -219,10 +219,28 @@ def solve(
         else:
             best = _left_inverse(whiten @ np.kron(zx, np.eye(width))) @ whiten
             second = (best @ zy.ravel()).reshape(beta.shape)
-            j = float(np.sum((whiten @ (zy - zx @ second).ravel()) ** 2))
+            gap = whiten @ (zy - zx @ second).ravel()
+            j = float(gap @ gap)
             if optimal:
-                beta, bread, moved = second, best, scores(second)
+                drift = best @ _reweighting(equation, moved, whiten.T @ gap, kernel)
+                through_weights = moved @ (drift @ bread).T
+                return Solved(second, scores(second) @ best.T + through_weights, j)
     return Solved(beta, moved @ bread.T, j)
+
+
+def _reweighting(equation: Equation, moved: Array, pull: Array, kernel: Array) -> Array:
+    """
+    Differentiate ``-S @ pull`` by the first round's β; S is the variance of `moved`.
+
+    The first round's error reaches the second through the weights (Windmeijer,
+    2005). That vanishes in the limit, but with many moments it is far from small.
+    """
+    width, count = equation.left.shape[1], equation.right.shape[1]
+    by_beta = equation.influence(np.eye(width + count)[:, width:])
+    by_beta = by_beta.reshape(len(moved), -1, count)
+    direct = np.tensordot(smooth(moved @ pull, kernel), by_beta, 1)
+    pulled = flat(by_beta.swapaxes(1, 2) @ pull.reshape(-1, width))
+    return np.kron(direct, np.eye(width)) + moved.T @ smooth(pulled, kernel)
 
 
 def _left_inverse(matrix: Array) -> Array:

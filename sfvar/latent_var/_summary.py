@@ -25,6 +25,12 @@ _NULLS = (
 )
 
 
+_UNDERSIZED = (
+    "With many moments, J's chi-square p-value is too large: use "
+    "test_overid(pvalue='bootstrap')."
+)
+
+
 def factor_names(inputs: Inputs) -> list[str]:
     """Call the factors f1, f2, ..., with a prefix if a series has such a name."""
     names = [f"f{j + 1}" for j in range(len(inputs.normalize))]
@@ -57,18 +63,15 @@ def hansen_test(inputs: Inputs, fit: Fit, j: Array, which: int) -> HypothesisTes
     if np.isnan(j[which]):
         reason = f"The moments' covariance is not positive definite; lower {option}."
         return no_test(name, null, reason)
-    note = (
-        "With many moments or few dates the chi-square p-value is unreliable; pass "
-        "pvalue='bootstrap'."
-    )
-    return chi2_test(name, null, j[which], df, [note])
+    return chi2_test(name, null, j[which], df, [_UNDERSIZED])
 
 
 def _facts(results: LatentFactorVARResults) -> list[tuple[str, Any]]:
     inputs, fit = results._inputs, results._fit
     options = fit.options
+    method = f"IV, {options.weighting} weights" if results.k_factors else "OLS"
     facts: list[tuple[str, Any]] = [
-        ("Method", f"IV, {options.weighting} weights" if fit.llf is None else "QMLE"),
+        ("Method", method if fit.llf is None else "QMLE"),
         ("Sample", format_span(inputs.index[options.lags :])),
         ("Observations", results.nobs),
         ("Dates dropped", len(inputs.dropped)),
@@ -111,7 +114,10 @@ def report(
         tables.append(("Identification of the three steps", steps))
         normalize = [names[i] for i in inputs.normalize]
         notes.append(f"The loadings of {listing(normalize)} are fixed at the identity.")
-    notes += [results.test_overid(e)._line() for e in EQUATIONS[: 1 + bool(factors)]]
+    tests = [results.test_overid(e) for e in EQUATIONS[: 1 + bool(factors)]]
+    notes += [test._line() for test in tests]
+    if any(test.reason is None for test in tests):
+        notes.append(_UNDERSIZED)
     if fit.llf is not None:
         notes.append("J and the identification table describe the closed-form start.")
     elif factors and fit.covariance.maxlags == 0:

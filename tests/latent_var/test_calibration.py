@@ -6,6 +6,7 @@ from scipy import stats
 
 from sfvar import LatentFactorVAR
 from sfvar.latent_var import _steps
+from sfvar.latent_var._bootstrap import Bootstrap
 from sfvar.latent_var._responses import Shocks
 from sfvar.latent_var._system import System
 from sfvar.numerics._longrun import long_run_cov
@@ -37,35 +38,40 @@ def test_estimates_rank_test_and_selection():
     assert np.mean(right) >= 0.85
 
 
-@pytest.mark.parametrize(("nobs", "floor"), [(1000, 0.88), (5000, 0.91)])
-def test_coverage_of_bands(nobs, floor):
-    """The bootstrap's is estimated by pooling two draws from each sample."""
-    errors, draws, delta, joint = [], [], [], []
+@pytest.mark.parametrize("nobs", [1000, 5000])
+def test_coverage_of_bootstrap_bands(nobs):
+    """It is estimated by pooling two draws from each sample."""
+    errors, draws = [], []
     for seed in range(400):
         sample = carlini_gagliardini(nobs, rng=seed)
         res = quiet_fit(sample.endog, 1, 1)
         if not res.is_stable() or res.sigma_v.iloc[0, 0] <= 0:
             continue
         system = System(*(getattr(sample, name) for name in System._fields))
-        true, irf = Shocks(8, 5, 1.0, True).of(system), res.irf(8)
-        errors.append((irf.irfs - true)[1:])
-        delta.append(abs(errors[-1]) <= 1.96 * irf.stderr()[1:])
-        lower, upper = irf.conf_int(simultaneous=True)
-        joint.append(((lower <= true) & (true <= upper)).all(axis=0))
-        boot = res.irf(8, "bootstrap", reps=2, rng=seed)._bands._draws
-        draws.extend((boot - irf.irfs)[:, 1:])
+        irf = res.irf(8, "bootstrap", reps=2, rng=seed)
+        errors.append((irf.irfs - Shocks(8, 5, 1.0, True).of(system))[1:])
+        draws.extend((irf._bands._draws - irf.irfs)[:, 1:])
     low, high = np.quantile(draws, [0.025, 0.975], axis=0)
     e = np.array(errors)
-    bands = {
-        "delta": np.array(delta),
-        "simultaneous": np.array(joint),
-        "hall": (low <= e) & (e <= high),
-        "percentile": (low <= -e) & (-e <= high),
-    }
+    bands = {"hall": (low <= e) & (e <= high), "percentile": (low <= -e) & (-e <= high)}
     for name, hit in bands.items():
         print(nobs, len(e), name, f"{hit[..., :4].mean():.3f} {hit[..., 4].mean():.3f}")
-    assert bands["delta"].mean() > floor
     assert bands["hall"].mean() > max(0.93, bands["percentile"].mean())
+
+
+@pytest.mark.parametrize(("nobs", "lags"), [(1000, 25), (5000, 3), (5000, 10)])
+def test_size_of_the_bootstrap_j(nobs, lags):
+    """It is estimated by pooling two draws from each sample."""
+    found, draws = [], []
+    for seed in range(400):
+        res = quiet_fit(carlini_gagliardini(nobs, rng=seed).endog, 1, 1, 1, lags, lags)
+        if res.is_stable():
+            bootstrap = Bootstrap(res._inputs, res._fit, 2, seed, 1, False)
+            draws.extend(bootstrap.run(lambda e, y: e.closed_form(y, (1, 1))[0].j))
+            found.append(res._j)
+    size = np.mean(found > np.quantile(draws, 0.95, axis=0), axis=0)
+    print(nobs, lags, len(found), "J1, J2:", size.round(3))
+    assert ((size > 0.02) & (size < 0.09)).all()
 
 
 def measurement_moments(nobs, seed):

@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from statsmodels.stats.sandwich_covariance import S_hac_simple
+from statsmodels.tools.numdiff import approx_fprime
 from statsmodels.tsa.api import VAR
 from statsmodels.tsa.vector_ar.var_model import var_acf
 
@@ -157,6 +158,7 @@ def test_no_factors_is_least_squares(small):
     assert_allclose(res.bse.iloc[:8], np.sqrt((moved**2).sum(axis=0)))
     assert res.test_overid("transition").reason == "The model has no factors."
     assert res.factors.shape == (2998, 0)
+    assert "OLS" in str(res.summary())
 
 
 def test_no_spillovers():
@@ -180,10 +182,36 @@ def test_hansen_tests_reject_wrong_orders(large):
     assert quiet_fit(large.endog, 2, 2, 1).test_overid("transition").pvalue < 1e-3
 
 
-def test_optimal_weights_lower_the_variance(small, fitted):
-    optimal = LatentFactorVAR(small.endog, 1).fit(1, weighting="optimal")
-    assert (optimal.bse.iloc[3:19] < 1.01 * fitted.bse.iloc[3:19]).all()
-    assert optimal.test_overid().statistic == fitted.test_overid().statistic
+def test_optimal_weights_lower_the_variance_of_a_long_sample():
+    model = LatentFactorVAR(carlini_gagliardini(40_000, rng=0).endog, 1)
+    plain, optimal = (model.fit(1, 1, 4, 4, w) for w in ("identity", "optimal"))
+    assert (optimal.bse.iloc[3:19] < 1.01 * plain.bse.iloc[3:19]).all()
+    assert optimal.test_overid().statistic == plain.test_overid().statistic
+
+
+@pytest.mark.parametrize("step", [0, 1])
+def test_optimal_influence_includes_the_estimated_weights(large, step):
+    y, kernel = demeaned(large, 400), np.array([1, 0.5])
+    found = _steps.three_steps(y, _steps.Orders(2, 2, 2, 6, 4), kernel)
+    equation = found.equations[step]
+    left, right, z, _ = equation
+    value = (z.T @ left).ravel() / len(z)
+    slopes = np.kron(z.T @ right / len(z), np.eye(left.shape[1]))
+    first, second = (
+        _steps.solve(equation, np.eye(z.shape[1]), kernel, optimal)
+        for optimal in (False, True)
+    )
+
+    def bread(beta):
+        cov = S_hac_simple(equation.scores(beta.reshape(first.beta.shape)), 1)
+        weighted = np.linalg.solve(cov, slopes).T
+        return np.linalg.solve(weighted @ slopes, weighted)
+
+    start = first.beta.ravel()
+    drift = approx_fprime(start, lambda beta: bread(beta) @ value, centered=True)
+    direct = equation.scores(second.beta) @ bread(start).T
+    assert abs(drift).max() > 0.1
+    assert_allclose(second.influence, direct + first.influence @ drift.T, atol=1e-6)
 
 
 @given(
@@ -217,7 +245,9 @@ def test_trend_is_taken_out(small):
 def test_eta_and_xi_split_the_residual(fitted_large, large):
     res = fitted_large
     assert_allclose(res.resid, disturbances(demeaned(large), res.coefs), atol=1e-10)
-    assert_allclose(res.resid + res.fittedvalues, large.endog[2:])
+    assert_allclose(res.resid + res.predict(), large.endog[2:])
+    with pytest.raises(TypeError, match="forecast"):
+        res.predict(5)
     perp = np.hstack([np.eye(2), -res.loadings.iloc[:2]])
     assert_allclose(res.eta, res.resid @ perp.T, atol=1e-10)
     table = res.correlogram(5)
