@@ -13,21 +13,32 @@ from tqdm.auto import tqdm
 
 import sfvar
 
+FRED_QD = (
+    "raw/fred_qd_2026-02.csv",
+    "Download FRED-QD (the vintage of February 2026) from the FRED-MD page of the "
+    "Federal Reserve Bank of St. Louis, and save it under that name.",
+)
+
 
 class Study:
-    """One run of a script. `reps` is the number of samples in full mode."""
+    """One run of a script; full mode has `reps` samples and `draws` bootstrap draws."""
 
-    def __init__(self, description, reps=1000, quick_reps=10):
+    def __init__(self, description, reps=1000, quick_reps=10, draws=None):
         parser = argparse.ArgumentParser(description=description)
         add = parser.add_argument
         add("--quick", action="store_true", help="a few samples, to see that it runs")
-        add("--reps", type=int, help=f"samples per design (default {reps})")
+        if reps:
+            add("--reps", type=int, help=f"samples per design (default {reps})")
+        if draws:
+            add("--draws", type=int, help=f"bootstrap draws (default {draws})")
+        parser.set_defaults(reps=None, draws=None)
         add("--n-jobs", type=int, help="workers (default: all cores; 1 if --quick)")
         add("--only", nargs="+", metavar="PART", help="run these parts only")
         add("--out", type=Path, default=Path("replication-output"), help="folder")
         options = parser.parse_args()
         self.quick, self.only, self.out = options.quick, options.only, options.out
         self.reps = options.reps or (quick_reps if self.quick else reps)
+        self.draws = options.draws or (19 if self.quick else draws)
         self.n_jobs = options.n_jobs or (1 if self.quick else -1)
         self.out.mkdir(parents=True, exist_ok=True)
 
@@ -82,6 +93,11 @@ def _chunk(one, seeds, args):
     with threadpool_limits(1), warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
         return [one(np.random.default_rng(seed), *args) for seed in seeds]
+
+
+def short(value, digits=3):
+    """Format a number without its leading zero."""
+    return f"{value:.{digits}f}".removeprefix("0")
 
 
 def beside(published, draws):
