@@ -114,12 +114,14 @@ class _Column:
 
     def formatted(self, date_format: str) -> Array:
         fields = []
+        # Beside 1959.09, the number 1959.1 is October.
+        padded = date_format == "%Y.%m" and any(".0" in text for text in self.texts)
         for i, (cell, text) in enumerate(zip(self.cells, self.texts, strict=True)):
             if isinstance(cell, datetime.date | pd.Period):
                 found: dict[str, str] | None = match_date(text)[1] or None
             else:
-                if isinstance(cell, float) and date_format == "%Y.%m":
-                    text = f"{cell:.2f}"  # 1959.1 is October
+                if padded and text[-2:] == ".1":
+                    text += "0"
                 found = match_format(text, date_format)
             if found is None:
                 raise ValueError(
@@ -277,10 +279,8 @@ class _Column:
                     return dates
         if low >= 1 and high < 73_051:  # to the year 2100
             dates = self.day_counts(values, "excel")
-            day = np.timedelta64(1, "D")
-            monthly = len(dates) > 2 and (
-                _starts_months(dates) or _starts_months(dates + day)
-            )
+            # Month ends prove nothing: they are also Stata's month starts.
+            monthly = len(dates) > 2 and _starts_months(dates)
             if monthly or (high > _LAST_STATA_DAY and low > 10_000):
                 return dates
         middle = np.median(values)

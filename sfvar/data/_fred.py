@@ -95,7 +95,9 @@ def _code_rows(layout: Layout) -> dict[str, int]:
         row = layout.grid.cells[i]
         label = name_key(row[layout.dates[0]])
         kind = next((k for k, p in _LABELS.items() if re.fullmatch(p, label)), None)
-        if kind is None and i < layout.body.start and not label[:1].isdigit():
+        # In a narrow table, small whole numbers may well be data with a mistyped date.
+        unlike_data = len(row) > 4 or not label[:1].isdigit()
+        if kind is None and i < layout.body.start and unlike_data:
             seen = {
                 _whole(c) for c in np.delete(row, layout.dates) if not is_missing(c)
             }

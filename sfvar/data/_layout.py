@@ -31,6 +31,7 @@ _DATE_NAME = re.compile(
 )
 # How many rows may stand above the data.
 _TOP = 200
+_DAY_STEPS = (1, 3, 7, 28, 29, 30, 31, 89, 90, 91, 92, 365, 366)
 
 
 class NoTableError(ValueError):
@@ -133,6 +134,13 @@ def _named_dates(
 
 def _unnamed_dates(grid: Grid, options: DateOptions) -> int:
     """Find the column whose cells are written as dates, or else the first."""
+    for row in grid.cells[:_TOP]:
+        sample = [form_of(cell) not in ("", "number") for cell in row[:12]]
+        if sum(sample) > max(3, len(sample) / 2):
+            raise NoTableError(
+                "The dates run along a row. Transpose the table, so that each row is "
+                "a date and each column a series."
+            )
     forms = [_usual_form(column, options) for column in grid.cells.T]
     written = [j for j, form in enumerate(forms) if form not in ("", "number")]
     if len(written) > 1 and written[0] > 0:
@@ -145,12 +153,6 @@ def _unnamed_dates(grid: Grid, options: DateOptions) -> int:
         return written[0]
     if forms[first] and _could_be_dates(grid.cells[:, first]):
         return first
-    for row in grid.cells[:_TOP]:
-        if len(row) > 3 and _usual_form(row, options) not in ("", "number"):
-            raise NoTableError(
-                "The dates run along a row. Transpose the table, so that each row is "
-                "a date and each column a series."
-            )
     raise NoTableError(
         "No column of dates was found. Name it with date=, and describe unusual "
         "dates with date_format=. If the columns were not told apart, pass sep=."
@@ -165,6 +167,8 @@ def _could_be_dates(column: Array) -> bool:
         return False
     steps = np.diff(values)
     usual = np.median(steps)
+    if 2300 < np.median(values) < 1e5:  # days, and not a steadily growing series
+        return bool(np.isin(abs(steps), _DAY_STEPS).mean() >= 0.8)
     return bool(np.mean(abs(steps - usual) <= 0.15 * abs(usual)) >= 0.6)
 
 
@@ -259,14 +263,13 @@ def find_layout(
             names = grid.cells[header, dates]
             header = _choose_header(grid, range(header, start), start, dates)
             grid.cells[header, dates] = names
-    layout = Layout(
+    return Layout(
         grid,
         [_name(cell) for cell in grid.cells[header]],
         dates,
         slice(start, stop),
         [*range(header + 1, start), *range(stop, len(column))],
     )
-    return layout
 
 
 def skip_notes(layout: Layout, notes: list[int]) -> None:
@@ -344,7 +347,9 @@ def read_dates(layout: Layout, options: DateOptions) -> pd.DatetimeIndex:
 
 
 def _is_bookkeeping(name: str, column: Array, dates: pd.DatetimeIndex) -> bool:
-    """Whether a column only numbers the rows, or repeats a part of their dates."""
+    """Whether a column only numbers the rows or repeats their dates."""
+    if name_key(name) in ("date", "dates", "mdate", "qdate", "yyyymm"):
+        return all(map(form_of, column))
     if part := _part(name):
         choices = [getattr(dates, part)]
     elif name in ("", "Unnamed: 0"):

@@ -19,7 +19,9 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "cp949", "gb18030"]
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "euc_kr", "gb2312"]
+# These accept most of each other's bytes, so they are only a last resort.
+_WIDE_CODE_PAGES = ["gb18030", "cp949"]
 # A comma comes last because it also stands inside numbers.
 _SEPARATORS = ["\t", ";", "|", ","]
 _SAMPLE_LINES = 30
@@ -60,7 +62,7 @@ def _decode_code_page(content: bytes) -> str:
     if not re.search(rb"[\x80-\xff]{3}", words):
         # Scattered accents are too few to rank, and are most often Western European.
         guesses.insert(0, "cp1252")
-    for guess in [*guesses, *_CODE_PAGES]:
+    for guess in [*guesses, *_WIDE_CODE_PAGES, *_CODE_PAGES]:
         with contextlib.suppress(UnicodeError):
             text = content.decode(guess)
             if word := re.search(r"\w{0,20}[^\x00-\x7f\xa0]\w{0,20}", text):

@@ -162,7 +162,7 @@ def _known_levels(levels: Any, frame: pd.DataFrame, needed: list[str]) -> Array:
         freq = freq if len(known) > len(frame) else own
         counted = freq is not None
         theirs, ours = (_dates.ordinals(x.index, freq) for x in (known, frame))
-    steps = np.diff(np.union1d(theirs, ours))
+    steps = np.diff(ours if len(ours) > 1 else theirs)
     step = steps.min() if len(steps) and not counted else 1
     rows = np.r_[ours[0] - 2 * step, ours[0] - step, ours]
     return known.set_axis(theirs).reindex(index=rows, columns=frame.columns).to_numpy()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from sfvar.data import _frames
 from sfvar.data._fred import FredData
 from sfvar.data._transform import checked_frame, runs
 
-_TESTS = {"adf": "ADF", "dfgls": "DFGLS", "pp": "PhillipsPerron", "kpss": "KPSS"}
+_TESTS = {"adf": "ADF", "pp": "PhillipsPerron", "kpss": "KPSS"}
 _MIN_NOBS = 20
 
 
@@ -23,39 +24,47 @@ def _longest_run(values: Array) -> Array:
 
 
 def _prefers_logs(x: Array) -> bool:
-    """Compare Gaussian likelihoods of a random walk with drift in x and in log x."""
+    """Whether a positive series is no percentage, or changes in proportion."""
+    if x.max() > 100:
+        return True
+    # Compare the Gaussian likelihoods of a random walk with drift in x and in log x.
     logs = np.log(x)
     return bool(np.diff(logs).std() * np.exp(logs[1:].mean()) < np.diff(x).std())
 
 
-def _pvalue(x: Array, test: str, name: str) -> float:
+def _pvalue(x: Array, size: float, test: str, name: str) -> float:
+    """Test one series; NaN if, next to `size`, it is a constant or an exact trend."""
     from arch import unitroot
     from arch.utility.exceptions import InfeasibleTestException
 
-    try:
-        return float(getattr(unitroot, _TESTS[test])((x - x.mean()) / x.std()).pvalue)
-    except (InfeasibleTestException, np.linalg.LinAlgError) as error:
-        raise ValueError(
-            f"The {test} test cannot be computed for {name!r}, which is short or "
-            "nearly deterministic. Leave it out and choose its code yourself."
-        ) from error
+    if np.ptp(np.diff(x)) <= 1e-12 * size:
+        return np.nan
+    x = (x - x.mean()) / x.std()
+    # The automatic bandwidth of KPSS can fail on noise; -1 is Schwert's rule.
+    for lags in (None, -1) if test == "kpss" else (None,):
+        with contextlib.suppress(InfeasibleTestException, np.linalg.LinAlgError):
+            return float(getattr(unitroot, _TESTS[test])(x, lags).pvalue)
+    raise ValueError(
+        f"The {test} test cannot be computed for {name!r}, which is short or nearly "
+        "deterministic. Leave it out and choose its code yourself."
+    )
 
 
 def _differences(
     x: Array, test: str, alpha: float, name: str
 ) -> tuple[int, list[float]]:
-    """Difference until the test finds the series stationary, twice at most."""
-    pvalues, size = [np.nan, np.nan], abs(x).max()
-    for order in range(2):
-        if np.ptp(x) <= 1e-12 * size:
-            return order, pvalues
-        if np.ptp(np.diff(x)) > 1e-12 * size:  # an exact trend needs no test
-            pvalues[order] = _pvalue(x, test, name)
-            # KPSS alone has stationarity as its null.
-            if (pvalues[order] < alpha) != (test == "kpss"):
-                return order, pvalues
-        x = np.diff(x)
-    return 2, pvalues
+    """Choose how often to difference; also give the level's and difference's p."""
+    size, stages = abs(x).max(), (x, np.diff(x))
+    pvalues = [_pvalue(stage, size, test, name) for stage in stages]
+    level, difference = (
+        np.ptp(stage) <= 1e-12 * size or (p >= alpha if test == "kpss" else p < alpha)
+        for stage, p in zip(stages, pvalues, strict=True)
+    )
+    # Unit-root tests of the level reject too often if there are two roots, so the
+    # difference decides first. KPSS has the opposite null and works upwards.
+    if level and (difference or test == "kpss"):
+        return 0, pvalues
+    return (1 if difference else 2), pvalues
 
 
 def suggest_tcodes(
@@ -69,21 +78,22 @@ def suggest_tcodes(
     """
     Suggest a transformation code, 1 to 6, for each series.
 
-    Each series, or its log, is differenced until a test with a constant and no trend
-    finds it stationary, twice at most. The tests are arch's, with its default lags,
-    on the series' longest stretch without missing values.
+    Each series, or its log, is tested with a constant and no trend. It is differenced
+    twice if its difference has a unit root, and otherwise once if its level has one.
+    KPSS, whose null is stationarity, starts from the level. The tests are arch's,
+    with its default lags, on the series' longest stretch without missing values.
 
     Parameters
     ----------
     data : DataFrame, Series, array_like or FredData
         Levels, one row per period.
-    test : {"adf", "dfgls", "pp", "kpss"}
-        Augmented Dickey-Fuller, its GLS version, Phillips-Perron or KPSS.
+    test : {"adf", "pp", "kpss"}
+        Augmented Dickey-Fuller, Phillips-Perron or KPSS.
     alpha : float
         The level of each test.
     log : list of names, optional
-        The series to take in logs. By default, the positive ones whose changes are
-        more nearly proportional to their level than constant in size. That includes
+        The series to take in logs. By default, the positive ones that pass 100, and
+        so are not percentages, or whose changes grow with their level. That includes
         some interest rates, which convention leaves in percent.
     details : bool
         Return the evidence as well.
@@ -92,8 +102,7 @@ def suggest_tcodes(
     -------
     Series or DataFrame
         Codes by name, for `transform`. With `details`, the columns ``tcode``,
-        ``log``, ``pvalue_level``, ``pvalue_difference`` and ``nobs``; a test that
-        was not needed is NaN.
+        ``log``, ``pvalue_level``, ``pvalue_difference`` and ``nobs``.
 
     Examples
     --------
