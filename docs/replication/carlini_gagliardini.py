@@ -23,7 +23,25 @@ LARGER = {
     ],
     "factor_coefs": [[[0.6, 0.1], [0, -0.5]], [[-0.6, 0], [0.1, -0.5]]],
 }
+DESIGNS = {
+    "K = 2": {"loadings": LARGER["loadings"], "factor_coefs": np.diag([0.7, -0.7])},
+    "p = 2": {"coefs": LARGER["coefs"]},
+    "q = 2": {"factor_coefs": [[[0.6]], [[-0.6]]]},
+    "all 2": LARGER,
+}
 EQUATIONS = ("measurement", "transition")
+PUBLISHED = {
+    "loading of FCHI on f1": "< 0",
+    "loading of OMXSPI on f2": "> 0",
+    "f1 to f1 at lag 1": "0.519 (0.245)",
+    "IBEX to FCHI at lag 1": "> 0",
+    "IBEX to OMXSPI at lag 1": "< 0",
+    "IBEX to GDAXI at lag 1": "< 0",
+    "largest root of C": "0.98",
+    "largest root of Φ": "0.987",
+    "least response to IBEX, day 30": "> 0",
+    "largest correlation of η": "near 0",
+}
 SOURCE = (
     "It holds the columns date, FCHI, OMXSPI, IBEX and GDAXI: five-minute realized "
     "variances from the Oxford-Man Institute's Realized Library, which the R package "
@@ -44,36 +62,91 @@ def one_fit(rng, nobs, design, standardize, options):
     return [part.mean() for v in (errors**2, covered) for part in np.split(v, cuts)]
 
 
-def accuracy(study, name, title, cases):
-    rows = []
+def with_error(mean, error):
+    return f"{mean:.3f} ({error:.3f})"
+
+
+def average(draws):
+    """Give the mean of the draws that are not NaN, with its simulation error."""
+    draws = pd.Series(draws)
+    return with_error(draws.mean(), draws.sem())
+
+
+def sizes(study):
+    return (1000,) if study.quick else (1000, 5000)
+
+
+def accuracy(study, name, title, cases, note=""):
+    errors, coverage = [], []
     for label, share, *args in cases:
-        draws = study.simulate(one_fit, *args, reps=max(study.reps // share, 2))
-        mean, error = draws.mean(axis=0), draws.std(axis=0, ddof=1) / len(draws) ** 0.5
-        mean[:3], error[:3] = mean[:3] ** 0.5, error[:3] / 2 / mean[:3] ** 0.5
-        cells = [f"{m:.3f} ({e:.3f})" for m, e in zip(mean, error, strict=True)]
-        heads = [f"{what} {x}" for what in ("RMSE", "cover") for x in "BCΦ"]
-        rows.append({"": label, "T": args[0], **dict(zip(heads, cells, strict=True))})
-    note = "Means over entries; 95% intervals; simulation errors in parentheses."
-    study.table(name, title, rows, note)
+        reps = max(study.reps // share, 2)
+        draws = study.simulate(one_fit, *args, reps=reps, label=label).T
+        head = {"": label, "T": args[0], "samples": reps}
+        rmse = draws[:3].mean(axis=1) ** 0.5
+        error = draws[:3].std(axis=1, ddof=1) / reps**0.5 / (2 * rmse)
+        errors.append(
+            head | dict(zip("BCΦ", map(with_error, rmse, error), strict=True))
+        )
+        coverage.append(head | dict(zip("BCΦ", map(average, draws[3:]), strict=True)))
+    means = "Means over entries, with simulation errors in parentheses."
+    study.table(f"{name}_rmse", f"RMSE {title}", errors, f"{means} {note}".strip())
+    study.table(
+        f"{name}_coverage", f"Coverage of 95% intervals {title}", coverage, means
+    )
 
 
 def estimates(study):
     kinds = [
-        ("default", 1, True, {}),
-        ("unscaled", 1, False, {}),
-        ("optimal", 2, True, {"weighting": "optimal"}),
-        ("QMLE", 10, True, {"method": "qmle"}),
-    ]
-    sizes = (500,) if study.quick else (1000, 5000)
-    cases = [(name, share, t, {}, *rest) for t in sizes for name, share, *rest in kinds]
-    title = "Estimates with n = 4, K = p = q = 1 and M = L = 10"
-    accuracy(study, "carlini_estimates", title, cases)
+        ("default", 1, {}, True, {}),
+        ("unscaled", 1, {}, False, {}),
+        ("t(4) errors", 2, {"df": 4}, True, {}),
+        ("optimal", 2, {}, True, {"weighting": "optimal"}),
+        ("QMLE", 10, {}, True, {"method": "qmle"}),
+    ][: 4 if study.quick else 5]
+    cases = [(*kind[:2], t, *kind[2:]) for t in sizes(study) for kind in kinds]
+    note = (
+        "'unscaled' is the paper's estimator. The paper finds standard deviations "
+        "about twice those of QMLE, and much the same with t(4) errors."
+    )
+    accuracy(study, "carlini_estimates", "with K = p = q = 1, M = L = 10", cases, note)
 
 
 def convergence(study):
-    sizes = (1000, 4000) if study.quick else (1000, 4000, 16000, 64000)
-    cases = [("default", 10, t, LARGER, True, {}) for t in sizes]
-    accuracy(study, "carlini_convergence", "Estimates with K = p = q = 2", cases)
+    lengths = (2000,) if study.quick else (1000, 4000, 16000, 64000)
+    cases = [(k, 20, t, d, True, {}) for k, d in DESIGNS.items() for t in lengths]
+    accuracy(study, "carlini_convergence", "in larger models", cases)
+
+
+def one_band(rng, nobs):
+    """Give the coverage of delta-method bands at horizons 1 to 8."""
+    true = simulate(nobs, rng=rng)
+    irf = sfvar.LatentFactorVAR(true.endog, 1).fit(1).irf(8)
+    if "f1" not in irf.shock_names:  # the estimate of its variance is negative
+        return [np.nan] * 4
+    path = np.array([np.linalg.matrix_power(true.coefs[0], h) for h in range(9)])
+    common = [true.loadings]
+    for h in range(1, 9):
+        common.append(
+            true.coefs[0] @ common[-1] + true.loadings * true.factor_coefs[0] ** h
+        )
+    path = np.concatenate([path, common], axis=2)
+    bands = irf.conf_int(), irf.conf_int(simultaneous=True)
+    each, joint = ((low <= path) & (path <= high) for low, high in bands)
+    hits = each[1:], joint.all(axis=0)
+    return [part.mean() for hit in hits for part in (hit[..., :4], hit[..., 4])]
+
+
+def bands(study):
+    rows = []
+    for nobs in sizes(study):
+        draws = study.simulate(one_band, nobs, reps=max(study.reps // 2, 2)).T
+        for name, pair in (("pointwise", draws[:2]), ("simultaneous", draws[2:])):
+            head = {"": name, "T": nobs, "samples": int(np.isfinite(pair[0]).sum())}
+            rows.append(
+                head | {"spillovers": average(pair[0]), "factor": average(pair[1])}
+            )
+    note = "Means over series and horizons up to 8; simulation errors in parentheses."
+    study.table("carlini_bands", "Coverage of 95% delta-method bands", rows, note)
 
 
 def one_selection(rng, nobs):
@@ -86,11 +159,12 @@ def one_selection(rng, nobs):
 def orders(study):
     names = "rank test, size", "rank test, power", "K, p right", "K, p, q right"
     rows = []
-    for nobs, paper in ((1000, [None, None, 0.90, 0.66]), (5000, [None] * 4)):
+    for nobs in sizes(study):
+        paper = [None, None, 0.90, 0.66] if nobs == 1000 else [None] * 4
         draws = study.simulate(one_selection, nobs).T
         for name, figure, column in zip(names, paper, draws, strict=True):
             rows.append({"": name, "T": nobs, **beside(figure, column)})
-    note = "Rank tests at 5%, selection at 1%. Published figures are for other values."
+    note = "Rank tests at 5%, selection at 1%. The paper's parameter values differ."
     study.table("carlini_orders", "The rank test and order selection", rows, note)
 
 
@@ -105,20 +179,35 @@ def one_hansen(rng, nobs, lags, pvalue):
 
 
 def hansen(study):
+    cases = [("asymptotic", t, lags) for t in sizes(study) for lags in (3, 10, 25)]
+    cases += [("bootstrap", 1000, 3), ("bootstrap", 1000, 10)]
     rows = []
-    for nobs in (1000,) if study.quick else (1000, 5000):
-        for lags in (3, 10) if study.quick else (3, 10, 25):
-            rows.append({"T": nobs, "M = L": lags})
-            for pvalue, share in (("asymptotic", 1), ("bootstrap", 4))[
-                : 1 + (lags < 25)
-            ]:
-                reps = max(study.reps // share, 2)
-                draws = study.simulate(one_hansen, nobs, lags, pvalue, reps=reps)
-                for j, column in enumerate(pd.DataFrame(draws).dropna().T.values, 1):
-                    error = column.std() / len(column) ** 0.5
-                    rows[-1][f"J{j} {pvalue}"] = f"{column.mean():.3f} ({error:.3f})"
+    for pvalue, nobs, lags in cases[::3] if study.quick else cases:
+        reps = max(study.reps // (4 if pvalue == "bootstrap" or lags > 10 else 1), 2)
+        j1, j2 = study.simulate(one_hansen, nobs, lags, pvalue, reps=reps).T
+        head = {"": pvalue, "T": nobs, "M = L": lags, "samples": np.isfinite(j1).sum()}
+        rows.append(head | {"J1": average(j1), "J2": average(j2)})
     note = "Simulation errors in parentheses. The bootstrap skips unstable fits."
     study.table("carlini_hansen", "Size of Hansen's tests at 5%", rows, note)
+
+
+def largest_root(coefs):
+    top = np.hstack(coefs)
+    companion = np.vstack([top, np.eye(top.shape[1] - len(top), top.shape[1])])
+    return abs(np.linalg.eigvals(companion)).max()
+
+
+def findings(res):
+    """Give what the paper's text reports of its estimates, in PUBLISHED's order."""
+    labels = ["loading.f1.FCHI", "loading.f2.OMXSPI", "L1.f1.f1"]
+    labels += [f"L1.IBEX.{name}" for name in ("FCHI", "OMXSPI", "GDAXI")]
+    return [
+        *map(with_error, res.params[labels], res.bse[labels]),
+        largest_root(res.coefs),
+        largest_root(res.factor_coefs),
+        res.irf(30, orth=False).irfs[30, :, res.names.index("IBEX")].min(),
+        abs(res.correlogram().loc[1:, ["eta1", "eta2"]]).to_numpy().max(),
+    ]
 
 
 def application(study):
@@ -130,14 +219,7 @@ def application(study):
     hac = {"cov_kwds": {"maxlags": 10}}
     order = model.select_order(6, max_factor_lags=8, instrument_lags=25, **hac)
     res = model.fit(4, 6, 25, 50, "optimal", **hac)
-    # The paper's critical values have the degrees of freedom of M = 20 and L = 56.
-    implied = model.fit(4, 6, 20, 56, "optimal", **hac)
-    print(order, res.summary(series=["FCHI", "OMXSPI"]), sep="\n\n", end="\n\n")
-
-    def largest_root(coefs):
-        top = np.hstack(coefs)
-        companion = np.vstack([top, np.eye(top.shape[1] - len(top), top.shape[1])])
-        return abs(np.linalg.eigvals(companion)).max()
+    print(order, res.summary(series="FCHI"), sep="\n\n", end="\n\n")
 
     rows = {
         "dates": (3160, len(model.endog)),
@@ -146,28 +228,39 @@ def application(study):
         "q selected": (6, order.selected["factor_lags"]),
         "p-value of K = 2 at p = 4": ("> 0.01", model.test_rank(4, 2, **hac).pvalue),
         "p-value of K = 2 at p = 5": ("", model.test_rank(5, 2, **hac).pvalue),
-        "loading of FCHI on f1": ("< 0", res.loadings.loc["FCHI", "f1"]),
-        "loading of OMXSPI on f2": ("> 0", res.loadings.loc["OMXSPI", "f2"]),
-        "IBEX to FCHI at lag 1": ("> 0", res.params["L1.IBEX.FCHI"]),
-        "IBEX to OMXSPI at lag 1": ("< 0", res.params["L1.IBEX.OMXSPI"]),
-        "IBEX to GDAXI at lag 1": ("< 0", res.params["L1.IBEX.GDAXI"]),
-        "f1 to f1 at lag 1": (0.5189, res.params["L1.f1.f1"]),
-        "largest root of C": (0.98, largest_root(res.coefs)),
-        "largest root of Φ": (0.9867, largest_root(res.factor_coefs)),
         "condition number, step 2": ("< 20", res.diagnostics.iloc[1, 0]),
-        "J1, 96 df": (73.64, implied.test_overid("measurement").statistic),
-        "J2, 200 df": (216.75, implied.test_overid("transition").statistic),
     }
+    fits = {"closed form": res}
+    if not study.quick:
+        # The paper's critical values have the degrees of freedom of M = 20, L = 56.
+        implied = model.fit(4, 6, 20, 56, "optimal", **hac)
+        rows["J1, 96 df"] = 73.64, implied.test_overid("measurement").statistic
+        rows["J2, 200 df"] = 216.75, implied.test_overid("transition").statistic
+        fits["QMLE"] = model.fit(5, 1, 25, 50, "optimal", method="qmle", **hac)
+        print(fits["QMLE"].connectedness(), end="\n\n")
     table = pd.DataFrame.from_dict(rows, "index", object, ["published", "sfvar"])
+    note = "The data end on 2021-02-24, and the paper's on 2021-11-19."
+    study.table("carlini_tests", "European realized volatilities: tests", table, note)
+
+    table = pd.DataFrame({"published": PUBLISHED})
+    table = table.assign(**{name: findings(fit) for name, fit in fits.items()})
     note = (
-        "Estimates use the paper's K = 2, p = 4, q = 6, M = 25, L = 50 and optimal "
-        "weights. On these data C and Φ are weakly identified."
+        "The closed form has the paper's K = 2, p = 4, q = 6, M = 25, L = 50 and "
+        "optimal weights; on these data its C and Φ are weakly identified. QMLE has "
+        "p = 5, the first at which K = 2 is not rejected, and q = 1. Standard errors "
+        "in parentheses."
     )
-    study.table("carlini_application", "European realized volatilities", table, note)
-    study.figure("carlini_figure3", res.irf(100).plot(impulse="IBEX"))
-    study.figure("carlini_correlograms", res.plot_correlogram())
+    title = "European realized volatilities: estimates"
+    study.table("carlini_application", title, table, note)
+    if not study.quick:
+        irfs = {name: fit.irf(100) for name, fit in fits.items()}
+        figure = sfvar.plot_irfs(irfs, impulse="IBEX")
+        figure.suptitle("Responses to IBEX, with the factors held fixed")
+        study.figure("carlini_figure3", figure)
+        study.figure("carlini_correlograms", res.plot_correlogram())
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)  # the summary repeats them
-    Study(__doc__).run(estimates, convergence, orders, hansen, application)
+    parts = estimates, convergence, bands, orders, hansen, application
+    Study(__doc__, quick_reps=3).run(*parts)
