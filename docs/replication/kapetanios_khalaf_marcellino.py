@@ -1,12 +1,14 @@
 """
 Tables 1 to 5 of Kapetanios, Khalaf and Marcellino (2015): size and power.
 
-The published figures follow from a design that differs from the paper's text in
-three ways, which the tables here adopt: the factors have unit variance, the omitted
-instrument is orthogonal to the others in the sample, and the value tested is the
-truth plus x. The part `as_written` follows the text instead. The paper's columns LR1
-and LR2 are exchanged, as its own figures for two instruments show (LR1 must equal
-ARS there), and are put back here.
+The design in the paper's text gives its sizes with factors, but neither its power nor
+all its sizes with raw instruments; the part `as_written` shows this. The other parts
+make four changes, which were found by matching the published figures: the factors have
+unit variance, the omitted instrument is orthogonal to the others in the sample, the
+value tested is the truth plus x, and power is size-corrected only in Tables 1 and 2.
+
+The paper's columns LR1 and LR2 are exchanged, as its own figures for two instruments
+show (LR1 must equal ARS there), and are put back here.
 """
 
 from pathlib import Path
@@ -19,12 +21,23 @@ import sfvar
 
 BETA, SHIFTS = np.array([0.5, 1.0]), (0, 0.1, 0.5)
 TESTS = ["AR", "ARS", "K", "LM", "LR", "LR1", "LR2"]
+LABELS = {
+    "table": "Table {}",
+    "instruments": "{}",
+    "strength": "{}",
+    "x": "x={:g}",
+    "k": "k={}",
+}
 PUBLISHED = pd.read_csv(Path(__file__).with_suffix(".csv"), comment="#")
 PUBLISHED = PUBLISHED.rename(columns={"LR1": "LR2", "LR2": "LR1"})
 NOTE = (
-    "Cells are published/sfvar. x = 0 is size, at 5%. s.e. is the row's largest "
-    "binomial standard error of sfvar's figure; the paper used 1000 samples. Power is "
-    "size-corrected where the published figures are: in Tables 1 and 2, except for LM."
+    "Cells are published/sfvar, for k instruments; x=0 is size, at 5%. s.e. is the "
+    "row's largest binomial standard error of sfvar's figure; the paper used 1000 "
+    "samples. "
+)
+INFERRED = (
+    "The design is inferred from the published figures and differs from the paper's "
+    "text (see --help). Power is size-corrected only in Tables 1 and 2. "
 )
 
 
@@ -64,24 +77,28 @@ def compare(study, name, title, published, as_written=False):
     for design, rows in published.groupby(["table", "instruments", "strength", "k"]):
         p = study.simulate(pvalues, *design, as_written, label=name)
         level = np.full(p.shape[1:], 0.05)
-        if design[0] < 3:
-            corrected = np.array(TESTS) != "LM"
-            level[1:, corrected] = np.quantile(p[:, 0, corrected], 0.05, axis=0)
+        if as_written or design[0] < 3:
+            level[1:] = np.quantile(p[:, 0], 0.05, axis=0)
         own.loc[rows.index] = (p <= level).mean(axis=0)
     paper = published[TESTS]
     cells = paper.map(short) + "/" + own.map(short)
     cells["s.e."] = np.sqrt(own * (1 - own) / study.reps).max(axis=1).map(short)
-    keys = published[["table", "instruments", "strength", "x", "k"]]
-    keys = keys.loc[:, keys.nunique() > 1].astype(str)
-    cells.index = keys.agg(" ".join, axis=1).rename(", ".join(keys))
+    keys = published[list(LABELS)]
+    keys = keys.sort_values(list(keys)).loc[:, keys.nunique() > 1]
+    label = ", ".join(LABELS[key] for key in keys)
+    cells = cells.loc[keys.index].set_axis(
+        [label.format(*row) for row in keys.itertuples(index=False)]
+    )
     mean = (own + paper) / 2
     error = np.sqrt(mean * (1 - mean) * (1 / study.reps + 1 / 1000))
     close = (abs(own - paper) <= 3 * error).to_numpy()
-    count = f" {close.sum()} of {close.size} agree within three standard errors."
-    order = published.sort_values(["table", "instruments", "strength", "x", "k"]).index
-    study.table(
-        name, title, cells.iloc[published.index.get_indexer(order)], NOTE + count
-    )
+    count = f"{close.sum()} of {close.size} agree within three standard errors."
+    if study.quick:
+        count = (
+            f"With {study.reps} samples, the figures show only that the script runs."
+        )
+    design = "Power is size-corrected. " if as_written else INFERRED
+    study.table(name, title, cells, NOTE + design + count)
 
 
 def short(rate):
@@ -104,7 +121,7 @@ def as_written(study):
 
 
 if __name__ == "__main__":
-    Study(__doc__).run(
+    Study(__doc__, quick_reps=5).run(
         table(1, "Raw instruments"),
         table(2, "Raw instruments, one omitted"),
         table(3, "Two factors"),
