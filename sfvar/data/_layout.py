@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+import warnings
 from collections import Counter
 from dataclasses import dataclass
 from typing import Any
@@ -348,8 +349,6 @@ def read_dates(layout: Layout, options: DateOptions) -> pd.DatetimeIndex:
 
 def _is_bookkeeping(name: str, column: Array, dates: pd.DatetimeIndex) -> bool:
     """Whether a column only numbers the rows or repeats their dates."""
-    if name_key(name) in ("date", "dates", "mdate", "qdate", "yyyymm"):
-        return all(map(form_of, column))
     if part := _part(name):
         choices = [getattr(dates, part)]
     elif name in ("", "Unnamed: 0"):
@@ -360,15 +359,51 @@ def _is_bookkeeping(name: str, column: Array, dates: pd.DatetimeIndex) -> bool:
     return any(texts == [str(number) for number in choice] for choice in choices)
 
 
-def series_columns(layout: Layout, dates: pd.DatetimeIndex) -> list[int]:
-    """List the columns that hold series, checking that the rows line up."""
+def _same_dates(layout: Layout, j: int, dates: pd.DatetimeIndex) -> bool | None:
+    """Whether column `j` gives the rows' dates again; None if it holds no dates."""
+    cells, plain = layout.grid.cells[layout.body, j], DateOptions()
+    named = name_key(layout.names[j]).endswith(("date", "dates", "yyyymm"))
+    form = _usual_form(cells, plain) if named or not is_number(cells[0]) else ""
+    if not form or (form == "number" and not named):
+        return None
+    filled = cells != ""
+    if len(layout.dates) == 1:
+        if (cells == layout.grid.cells[layout.body, layout.dates[0]])[filled].all():
+            return True
+    elif form == "number":  # a count of periods, beside the year and month
+        return True
+    try:
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            other = parse_dates(cells[filled].tolist(), np.flatnonzero(filled), plain)
+    except ValueError:
+        return None if form == "number" else False
+    # One column may name the period, and the other a day within it.
+    return any(
+        (other.to_period(freq) == dates[filled].to_period(freq)).all()
+        and (
+            dates.to_period(freq).is_unique
+            or other.to_period(freq).start_time.equals(other)
+        )
+        for freq in "DMQY"
+    )
+
+
+def series_columns(layout: Layout, dates: pd.DatetimeIndex, chosen: bool) -> list[int]:
+    """List the series, checking that rows line up; `chosen` if date= was given."""
     grid, names = layout.grid, layout.names
     cells, rows = grid.cells[layout.body], grid.rows[layout.body]
     kept = []
     for j, name in enumerate(names):
         if j in layout.dates or _is_bookkeeping(name, cells[:, j], dates):
             continue
-        if name or (cells[:, j] != "").any():
+        same = _same_dates(layout, j, dates)
+        if same is False and (not chosen or name == names[layout.dates[0]]):
+            raise ValueError(
+                f"Columns {layout.dates[0] + 1} and {j + 1} ({name!r}) hold different "
+                "dates, so the series may not line up. Put all series on one column of "
+                "dates, or give it a name of its own and pass that as date=."
+            )
+        if same is None and (name or (cells[:, j] != "").any()):
             kept.append(j)
     width = max((j + 1 for j in kept if names[j]), default=0)
     if grid.sep and (short := grid.lengths[layout.body] < width).any():

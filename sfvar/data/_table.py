@@ -98,9 +98,10 @@ def locate_table(path: Any, options: ReadOptions) -> Layout:
 
 
 def _named_columns(
-    layout: Layout, dates: pd.DatetimeIndex, columns: Columns | None
+    layout: Layout, dates: pd.DatetimeIndex, options: ReadOptions
 ) -> dict[str, int]:
-    grid, kept = layout.grid, _layout.series_columns(layout, dates)
+    grid, columns = layout.grid, options.columns
+    kept = _layout.series_columns(layout, dates, options.date is not None)
     for j in kept:
         cells = grid.cells[layout.body, j]
         # In a text file, a field too many may have pushed the others to the right.
@@ -136,7 +137,7 @@ def read_body(layout: Layout, options: ReadOptions) -> tuple[pd.DataFrame, list[
     """Read the dated rows; also give the grid's column for each of the frame's."""
     grid = layout.grid
     dates = _layout.read_dates(layout, options.dates)
-    chosen = _named_columns(layout, dates, options.columns)
+    chosen = _named_columns(layout, dates, options)
     values = read_numbers(
         grid.cells[layout.body, list(chosen.values())],
         list(chosen),
