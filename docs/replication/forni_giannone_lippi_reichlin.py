@@ -37,7 +37,8 @@ FACTS = {
     "Its mean over draws": ".66",
     "Its median over draws": "",
     "Share of draws above 1": ".145",
-    "r from 5 to 30 with a root below 1": "26 of 26",
+    "p-value of fundamentalness": "",
+    "Values of r from 5 to 30 with a root below 1": "26 of 26",
 }
 
 
@@ -99,7 +100,8 @@ def roots(study):
         res = fit(path, end)
         test = res.test_fundamentalness(list(SERIES), **blocks(study))
         smallest = np.array([moduli(path, end, r) for r in counts])
-        errors = np.std([test.draws, test.draws >= 1], axis=1) / study.draws**0.5
+        above = test.draws >= 1
+        errors = np.std([test.draws, above], axis=1) / study.draws**0.5
         table[f"1959-{end}"] = [
             len(res.names),
             len(res.factors),
@@ -107,7 +109,8 @@ def roots(study):
             short(test.statistic, 2),
             f"{short(test.draws.mean(), 2)} ({short(errors[0], 2)})",
             short(np.median(test.draws), 2),
-            f"{short(test.pvalue)} ({short(errors[1])})",
+            f"{short(above.mean())} ({short(errors[1])})",
+            short(test.pvalue),
             f"{(smallest[:, 0] < 1).sum()} of {len(counts)}",
         ]
         ax.plot(counts, smallest, ".-", label=["Smallest", "Second"])
