@@ -284,7 +284,7 @@ class PanelModel(BaseModel, TimeSeriesModel):
             isinstance(name, str) for name in exog
         )
         controls = _frames.as_list(exog) if named else []
-        terms = Evaluator(parts, data, caller_env(eval_env), controls)
+        terms = Evaluator(parts, data, caller_env(eval_env), controls, joined=True)
         if named:
             columns = terms.data.columns.tolist()
             kwargs["exog"] = terms.data.iloc[

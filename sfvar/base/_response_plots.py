@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sfvar._limits import check_level
+from sfvar._limits import check_choice, check_level
 from sfvar._typing import Array, Columns
 from sfvar.base import _plotting as style
-from sfvar.base._responses import ImpulseResponses
-from sfvar.data._frames import position
+from sfvar.base._responses import ImpulseResponses, Labels
+from sfvar.data._frames import listing, position
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -70,12 +70,16 @@ def plot_irfs(
     models = list(irfs.values())
     lead = models[0]._labels
     levels = sorted(check_level(a, "signif") for a in np.ravel(signif).tolist())[::-1]
-    series, note = lead.choose_series(response, "response")
-    if response is None:
-        series = [i for i in series if all(lead.names[i] in m.names for m in models)]
+    series, note = _series(models, response)
     shocks, shock_note = _shocks(irfs, impulse)
     width = len(shocks[0])
-    shaded = len(models) if plot_stderr == "all" else int(bool(plot_stderr))
+    if isinstance(plot_stderr, str):
+        plot_stderr = check_choice(plot_stderr, "plot_stderr", ("all",))
+    shaded = (
+        len(models) * bool(levels)
+        if plot_stderr == "all"
+        else int(bool(plot_stderr and levels))
+    )
 
     figure, axes = style.small_multiples(
         len(series) * width, width if width > 1 and len(series) > 1 else None, figsize
@@ -104,8 +108,9 @@ def plot_irfs(
         odd |= _shade(ax, sets)
         name = lead.title(i)
         if width > 1:
-            name = f"{lead.shocks[shocks[0][column]]} → {name}"
-        style.name_panel(ax, name, lead.unit(i))
+            name = f"{_shock_title(lead, shocks[0][column])} → {name}"
+        units = [m._labels.unit(m.names.index(lead.names[i])) for m in models]
+        style.name_panel(ax, name, " / ".join(dict.fromkeys(filter(None, units))))
         ax.xaxis.get_major_locator().set_params(
             integer=True, nbins=6, steps=_steps(lead.period)
         )
@@ -117,10 +122,13 @@ def plot_irfs(
         notes += [f"Shaded{owner}: {irf._band_note(levels, simultaneous)}"]
         notes += irf._bands.notes()
     notes += [text for key, text in _ODD_SETS.items() if key in odd]
-    notes += [*models[0]._notes * (len(models) == 1), note, shock_note]
+    notes += [*_model_notes(irfs), note, shock_note]
     title = "Cumulative responses" if cumulative else "Responses"
-    if width == 1 and len(models) == 1:
-        title += f" to the {lead.shocks[shocks[0][0]]} shock"
+    drawn = {
+        m.shock_names[j] for m, found in zip(models, shocks, strict=True) for j in found
+    }
+    if len(drawn) == 1:
+        title += f" to the {_shock_title(lead, shocks[0][0])} shock"
     return style.finish(
         figure,
         title,
@@ -129,16 +137,58 @@ def plot_irfs(
     )
 
 
+def _shock_title(labels: Labels, shock: int) -> str:
+    """Call a shock that is named after a series by that series' readable name."""
+    name = labels.shocks[shock]
+    return labels.title(labels.names.index(name)) if name in labels.names else name
+
+
+def _model_notes(irfs: Mapping[str, ImpulseResponses]) -> list[str]:
+    """List each note once, saying whose it is unless all the models have it."""
+    owners: dict[str, list[str]] = {}
+    for label, irf in irfs.items():
+        for note in dict.fromkeys(irf._notes):
+            owners.setdefault(note, []).append(str(label))
+    return [
+        note if len(labels) == len(irfs) else f"({', '.join(labels)}) {note}"
+        for note, labels in owners.items()
+    ]
+
+
 def _steps(period: str) -> list[float]:
     """Put ticks on whole years where the frequency allows."""
     known = {"months": [1, 1.2, 2, 2.4, 3, 6, 10], "quarters": [1, 2, 4, 8, 10]}
     return known.get(period, [1, 2, 5, 10])  # type: ignore[return-value]
 
 
+def _series(
+    models: list[ImpulseResponses], response: Columns | None
+) -> tuple[list[int], str]:
+    """Find the first model's series to show: by default, some that all models have."""
+    lead = models[0]._labels
+    if response is not None:
+        return lead.choose_series(response, "response")
+    common = set.intersection(*(set(irf.names) for irf in models))
+    if not common:
+        raise ValueError(
+            "The models have no series in common; name their columns alike."
+        )
+    shared = [i for i, name in enumerate(lead.names) if name in common]
+    among = Labels(
+        tuple(lead.names[i] for i in shared),
+        lead.shocks,
+        first=tuple(shared.index(i) for i in lead.first if i in shared),
+    )
+    chosen, note = among.choose_series(None, "response")
+    return [shared[i] for i in chosen], note
+
+
 def _shocks(
     irfs: Mapping[str, ImpulseResponses], impulse: Any
 ) -> tuple[list[list[int]], str]:
     """Find each model's shocks, in the order of the plot's columns."""
+    if isinstance(impulse, Mapping) and (odd := [k for k in impulse if k not in irfs]):
+        raise ValueError(f"impulse has the keys {listing(odd)}, which irfs lacks.")
     chosen, note = [], ""
     for label, irf in irfs.items():
         keys = impulse.get(label) if isinstance(impulse, Mapping) else impulse

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
+import patsy
 from scipy import stats
 from statsmodels.base.model import LikelihoodModelResults
 
 from sfvar._limits import check_cells, check_level
 from sfvar._typing import Array, Columns
 from sfvar.base import _saving
+from sfvar.base._latex import NUMBER
 from sfvar.base._model import BaseModel
 from sfvar.base._records import record, without_data
 from sfvar.base._tables import Report, Summary, Summary2, fixed
@@ -32,6 +35,27 @@ class PerSeries(pd.Series):
 
     def __float__(self) -> float:
         return float(self.mean())
+
+
+def _quoted(r_matrix: Any, names: list[str]) -> tuple[Any, list[str]]:
+    """
+    Put backquotes round the names that patsy would misread.
+
+    It takes a leading ``=`` or ``(`` for an operator, and the 0 of ``a = 0`` for a
+    parameter if one is called ``0``. Only the user can quote the second kind.
+    """
+    listed = r_matrix if isinstance(r_matrix, list) else [r_matrix]
+    if not listed or not all(isinstance(text, str) for text in listed):
+        return r_matrix, names
+    text = ", ".join(listed)
+    marked = {
+        name: f"`{name}`" if name[:1] in "-+*/=,()" or NUMBER.fullmatch(name) else name
+        for name in names
+    }
+    if present := [n for n in names if n in text and not NUMBER.fullmatch(n)]:
+        either = "|".join(map(re.escape, sorted(present, key=len, reverse=True)))
+        text = re.sub(rf"(?<![\w.`])(?:{either})", lambda m: marked[m[0]], text)
+    return text, list(marked.values())
 
 
 class BaseResults(LikelihoodModelResults):
@@ -195,6 +219,10 @@ class BaseResults(LikelihoodModelResults):
         if r_matrix is not None:
             left = np.asarray(r_matrix, dtype=float)
             right = left if other is None else np.asarray(other, dtype=float)
+            if {left.shape[-1:], right.shape[-1:]} != {names.shape}:
+                raise ValueError(
+                    f"r_matrix and other need a column per parameter, {len(names)}."
+                )
             used = np.flatnonzero(np.vstack([left, right]).any(axis=0))
             return left[..., used] @ cov(used) @ right[..., used].T
         which = np.arange(len(names))
@@ -212,6 +240,19 @@ class BaseResults(LikelihoodModelResults):
         view.df_resid = getattr(self, "df_resid_inference", self.df_resid)
         return view
 
+    def _restrictions(self, r_matrix: Any) -> tuple[Array, Array]:
+        """Read restrictions in any of statsmodels' forms as R and q."""
+        names = self.params.index.tolist()
+        try:
+            parsed = patsy.constraint.linear_constraint(*_quoted(r_matrix, names))
+        except (patsy.PatsyError, ValueError) as error:
+            raise ValueError(
+                f"r_matrix cannot be read: {error}\nIt is an array of {len(names)} "
+                "columns, or text such as 'a = b' in the names of params; write a "
+                "name that is a number in backquotes, as `1`."
+            ) from None
+        return parsed.coefs, parsed.constants
+
     def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: Any = None) -> Any:
         """
         Test linear restrictions one by one, as statsmodels does.
@@ -219,16 +260,41 @@ class BaseResults(LikelihoodModelResults):
         `r_matrix` is an array, a pair ``(R, q)`` or a string such as
         ``"a = b, c = 1"``. A parameter that is fixed has no test, and gives NaN.
         """
-        test = self._unlabelled().t_test(r_matrix, cov_p, use_t)
+        test = self._unlabelled().t_test(self._restrictions(r_matrix), cov_p, use_t)
         if (fixed_ones := np.asarray(test.sd) == 0).any():
             test.statistic = test.tvalue = np.where(fixed_ones, np.nan, test.tvalue)
             test.pvalue = np.where(fixed_ones.squeeze(), np.nan, test.pvalue)
         return test
 
-    def wald_test(self, r_matrix: Any, *args: Any, **kwargs: Any) -> Any:
+    def wald_test(
+        self,
+        r_matrix: Any,
+        cov_p: Any = None,
+        invcov: Any = None,
+        use_f: bool | None = None,
+        df_constraints: int | None = None,
+        scalar: bool = True,
+    ) -> Any:
         """Test linear restrictions jointly, as statsmodels does; see `t_test`."""
-        kwargs = {"scalar": True, **kwargs}
-        return self._unlabelled().wald_test(r_matrix, *args, **kwargs)
+        left, right = self._restrictions(r_matrix)
+        if invcov is None:
+            # statsmodels' pseudo-inverse would drop the restrictions on series whose
+            # units are small beside the others'.
+            variances = np.diag(self.cov_params(left, cov_p=cov_p))
+            size = np.sqrt(np.where(variances > 0, variances, 1))[:, None]
+            left, right = left / size, right / size
+        return self._unlabelled().wald_test(
+            (left, right), cov_p, invcov, use_f, df_constraints, scalar
+        )
+
+    def wald_test_terms(self, *args: Any, **kwargs: Any) -> Any:
+        """Test each regressor, as statsmodels does, if the model is a regression."""
+        if self.model.exog_names != self.params.index.tolist():
+            raise NotImplementedError(
+                "These parameters are not a regression's terms; name those to test in "
+                "wald_test()."
+            )
+        return super().wald_test_terms(*args, **kwargs)
 
     def _params_table(self, alpha: float, rows: Sequence[int] | None = None) -> Any:
         """Lay out the usual six columns for the parameters at `rows`."""
@@ -300,7 +366,10 @@ class BaseResults(LikelihoodModelResults):
             return
         k = len(self.params)
         size = k if k * k <= max(self._inputs.endog.size, 2500) else self._block_size()
-        blocks = [self._cov(which) for which in np.arange(k).reshape(-1, size)]
+        if size == 1:
+            blocks: Any = self._variances()[:, None, None]
+        else:
+            blocks = [self._cov(which) for which in np.arange(k).reshape(-1, size)]
         model = self.model._from_inputs(without_data(self._inputs))
         fit, use_t = without_data(self._fit), self.use_t
         self.__dict__.clear()
@@ -326,7 +395,7 @@ class BaseResults(LikelihoodModelResults):
             "kept": _saving.encode(self._kept),
             "use_t": bool(self.use_t),
         }
-        return _restore, (_saving.FORMAT_VERSION, state)
+        return _restore, (_saving.FORMAT_VERSION, _saving.seal(state))
 
     def save(self, fname: _saving.File, remove_data: bool = False) -> None:
         """
@@ -358,12 +427,12 @@ def restore(version: int, state: dict[str, Any]) -> Any:
         )
         model = BaseModel._classes[state["model"]]._from_inputs(inputs)
         cls = BaseResults._classes[state["results"]]
-    except (KeyError, TypeError) as error:
+        results = cls.__new__(cls)
+        results._rebuild(model, fit, kept, state["use_t"])
+    except (AttributeError, LookupError, TypeError, ValueError) as error:
         raise ValueError(
             f"The saved results are damaged or need a newer sfvar ({error!r})."
         ) from None
-    results = cls.__new__(cls)
-    results._rebuild(model, fit, kept, state["use_t"])
     return results
 
 

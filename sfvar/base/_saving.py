@@ -4,14 +4,24 @@ The file format of saved results.
 A file is a pickle of one call, ``sfvar._restore(version, state)``, where `state`
 holds only None, booleans, numbers, text, bytes, lists and dicts. It names no class
 of numpy, pandas or statsmodels, so upgrading them cannot break it, and
-``statsmodels.api.load`` opens it too. `load` refuses any other pickle.
+``statsmodels.api.load`` opens it too. `load` refuses any other pickle. The state's
+``"checksum"`` covers the rest of it, so that damage cannot pass for other numbers.
+
+To change a record's fields, or the name of a model or results class: raise
+`FORMAT_VERSION`, add the step to `MIGRATIONS`, and run
+``python -m tests.contract.make_fixtures``.
 """
 
 from __future__ import annotations
 
 import dataclasses
+import datetime
+import hashlib
+import io
 import os
 import pickle
+import pickletools
+import struct
 from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
@@ -20,12 +30,25 @@ import numpy as np
 import pandas as pd
 
 from sfvar.base._records import RECORDS, is_record
+from sfvar.data._dates import is_dated
 
 FORMAT_VERSION = 1
 # MIGRATIONS[v] turns the plain state of version v into that of version v + 1.
 MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
 
 File = str | os.PathLike[str] | IO[bytes]
+
+
+def _zone_name(zone: datetime.tzinfo) -> str:
+    """Name a time zone as pandas reads it; one with no such name becomes UTC."""
+    name = getattr(zone, "_filename", str(zone)).rpartition("zoneinfo/")[2]
+    if (offset := zone.utcoffset(None)) is not None:
+        name = str(datetime.timezone(offset))
+    try:
+        pd.Timestamp(0, tz=name)
+    except (KeyError, ValueError):
+        return "UTC"
+    return name
 
 
 def _encode_index(index: pd.Index) -> dict[str, Any]:
@@ -38,10 +61,12 @@ def _encode_index(index: pd.Index) -> dict[str, Any]:
         starts = index.to_timestamp().to_numpy()
         return {**state, "kind": "periods", "at": encode(starts), "freq": index.freqstr}
     if isinstance(index, pd.DatetimeIndex):
-        zone = None if index.tz is None else str(index.tz)
+        zone = None if index.tz is None else _zone_name(index.tz)
         times = (index if zone is None else index.tz_convert(None)).to_numpy()
         state |= {"zone": zone, "regular": index.freq is not None}
         return {**state, "kind": "dates", "at": encode(times)}
+    if isinstance(index, pd.CategoricalIndex) and is_dated(index.categories):
+        return _encode_index(index.astype(index.categories.dtype))
     return {**state, "kind": "labels", "at": encode(index.tolist())}
 
 
@@ -63,6 +88,8 @@ def encode(value: Any) -> Any:
     """Reduce records, arrays and labels to plain Python values."""
     if isinstance(value, np.generic):
         value = value.item()
+    if type(value) is datetime.date:
+        return {"kind": "day", "at": value.isoformat()}
     if value is None or type(value) in (bool, int, float, str):
         return value
     if isinstance(value, list):
@@ -85,7 +112,10 @@ def encode(value: Any) -> Any:
             f.name: encode(getattr(value, f.name)) for f in dataclasses.fields(value)
         }
         return {"kind": "record", "tag": value._tag, "fields": fields}
-    raise TypeError(f"A {type(value).__name__} cannot be saved as plain data.")
+    raise TypeError(
+        f"A {type(value).__name__} cannot be saved as plain data. If it labels rows, "
+        "use dates, numbers or text."
+    )
 
 
 def decode(state: Any) -> Any:
@@ -97,6 +127,8 @@ def decode(state: Any) -> Any:
     kind = state["kind"]
     if kind in ("tuple", "dict"):
         return (tuple if kind == "tuple" else dict)(decode(state["items"]))
+    if kind == "day":
+        return datetime.date.fromisoformat(state["at"])
     if kind == "array":
         flat = np.frombuffer(state["bytes"], dtype=state["dtype"])
         return flat.reshape(state["shape"]).copy()
@@ -106,12 +138,50 @@ def decode(state: Any) -> Any:
     return _decode_index(state)
 
 
+def _feed(digest: Any, value: Any) -> None:
+    """Hash plain data by value; pickle's own bytes differ between Python versions."""
+    digest.update(type(value).__name__.encode())
+    if isinstance(value, dict | list):
+        digest.update(b"%d:" % len(value))
+        for item in map(list, value.items()) if isinstance(value, dict) else value:
+            _feed(digest, item)
+        return
+    if isinstance(value, float):
+        value = struct.pack("<d", value)
+    elif not isinstance(value, bytes):
+        value = str(value).encode(errors="surrogatepass")
+    digest.update(b"%d:" % len(value))
+    digest.update(value)
+
+
+def seal(state: dict[str, Any]) -> dict[str, Any]:
+    """Give `state` the checksum of all else that it holds."""
+    content = {key: value for key, value in state.items() if key != "checksum"}
+    digest = hashlib.sha256()
+    _feed(digest, content)
+    return {**content, "checksum": digest.hexdigest()}
+
+
+def _intact(version: Any, state: Any) -> bool:
+    if type(version) is not int or version < 1 or not isinstance(state, dict):
+        return False
+    try:
+        return seal(state)["checksum"] == state.get("checksum")
+    except RecursionError:
+        return False
+
+
 def upgrade(version: int, state: dict[str, Any]) -> dict[str, Any]:
-    """Bring a file's state up to the current format."""
-    if version > FORMAT_VERSION:
+    """Check a file's state, and bring it up to the current format."""
+    if type(version) is int and version > FORMAT_VERSION:
         raise ValueError(
             f"The file has format version {version}, and this sfvar reads up to "
             f"version {FORMAT_VERSION}. Upgrade sfvar."
+        )
+    if not _intact(version, state):
+        raise ValueError(
+            "The saved results are damaged: their contents do not match their "
+            "checksum. Copy the file again, or fit the model again."
         )
     for step in range(version, FORMAT_VERSION):
         state = MIGRATIONS[step](state)
@@ -140,18 +210,37 @@ def write(results: Any, fname: File) -> None:
         fname.write(content)
 
 
+def _one_pickle(file: IO[bytes]) -> IO[bytes]:
+    """Read a pickle's bytes, checking the sizes that unpickling would allocate."""
+    content = file.read()
+    buffer = io.BytesIO(content)
+    for opcode, argument, _ in pickletools.genops(buffer):
+        sized = opcode.name.endswith("PUT") or opcode.name == "FRAME"
+        if sized and (argument or 0) > len(content):
+            raise pickle.UnpicklingError("it is cut short or garbled")
+    if unread := len(content) - buffer.tell():
+        file.seek(-unread, os.SEEK_CUR)
+    buffer.seek(0)
+    return buffer
+
+
 def read(fname: File) -> tuple[int, dict[str, Any]]:
     """Read a file's format version and plain state, running none of its code."""
     if isinstance(fname, str | os.PathLike):
         with open(fname, "rb") as file:
             return read(file)
+    if not hasattr(fname, "read") or isinstance(fname, io.TextIOBase):
+        raise TypeError(
+            "fname must be a path or a file opened with 'rb', not "
+            f"{type(fname).__name__}."
+        )
     try:
-        saved = _Unpickler(fname).load()
+        saved = _Unpickler(_one_pickle(fname)).load()
         if not isinstance(saved, _Saved):
             raise pickle.UnpicklingError(f"it holds a {type(saved).__name__}")
+        return saved.version, saved.state
     except Exception as error:  # damaged pickles fail in many ways
         raise ValueError(
             f"{getattr(fname, 'name', 'The file')} is damaged or was not written by "
             f"an sfvar results' save(): {error}."
         ) from None
-    return saved.version, saved.state

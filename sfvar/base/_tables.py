@@ -5,50 +5,22 @@ from __future__ import annotations
 import csv
 import html
 import io
-import re
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import zip_longest
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from statsmodels.iolib import summary, summary2
 from statsmodels.iolib.table import SimpleTable
 
+from sfvar.base import _latex
+from sfvar.data._dates import format_date
+
 WIDTH = 78
-_NUMBER = re.compile(r"[-+]?(\d[\d,]*\.?\d*(e[-+]?\d+)?|inf)")
-_LATEX = {
-    **{char: "\\" + char for char in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    **{char: f"${char}$" for char in "<>|"},
-    # Bare, these would be read as options of the line break before them.
-    **{char: "{" + char + "}" for char in "[]*"},
-    "\n": " ",
-    "²": "$^2$",
-    "−": "$-$",
-    "∞": r"$\infty$",
-    "∪": r"$\cup$",
-    "≤": r"$\le$",
-    "≥": r"$\ge$",
-    **{
-        char: f"$\\{name}$"
-        for char, name in zip(
-            "αβγδεζηθκλμνξπρστφχψωΓΔΘΛΠΣΦΨΩ",
-            (
-                *("alpha", "beta", "gamma", "delta", "varepsilon", "zeta", "eta"),
-                *("theta", "kappa", "lambda", "mu", "nu", "xi", "pi", "rho", "sigma"),
-                *("tau", "phi", "chi", "psi", "omega", "Gamma", "Delta", "Theta"),
-                *("Lambda", "Pi", "Sigma", "Phi", "Psi", "Omega"),
-            ),
-            strict=True,
-        )
-    },
-}
 
 
 def format_cell(value: Any) -> str:
@@ -56,7 +28,14 @@ def format_cell(value: Any) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, Integral) or not isinstance(value, Real):
-        return "" if value is None else str(value)
+        absent = value is None or value is pd.NA or value is pd.NaT
+        return (
+            ""
+            if absent
+            else _label(value)
+            if isinstance(value, pd.Timestamp)
+            else str(value)
+        )
     number = float(value)
     if np.isnan(number):
         return ""
@@ -70,16 +49,18 @@ def fixed(value: float, decimals: int = 3) -> str:
     return "" if np.isnan(value) else f"{round(value, decimals) + 0.0:.{decimals}f}"
 
 
-def _latex(text: str) -> str:
-    if _NUMBER.fullmatch(text):
-        return re.sub("^-", "$-$", text).replace("inf", r"$\infty$")
-    return "".join(_LATEX.get(char, char) for char in text)
-
-
 def _csv(text: str) -> str:
     """Keep a spreadsheet from running a name as a formula."""
     risky = text.lstrip().startswith(("=", "+", "-", "@")) or text[:1] in ("\t", "\r")
-    return "'" + text if risky and not _NUMBER.fullmatch(text) else text
+    return "'" + text if risky and not _latex.NUMBER.fullmatch(text) else text
+
+
+def _csv_text(rows: list[list[str]]) -> str:
+    # A bare carriage return would end the row, and the writer does not quote it.
+    cells = ([_csv(cell).replace("\r", " ") for cell in row] for row in rows)
+    out = io.StringIO()
+    csv.writer(out, lineterminator="\n").writerows(cells)
+    return out.getvalue()
 
 
 @dataclass
@@ -112,15 +93,51 @@ class Report:
         pairs = zip_longest(cells[:half], cells[half:], fillvalue=["", ""])
         return [left + right for left, right in pairs]
 
-    def grids(self) -> list[tuple[str, list[list[str]]]]:
-        """Give each table as its caption and rows of text, the header first."""
-        out = []
-        for caption, frame in self.tables:
-            rows = [[str(frame.index.name or ""), *map(str, frame.columns)]]
-            for label, *cells in frame.itertuples(name=None):
-                rows.append([str(label), *map(format_cell, cells)])
-            out.append((caption, rows))
-        return out
+    def blocks(self) -> list[Block]:
+        """Turn the facts and then each table into rows of text."""
+        facts = [Block("", self.fact_rows(), "lrlr", False)] * bool(self.facts)
+        return facts + [_block(frame, caption) for caption, frame in self.tables]
+
+
+class Block(NamedTuple):
+    """A table as text; `align` has a letter per column, and `headed` a first row."""
+
+    caption: str
+    rows: list[list[str]]
+    align: str
+    headed: bool
+
+    @property
+    def starred(self) -> bool:
+        """Whether it has estimates with stars, or standard errors in parentheses."""
+        cells = (cell for row in self.rows[self.headed :] for cell in row[1:])
+        marked = [c for c in cells if c.endswith(("*", ")"))]
+        return any(map(_latex.MARKED.fullmatch, marked))
+
+
+def _label(label: Any) -> str:
+    if isinstance(label, tuple):
+        return ", ".join(map(_label, label))
+    return format_date(label) if isinstance(label, pd.Timestamp) else str(label)
+
+
+def _block(frame: pd.DataFrame, caption: str = "") -> Block:
+    corner = _label(tuple(name for name in frame.index.names if name is not None))
+    rows = [[corner, *map(_label, frame.columns)]]
+    for label, *cells in frame.itertuples(name=None):
+        rows.append([_label(label), *map(format_cell, cells)])
+    return Block(caption, rows, "l" + "r" * frame.shape[1], True)
+
+
+def _text_rows(block: Block) -> list[list[str]]:
+    """Put each cell on one line, and leave room for stars so that digits line up."""
+
+    def hanging(cell: str) -> str:
+        match = _latex.MARKED.fullmatch(cell)
+        return cell + " " * (3 - len(match[3]) if match else 3)
+
+    rows = [[" ".join(cell.splitlines()) for cell in row] for row in block.rows]
+    return [[r[0], *map(hanging, r[1:])] for r in rows] if block.starred else rows
 
 
 def _widths(rows: Sequence[Sequence[str]]) -> list[int]:
@@ -145,26 +162,21 @@ def _text_lines(rows: list[list[str]], align: str, width: int) -> list[str]:
 class _Rendered:
     """The four output formats, shared by both styles of summary."""
 
-    _report: Report
+    title: str | None
 
     def _notes(self) -> list[str]:
         raise NotImplementedError
 
-    def _blocks(self) -> list[tuple[str, list[list[str]], str, bool]]:
-        """List caption, rows, alignment and whether the first row is a header."""
-        facts = self._report.fact_rows()
-        blocks = [("", facts, "lrlr", False)] if facts else []
-        return blocks + [
-            (caption, rows, "l" + "r" * (len(rows[0]) - 1), True)
-            for caption, rows in self._report.grids()
-        ]
+    def _blocks(self) -> list[Block]:
+        raise NotImplementedError
 
     def as_text(self) -> str:
         """Return the summary as plain text."""
-        blocks = self._blocks()
-        needs = [sum(_widths(b[1])) + 2 * (len(b[2]) - 1) for b in blocks]
+        blocks = [b._replace(rows=_text_rows(b)) for b in self._blocks()]
+        needs = [sum(_widths(b.rows)) + 2 * (len(b.align) - 1) for b in blocks]
         width = max([WIDTH, *needs])
-        lines = [self._report.title.center(width).rstrip(), "=" * width]
+        lines = [self.title.center(width).rstrip()] if self.title else []
+        lines.append("=" * width)
         for caption, rows, align, headed in blocks:
             body = _text_lines(rows, align, width)
             if headed:
@@ -175,29 +187,35 @@ class _Rendered:
         return "\n".join(lines)
 
     def as_latex(self, label: str = "") -> str:
-        """Return the summary as LaTeX, which needs the ``booktabs`` package."""
-        lines = [r"\begin{center}", rf"\textbf{{{_latex(self._report.title)}}}"]
+        """
+        Return the summary as LaTeX, which needs the ``booktabs`` package.
+
+        With a `label` it is a floating table, whose caption is the title.
+        """
+        title = _latex.escape(self.title or "")
+        lines = [r"\begin{center}", *[rf"\textbf{{{title}}}\nopagebreak"] * bool(title)]
         if label:
-            lines.append(rf"\label{{{label}}}")
-        for caption, rows, align, headed in self._blocks():
-            body = [" & ".join(map(_latex, row)) + r" \\" for row in rows]
-            if headed:
-                body.insert(1, r"\midrule")
-            # A table is about 75 characters wide at the body's size.
-            need = sum(_widths(rows)) + 2 * len(align)
-            size = r"\small" if need < 88 else r"\scriptsize"
-            lines.append(rf"\par\medskip{{{size}")
-            if caption:
-                lines.append(_latex(caption) + r"\par\nopagebreak\smallskip")
-            lines += [rf"\begin{{tabular}}{{{align}}}", r"\toprule", *body]
-            lines += [r"\bottomrule", r"\end{tabular}\par}"]
-        lines.append(r"\end{center}")
-        lines += [rf"{{\footnotesize\noindent {_latex(n)}\par}}" for n in self._notes()]
-        return "\n".join(lines)
+            lines = [
+                r"\begin{table}",
+                rf"\caption{{{title}}}\label{{{label}}}",
+                r"{\centering",
+            ]
+        blocks = self._blocks()
+        # The tables under a heading of facts are one display, and share its width.
+        fill = len(blocks) > 1 and not blocks[0].headed
+        for block in blocks:
+            lines += _latex.tabulars(*block, block.starred, fill)
+        lines.append(r"\par}\medskip" if label else r"\end{center}")
+        for note in map(_latex.escape, self._notes()):
+            lines.append(rf"{{\footnotesize\raggedright\noindent {note}\par}}")
+        return "\n".join(lines + [r"\end{table}"] * bool(label))
 
     def as_html(self) -> str:
         """Return the summary as HTML."""
-        lines = [f"<p><strong>{html.escape(self._report.title)}</strong></p>"]
+        # The classes keep a notebook from reading "US$ and CA$" as mathematics.
+        lines = ['<div class="tex2jax_ignore mathjax_ignore">']
+        if self.title:
+            lines.append(f"<p><strong>{html.escape(self.title)}</strong></p>")
         for caption, rows, align, headed in self._blocks():
             lines.append('<table class="simpletable">')
             if caption:
@@ -211,17 +229,16 @@ class _Rendered:
                     "<tr>" + "".join(f"<{t}>{c}</{t}>" for t, c in cells) + "</tr>"
                 )
             lines.append("</table>")
-        return "\n".join(lines + [f"<p>{html.escape(n)}</p>" for n in self._notes()])
+        lines += [f"<p>{html.escape(note)}</p>" for note in self._notes()]
+        return "\n".join([*lines, "</div>"])
 
     def as_csv(self) -> str:
         """Return the summary as CSV; text that starts a formula gets a ``'``."""
-        rows = [[self._report.title]]
+        rows = [[self.title]] if self.title else []
         for caption, body, _, _ in self._blocks():
-            rows += [[caption] if caption else [], *body]
-        rows += [[note] for note in self._notes()]
-        out = io.StringIO()
-        csv.writer(out, lineterminator="\n").writerows(map(_csv, row) for row in rows)
-        return out.getvalue()
+            rows += [[caption]] if caption else [[]] * bool(rows)
+            rows += body
+        return _csv_text(rows + [[note] for note in self._notes()])
 
     def __str__(self) -> str:
         return self.as_text()
@@ -238,61 +255,87 @@ class _Rendered:
 class _Table(SimpleTable):
     """One table of a summary, escaped like the whole when printed alone."""
 
-    def __init__(self, rows: list[list[str]], headed: bool) -> None:
-        super().__init__(
-            rows[headed:] or [[""] * len(rows[0])], rows[0] * headed or None
-        )
-        self._rows, self._headed = rows, headed
+    def __init__(self, block: Block) -> None:
+        super().__init__(*self._parts(block, str))
+        self._block = block
 
-    def _escaped(self, escape: Any) -> SimpleTable:
-        rows = [[escape(cell) for cell in row] for row in self._rows]
-        return SimpleTable(rows[self._headed :], rows[0] * self._headed or None)
+    @staticmethod
+    def _parts(block: Block, escape: Any) -> tuple[Any, Any]:
+        rows = [[escape(cell) for cell in row] for row in block.rows]
+        body = rows[block.headed :] or [[""] * len(block.align)]
+        return body, rows[0] if block.headed else None
 
     def as_html(self, **fmt_dict: Any) -> str:
-        return self._escaped(html.escape).as_html(**fmt_dict)
+        return SimpleTable(*self._parts(self._block, html.escape)).as_html(**fmt_dict)
 
     def as_csv(self, **fmt_dict: Any) -> str:
-        out = io.StringIO()
-        csv.writer(out, lineterminator="\n").writerows(map(_csv, r) for r in self._rows)
-        return out.getvalue()
+        return _csv_text(self._block.rows)
 
     def as_latex_tabular(self, center: bool = True, **fmt_dict: Any) -> str:
-        fmt_dict = {"replacements": {}, **fmt_dict}
-        return self._escaped(_latex).as_latex_tabular(center, **fmt_dict)
+        table = SimpleTable(*self._parts(self._block, _latex.escape))
+        fmt_dict = {"replacements": {}, "data_aligns": self._block.align, **fmt_dict}
+        return table.as_latex_tabular(center, **fmt_dict)
+
+    def _repr_latex_(self, center: bool = True, **fmt_dict: Any) -> str:
+        return self.as_latex_tabular(center, **fmt_dict)
 
 
 class Summary(_Rendered, summary.Summary):
-    """A statsmodels summary that escapes names for each output format."""
+    """
+    A statsmodels summary that escapes names for each output format.
+
+    Tables may be removed from `tables`, or added to it.
+    """
 
     def __init__(self, report: Report) -> None:
         summary.Summary.__init__(self)
-        self._report = report
-        self.tables = [_Table(rows, headed) for _, rows, _, headed in self._blocks()]
+        self.title = report.title
+        self.tables = [_Table(block) for block in report.blocks()]
         self.extra_txt = "\n".join(report.notes) or None
 
     def add_extra_txt(self, etext: list[str]) -> None:
         """Add paragraphs to the notes."""
-        self.extra_txt = "\n".join([*self._notes(), *etext])
+        added = [etext] if isinstance(etext, str) else etext
+        self.extra_txt = "\n".join([*self._notes(), *added])
 
     def _notes(self) -> list[str]:
         return self.extra_txt.split("\n") if self.extra_txt else []
 
+    def _blocks(self) -> list[Block]:
+        return [t._block if isinstance(t, _Table) else _adopt(t) for t in self.tables]
+
+
+def _adopt(table: SimpleTable) -> Block:
+    rows = [[format_cell(cell.data).strip() for cell in row] for row in table]
+    headed = table[0].datatype == "header"
+    return Block(table.title or "", rows, "l" + "r" * (len(rows[0]) - 1), headed)
+
 
 class Summary2(_Rendered, summary2.Summary):
-    """The same summary, with `tables` as a list of DataFrames."""
+    """The same summary, with `tables` as a list of DataFrames that may be edited."""
 
     def __init__(self, report: Report) -> None:
         summary2.Summary.__init__(self)
-        self._report = report
         self.add_title(report.title)
         if report.facts:
             self.add_df(pd.DataFrame(report.fact_rows()), index=False, header=False)
         for _, frame in report.tables:
             self.add_df(frame.apply(_numbers_if_possible))
         self.extra_txt = list(report.notes)
+        self._given = list(
+            zip([t.copy() for t in self.tables], report.blocks(), strict=True)
+        )
 
     def _notes(self) -> list[str]:
         return self.extra_txt
+
+    def _blocks(self) -> list[Block]:
+        # A table that is as it was keeps its caption and its numbers' formats.
+        unused, blocks = list(self._given), []
+        for table in self.tables:
+            same = [i for i, (frame, _) in enumerate(unused) if frame.equals(table)]
+            blocks.append(unused.pop(same[0])[1] if same else _block(table))
+        return blocks
 
 
 def _numbers_if_possible(column: pd.Series) -> pd.Series:
@@ -320,15 +363,16 @@ class Reportable:
 
 
 def tabulate(
-    frame: pd.DataFrame, title: str = "", notes: Sequence[str] = ()
+    frame: pd.DataFrame | summary2.Summary, title: str = "", notes: Sequence[str] = ()
 ) -> Summary:
     """
     Lay out any frame in the style of the package's summaries.
 
     Parameters
     ----------
-    frame : DataFrame
-        Its index becomes the first column.
+    frame : DataFrame, or what statsmodels' ``summary_col`` returns
+        Its index becomes the first column. Names stay text in every format, which
+        ``summary_col`` by itself does not ensure.
     title : str
         The heading.
     notes : list of str
@@ -339,7 +383,17 @@ def tabulate(
     Summary
         Print it, or call its ``as_latex``, ``as_html`` or ``as_csv``.
     """
-    if not isinstance(frame, pd.DataFrame):
-        raise TypeError(f"frame must be a DataFrame, not {type(frame).__name__}.")
     notes = [notes] if isinstance(notes, str) else list(notes)
+    if isinstance(frame, summary2.Summary) and len(frame.tables) == 1:
+        title, notes = title or frame.title or "", [*frame.extra_txt, *notes]
+        frame = frame.tables[0]
+        # summary_col prints a row that a model lacks as text.
+        frame = frame.mask(frame == "nan", "")
+        empty = (frame == "").all(axis=1) & frame.index.isin(["R-squared Adj."])
+        frame = frame[~empty]
+    if not isinstance(frame, pd.DataFrame):
+        raise TypeError(
+            "frame must be a DataFrame or the result of summary_col, not "
+            f"{type(frame).__name__}."
+        )
     return Summary(Report(title, [], [("", frame)], notes))

@@ -101,6 +101,8 @@ def ordinals(index: pd.Index, freq: str | None) -> Array:
 
 
 def _as_dates(index: pd.Index, what: str) -> pd.Index:
+    if index.dtype == object and not isinstance(index, pd.MultiIndex):
+        index = pd.Index(index.tolist(), name=index.name, tupleize_cols=False)
     if is_dated(index) or index.dtype.kind in "iuf":
         return index
     if all(
@@ -108,7 +110,13 @@ def _as_dates(index: pd.Index, what: str) -> pd.Index:
         or (isinstance(label, str) and _ISO_DATE.fullmatch(label))
         for label in index
     ):
-        return pd.DatetimeIndex(index)
+        try:
+            return pd.DatetimeIndex(index)
+        except ValueError as error:
+            raise ValueError(
+                f"The index of {what} has a date that cannot be read ({error}). "
+                "Correct it, or convert the index with pandas.to_datetime."
+            ) from None
     raise ValueError(
         f"The index of {what} holds neither dates nor numbers (it starts with "
         f"{index[0]!r}). Read the file with sfvar.read_table, convert the index with "
@@ -198,7 +206,7 @@ def align(
             f"{dated} has dates and {plain} does not, so they cannot be joined. "
             "Give both dates, or pass an array to join by position."
         )
-    keys, wanted = _join_keys(own, index, what) if is_dated(own) else (own, index)
+    keys, wanted = (_join_keys if is_dated(own) else _join_numbers)(own, index, what)
     if not np.isin(wanted, keys).any():
         raise ValueError(
             f"{what} ({format_span(own)}) and endog ({format_span(index)}) do not "
@@ -207,9 +215,32 @@ def align(
     return frame.set_axis(keys).reindex(wanted).set_axis(index)
 
 
+def _join_numbers(own: pd.Index, index: pd.Index, what: str) -> tuple[Array, Array]:
+    """Refuse decimal years that are rounded differently, as only some would match."""
+    keys, wanted = own.to_numpy(), index.to_numpy()
+    between = (wanted[0] < keys) & (keys < wanted[-1]) & ~np.isin(keys, wanted)
+    if (between & (keys % 1 != 0)).any():
+        raise ValueError(
+            f"{what} has the label {keys[between & (keys % 1 != 0)][0]}, which falls "
+            "between two rows of endog. Round both indexes alike, or give both dates."
+        )
+    return keys, wanted
+
+
+def _first_month(index: pd.Index, freq: str) -> int:
+    """Count by how many months fiscal quarters or years are off the calendar's."""
+    if not isinstance(index, pd.PeriodIndex) or index.freqstr[0] not in "QYA":
+        return 0
+    return (index[0].start_time.month - 1) % _MONTHS[freq]
+
+
 def _join_keys(own: pd.Index, index: pd.Index, what: str) -> tuple[Array, Array]:
     theirs, ours = frequency(own), frequency(index)
     if ours not in _MONTHS and ours != "W" and theirs not in _MONTHS:
+        if theirs in ("B", "D") and ours in ("B", "D"):
+            return ordinals(own, "D"), ordinals(index, "D")
+        if all(getattr(dates, "tz", None) for dates in (own, index)):
+            own = own.tz_convert(index.tz)
         return ordinals(own, None), ordinals(index, None)
     if theirs != ours:
         raise ValueError(
@@ -218,23 +249,37 @@ def _join_keys(own: pd.Index, index: pd.Index, what: str) -> tuple[Array, Array]
             "panel's frequency with sfvar.aggregate_instruments, or average a "
             "monthly panel with sfvar.to_quarterly."
         )
+    if ours in _MONTHS and _first_month(own, ours) != _first_month(index, ours):
+        raise ValueError(
+            f"The periods of {what} and of endog start in different months, as fiscal "
+            "and calendar ones do. Give both the same kind of period."
+        )
     return ordinals(own, ours), ordinals(index, ours)
+
+
+def _read_date(date: Any, index: pd.Index) -> pd.Timestamp:
+    if isinstance(date, str) and "Q" in date.upper():
+        fiscal = isinstance(index, pd.PeriodIndex) and index.freqstr[0] == "Q"
+        date = pd.Period(date, index.freq if fiscal else "Q")
+    stamp = pd.Timestamp(date.start_time if isinstance(date, pd.Period) else date)
+    if isinstance(date, int | float | np.number) or stamp is pd.NaT:
+        raise TypeError
+    return stamp
 
 
 def locate(date: Any, index: pd.Index, what: str) -> int:
     """Find the row of the period that holds `date` (or the row labelled so)."""
     if is_dated(index):
         try:
-            if isinstance(date, int | float | np.number):
-                raise TypeError
-            stamp = date.start_time if isinstance(date, pd.Period) else date
-            stamps = pd.DatetimeIndex([pd.Timestamp(stamp)])
-        except (TypeError, ValueError):
+            stamps = pd.DatetimeIndex([_read_date(date, index)])
+        except (TypeError, ValueError, OverflowError):
             raise ValueError(
                 f"{what} has {date!r}, which is not a date; write it like '1984-01'."
             ) from None
         freq = frequency(index)
         freq = None if freq in ("B", "D") else freq
+        if isinstance(index, pd.PeriodIndex):  # its periods may be fiscal ones
+            stamps = stamps.tz_localize(None).to_period(index.freq)
         hits = np.flatnonzero(ordinals(index, freq) == ordinals(stamps, freq)[0])
     else:
         hits = np.flatnonzero(index == date)
@@ -252,13 +297,20 @@ def future_index(index: pd.Index, steps: int) -> pd.Index:
         return pd.Index(index[-1] + ahead * (index[-1] - index[-2]), name=index.name)
     freq = frequency(index)
     if isinstance(index, pd.PeriodIndex):
-        step = np.diff(index.asi8).min()
+        step = np.diff(index.asi8).min() // index.freq.n
         return pd.PeriodIndex([index[-1] + k * step for k in ahead], name=index.name)
     if freq in _MONTHS:
-        end = pd.offsets.MonthEnd(0) if index.is_month_end.all() else pd.Timedelta(0)
+        offsets = pd.offsets
+        kinds = (
+            offsets.MonthBegin,
+            offsets.MonthEnd,
+            offsets.BMonthBegin,
+            offsets.BMonthEnd,
+        )
+        month = next((m() for m in kinds if all(map(m().is_on_offset, index))), None)
         dates = [
-            index[-1] + pd.DateOffset(months=int(k) * _MONTHS[freq]) + end
-            for k in ahead
+            index[-1] + (pd.DateOffset(months=n) if month is None else n * month)
+            for n in (ahead * _MONTHS[freq]).tolist()
         ]
         return pd.DatetimeIndex(dates, name=index.name)
     if freq is None or (np.diff(ordinals(index, freq)) > 1).any():

@@ -142,6 +142,25 @@ def split_formula(text: str) -> Formula:
     return formula
 
 
+def shifts(code: str, function: str) -> int:
+    """Add up the distances, as written, of nested calls of ``lag`` or of ``lead``."""
+
+    def reach(node: ast.AST) -> int:
+        inner = max(map(reach, ast.iter_child_nodes(node)), default=0)
+        if not isinstance(node, ast.Call) or getattr(node.func, "id", "") != function:
+            return inner
+        given = [*node.args[1:], *(k.value for k in node.keywords if k.arg == "k")]
+        k = getattr(given[0], "value", 0) if given else 1
+        return inner + (k if isinstance(k, int) else 0)
+
+    try:
+        return reach(ast.parse(code, mode="eval")) if function in code else 0
+    except RecursionError:
+        raise _fail(
+            "has a term that is too long; compute it beforehand", code
+        ) from None
+
+
 def mentioned(code: str) -> set[str]:
     """List the variables in a Python expression, those in ``Q("...")`` too."""
     try:

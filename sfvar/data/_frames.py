@@ -45,7 +45,12 @@ def as_frame(data: Any, what: str, prefix: str) -> pd.DataFrame:
     elif not isinstance(data, pd.DataFrame):
         if np.ma.isMaskedArray(data):
             data = np.ma.filled(data.astype(float), np.nan)
-        array = np.asarray(data)
+        try:
+            array = np.asarray(data)
+        except ValueError:
+            raise ValueError(
+                f"The rows of {what} differ in length; pad them with NaN."
+            ) from None
         if array.ndim not in (1, 2):
             raise TypeError(
                 f"{what} must be a DataFrame, a Series or an array with one row "
@@ -125,7 +130,9 @@ def check_varies(frame: pd.DataFrame, what: str) -> None:
 def check_distinct(frame: pd.DataFrame, what: str) -> None:
     """Refuse two columns that hold the same values."""
     seen: dict[bytes, str] = {}
-    columns = np.ascontiguousarray(frame.to_numpy().T)
+    # Zero and NaN each have several bit patterns.
+    columns = np.add(frame.to_numpy().T, 0.0, order="C")
+    columns[np.isnan(columns)] = np.nan
     for name, column in zip(frame.columns.tolist(), columns, strict=True):
         twin = seen.setdefault(column.tobytes(), name)
         if twin != name:

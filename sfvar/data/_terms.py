@@ -11,7 +11,7 @@ import pandas as pd
 import patsy
 
 from sfvar._limits import MAX_FORMULA_TERMS, check_count
-from sfvar.data._formula import Block, Formula, mentioned
+from sfvar.data._formula import Block, Formula, mentioned, shifts
 from sfvar.data._frames import listing
 
 _QUOTED = re.compile(r"""Q\(\s*(["'])((?:(?!\1).)*)\1\s*\)""")
@@ -38,10 +38,23 @@ def _patsy_error(error: Exception, terms: Iterable[str]) -> ValueError:
     )
 
 
+def _operators(term: str) -> str:
+    """Leave out the arguments of calls, whose operators are not patsy's."""
+    kept, depth, previous = [], 0, " "
+    for char in _QUOTED.sub("x", term):
+        if depth or (char == "(" and (previous.isalnum() or previous == "_")):
+            depth += (char == "(") - (char == ")")
+        else:
+            kept.append(char)
+        previous = char
+    return "".join(kept)
+
+
 def _parse(term: str) -> list[patsy.Term]:
     # Each '*' doubles the number of terms, and '**' does far worse.
-    bare = re.sub(r"\w\([^()]*\)", "x", term)
-    size = (bare.count("+") + 1) ** (1 + bare.count(":") + 3 * bare.count("**"))
+    bare = _operators(term)
+    power = 1 + bare.count(":") + 3 * bare.count("**")
+    size = (bare.count("+") + 1) ** min(power, 64)
     if size * 2 ** min(bare.count("*"), 64) > MAX_FORMULA_TERMS:
         raise ValueError(
             f"The formula's term {term[:80]!r} may expand past the limit of "
@@ -67,6 +80,9 @@ class Evaluator:
         Where they are looked up next; ``np``, ``lag`` and ``lead`` come last.
     reserved : iterable of str
         Further columns that ``.`` must leave out.
+    joined : bool
+        Whether the instruments are joined on dates later, so that their lags and
+        leads cost the other blocks no rows.
 
     Attributes
     ----------
@@ -82,6 +98,7 @@ class Evaluator:
         data: Any,
         env: patsy.EvalEnvironment,
         reserved: Iterable[str] = (),
+        joined: bool = False,
     ) -> None:
         if isinstance(data, Mapping):
             data = pd.DataFrame(data)
@@ -101,14 +118,30 @@ class Evaluator:
             for term in block.terms:
                 self.used |= self.variables(term)
         self.shifted = False
-        self._reach = {1: 0, -1: 0}
+        # A series forgets how far it was shifted when most functions are applied to
+        # it, so distances are read from the text as well as counted at each call.
+        codes = [
+            code
+            for block in formula.blocks()
+            if not (joined and block is formula.instruments)
+            for term in block.terms
+            for code in self._codes(term)
+        ]
+        self._reach = {
+            sign: max((shifts(code, function) for code in codes), default=0)
+            for sign, function in ((1, "lag"), (-1, "lead"))
+        }
+
+    def _codes(self, term: str) -> list[str]:
+        if term == "." or _unquote(term) in self.data:
+            return []
+        return [factor.code for part in _parse(term) for factor in part.factors]
 
     def variables(self, term: str) -> set[str]:
         """List the names that a term refers to."""
-        if term == "." or _unquote(term) in self.data:
-            return {_unquote(term)} - {"."}
-        factors = [factor for part in _parse(term) for factor in part.factors]
-        return set().union(*(mentioned(factor.code) for factor in factors))
+        if term != "." and _unquote(term) in self.data:
+            return {_unquote(term)}
+        return set().union(*map(mentioned, self._codes(term)))
 
     def _shift(self, x: Any, k: int, sign: int) -> pd.Series:
         k = check_count(k, "k in lag(x, k) and lead(x, k)", 0, len(self.data) - 1)
@@ -129,8 +162,9 @@ class Evaluator:
 
     @property
     def rows(self) -> slice:
-        """The rows at which every lag and lead evaluated so far is defined."""
-        return slice(self._reach[1], len(self.data) - self._reach[-1])
+        """The rows at which every lag and lead is defined, once they are evaluated."""
+        first, last = (self._reach[sign] * self.shifted for sign in (1, -1))
+        return slice(first, max(len(self.data) - last, 0))
 
     def _numeric(self, term: str) -> bool:
         name = _unquote(term)
