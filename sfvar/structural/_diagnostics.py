@@ -78,8 +78,8 @@ class FundamentalnessTest(HypothesisTest):
     """
     Whether a few series' common components reveal all the shocks.
 
-    `statistic` is the smallest modulus among the roots, and `pvalue` the share of
-    bootstrap draws in which that is one or more.
+    `statistic` is the smallest modulus among the roots. `pvalue` is the bootstrap
+    probability of so low an estimate if that modulus were truly one.
 
     Attributes
     ----------

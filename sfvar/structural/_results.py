@@ -253,29 +253,38 @@ class StructuralResults(Analysis):
                 loadings[rows] * spread, coefs, impact / spread[:, None]
             )
 
+        def modulus(*model: Array) -> float:
+            return float(abs(roots(*model)).min(initial=np.inf))
+
         try:
             found = roots(fit.loadings, self.coefs, fit.impact)
         except np.linalg.LinAlgError as error:
             raise ValueError(f"There is no test, as {error}; name others.") from None
-        smallest, note = (
+        statistic, pvalue, smallest = (
+            modulus(fit.loadings, self.coefs, fit.impact),
+            1.0,
             np.full(1, np.inf),
-            "With as many shocks as factors there are no roots.",
         )
+        note = "With as many shocks as factors there are no roots."
         if self.k_shocks < len(spread):
             sample = self._sample._replace(z=None)
             run = Bootstrap(system, sample, self._fixed, np.eye(len(rows)), options)
-            each = zip(*run.draws[:3], strict=True)
-            smallest = np.array(
-                [abs(roots(*draw)).min(initial=np.inf) for draw in each]
+            each, model = zip(*run.draws[:3], strict=True), run.model
+            smallest = np.array([modulus(*draw) for draw in each])
+            # The least of many noisy roots is biased downwards, and so are its draws.
+            # So ask how often they fall as far short of their own truth.
+            truth = modulus(model.loadings, system.coefs(model), model.impact)
+            pvalue = float((smallest <= truth * statistic).mean())
+            note = (
+                "The statistic is the smallest modulus of a root. It is one or more in "
+                f"{(smallest >= 1).mean():.1%} of the draws. Bootstrap: {run.note()}"
             )
-            note = "The statistic is the smallest modulus of a root. Bootstrap: "
-            note += run.note()
         return _diagnostics.FundamentalnessTest(
             "Test of fundamentalness",
             f"the shocks are fundamental for {', '.join(self.names[i] for i in rows)}: "
             "no root lies inside the unit circle.",
-            float(abs(found).min(initial=np.inf)),
-            float((smallest >= 1).mean()),
+            statistic,
+            pvalue,
             None,
             "bootstrap",
             notes=(note,),

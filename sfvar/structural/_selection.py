@@ -38,7 +38,8 @@ class InstrumentSelection(Selection):
         ``critical``, ``bic``, ``aic`` and ``hqic``.
     selected : dict
         From ``"bic"``, ``"aic"``, ``"hqic"``, ``"downward"`` and ``"upward"`` to a
-        tuple of names, which is empty if no subset passes.
+        tuple of names. The last two are empty if no subset passes the J test; the
+        criteria always choose one.
     """
 
     def __init__(
@@ -117,8 +118,7 @@ def select(
     selected = {}
     for name, bonus in {"bic": log_n, "aic": 2, "hqic": 2.01 * np.log(log_n)}.items():
         table[name] = table["J"] - bonus * table["df"]
-        # One instrument alone scores zero, but nothing says which one to trust.
-        selected[name] = table[name].idxmin() if table[name].min() < 0 else ()
+        selected[name] = table[name].idxmin()
     passing = table[table["pvalue"] > alpha]
     best = {k: rows["J"].idxmin() for k, rows in passing.groupby("k")}
     selected["downward"] = best[max(best)] if best else ()
@@ -131,8 +131,8 @@ def select(
     ]
     if not best:
         notes.append(
-            "No subset passes the J test: every two instruments disagree about the "
-            "shock, so at most one is valid."
+            "No subset passes the J test, not even those that the criteria select: "
+            "every two instruments disagree about the shock."
         )
         warn(notes[-1], SpecificationWarning)
     return InstrumentSelection(table, selected, notes, refit)

@@ -137,9 +137,9 @@ def test_selection_finds_the_valid_pair(doubtful):
 def test_selection_says_when_nothing_passes(doubtful):
     with pytest.warns(SpecificationWarning, match="No subset passes"):
         selection = doubtful.refit(["z1", "z3", "z4"]).select_instruments()
-    assert selection.selected["downward"] == selection.selected["bic"] == ()
+    assert selection.selected["downward"] == selection.selected["upward"] == ()
     with pytest.raises(ValueError, match="No subset passes"):
-        selection.refit()
+        selection.refit("downward")
 
 
 def test_selection_uses_one_common_sample():

@@ -1,0 +1,17 @@
+"""Sphinx settings: ``sphinx-build -W docs docs/_build``."""
+
+import sfvar
+
+project = "sfvar"
+author = copyright = "The sfvar developers"
+release = sfvar.__version__
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+exclude_patterns = ["_build"]
+html_theme = "furo"
+html_title = f"sfvar {release}"
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+autodoc_typehints = "none"
+autodoc_default_options = {"members": True, "inherited-members": "object"}
+autodoc_member_order = "groupwise"
+napoleon_use_ivar = True

@@ -1,0 +1,27 @@
+"""
+A monetary FAVAR on the bundled FRED-MD data: ``python -m sfvar.example``.
+
+It prints the summary, and saves the responses to ``favar.png`` in the current folder.
+"""
+
+import sfvar
+
+if __name__ == "__main__":
+    fred = sfvar.datasets.load_fred_md()
+    tcodes = {**fred.tcodes, "FEDFUNDS": 1}  # the policy rate enters in levels
+    panel = sfvar.transform(fred.data, tcodes).loc["1960":"2007"]
+    model = sfvar.FAVAR(
+        panel,
+        "FEDFUNDS",
+        k_factors=3,
+        slow=fred.slow,
+        missing="drop-series",
+        tcodes=tcodes,
+        labels=fred.descriptions,
+    )
+    res = model.fit(13)
+    print(res.summary())
+    irf = res.irf(48, scale=0.25, normalize="FEDFUNDS", levels=True, rng=0)
+    shown = ["FEDFUNDS", "INDPRO", "PAYEMS", "UNRATE", "HOUST", "CPIAUCSL"]
+    irf.plot(response=shown, signif=[0.32, 0.1]).savefig("favar.png", dpi=120)
+    print("Saved the responses to a 25 basis point rise in the funds rate: favar.png")
