@@ -62,6 +62,17 @@ class RobustInference(BaseResults):
             )
         return tested, numbers
 
+    def _regressor(self, name: Columns | None) -> int:
+        names, endogenous = self._inputs.exog_names, self._inputs.endogenous
+        if name is not None:
+            return position(name, names, "name")
+        if len(endogenous) > 1:
+            raise ValueError(
+                "There are several endogenous regressors; pass name, one of "
+                f"{listing([names[i] for i in endogenous])}."
+            )
+        return endogenous[0]
+
     def _crowding(self, problem: Problem) -> list[str]:
         """Warn of more instruments than asymptotic distributions can bear."""
         fit, k = self._fit, problem.k
@@ -233,15 +244,19 @@ class RobustInference(BaseResults):
         return self._run(value, "wz", statistic=statistic)
 
     def conf_set(
-        self, name: Columns, test: str = "ar", alpha: float = 0.05, **options: Any
+        self,
+        name: Columns | None = None,
+        test: str = "ar",
+        alpha: float = 0.05,
+        **options: Any,
     ) -> ConfidenceSet:
         """
         Find the values of one coefficient that a robust test does not reject.
 
         Parameters
         ----------
-        name : name or position
-            The regressor, endogenous or not.
+        name : name or position, optional
+            The regressor, endogenous or not; by default the only endogenous one.
         test : {"ar", "k", "clr", "wz"}
             Anderson-Rubin, Kleibergen, conditional likelihood ratio or Wang-Zivot.
         alpha : float
@@ -255,7 +270,7 @@ class RobustInference(BaseResults):
             It may be empty, unbounded or in pieces. Its `notes` say if it was
             found by a numerical search.
         """
-        tested = [position(name, self._inputs.exog_names, "name")]
+        tested = [self._regressor(name)]
         return invert(self._invertible(tested, test, **options), check_level(alpha))
 
     def nonlinear_conf_set(
@@ -302,7 +317,7 @@ class RobustInference(BaseResults):
 
     def plot_pvalues(
         self,
-        name: Columns,
+        name: Columns | None = None,
         test: str | Sequence[str] = ("ar", "k", "clr"),
         alpha: float = 0.05,
         *,
@@ -324,7 +339,7 @@ class RobustInference(BaseResults):
         figsize : pair of float, optional
             Width and height in inches.
         """
-        i = position(name, self._inputs.exog_names, "name")
+        i = self._regressor(name)
         tests = [self._invertible([i], each, **options) for each in as_list(test)]
         return _plots.pvalue_curves(self, i, tests, check_level(alpha), bounds, figsize)
 

@@ -14,6 +14,7 @@ from sfvar.data import _frames
 from sfvar.data._dates import align, check_index, format_span, is_dated
 from sfvar.data._frames import as_frame, is_labelled, listing, positions
 from sfvar.iv._recipe import Recipe
+from sfvar.numerics._criteria import FACTOR_CRITERIA
 from sfvar.numerics._pca import centre, principal_components
 
 _CURE = 'Fill them, shorten the sample, or pass missing="drop" to leave out their rows.'
@@ -92,13 +93,32 @@ def _joined(endog: Any, exog: Any, instruments: Any) -> dict[str, pd.DataFrame]:
     }
 
 
-def _sample(frames: dict[str, pd.DataFrame], defined: slice, missing: str) -> Sample:
+def _chosen(source: pd.Index, subset: Any) -> Array:
+    """Find the positions of the rows in `subset`, in the data's order."""
+    rows = np.arange(len(source))
+    try:
+        return (
+            rows if subset is None else np.unique(pd.Series(rows, source).loc[subset])
+        )
+    except (LookupError, TypeError, ValueError, pd.errors.IndexingError) as error:
+        raise ValueError(
+            f"subset must choose rows as data.loc does, by labels, a slice or one "
+            f"boolean for each row: {error}"
+        ) from None
+
+
+def _sample(
+    frames: dict[str, pd.DataFrame], defined: slice, subset: Any, missing: str
+) -> Sample:
     drop = check_choice(missing, "missing", ("raise", "drop")) == "drop"
     source = frames["endog"].index
-    rows = np.arange(len(source))[defined]
+    chosen = _chosen(source, subset)
+    rows = np.intersect1d(chosen, np.arange(len(source))[defined])
+    if len(rows) == 0:
+        raise ValueError("No row is left in the sample; check subset, lags and leads.")
     complete = np.ones(len(rows), bool)
     for what, frame in frames.items():
-        frame = frame.iloc[defined]
+        frame = frame if len(rows) == len(source) else frame.iloc[rows]
         holes = np.isnan(frame.to_numpy())
         if (empty := holes.all(axis=0)).any():
             raise ValueError(
@@ -111,7 +131,7 @@ def _sample(frames: dict[str, pd.DataFrame], defined: slice, missing: str) -> Sa
     ordered = is_dated(source) and source.is_monotonic_increasing and len(used) > 0
     span = format_span(source[used].unique()) if ordered else None
     return Sample(
-        source, used, len(used), span, len(source) - len(rows), len(rows) - len(used)
+        source, used, len(used), span, len(chosen) - len(rows), len(rows) - len(used)
     )
 
 
@@ -132,6 +152,9 @@ def _count_factors(
     if isinstance(k_factors, str):
         from sfvar.base._dimension import choose_k_factors
 
+        check_choice(
+            k_factors, "k_factors, if not a number,", ("all", *FACTOR_CRITERIA)
+        )
         return choose_k_factors(pool, k_factors, low=max(k_endogenous - k_kept, 0))
     if k_factors is None:
         return min(k_endogenous, pool.shape[1]), None
@@ -210,6 +233,7 @@ def build_inputs(
     defined: slice = slice(None),
     formula: str | None = None,
     recipe: Recipe | None = None,
+    subset: Any = None,
 ) -> Inputs:
     """Check the constructor's arguments; `defined` is what lags and leads leave."""
     frames = _joined(endog, exog, instruments)
@@ -222,7 +246,7 @@ def build_inputs(
             f"endogenous must name the columns of exog to instrument: one or more of "
             f"{listing(names)}."
         )
-    sample = _sample(frames, defined, missing)
+    sample = _sample(frames, defined, subset, missing)
     if sample.nobs <= len(names) + 1:
         raise ValueError(
             f"{sample.nobs} complete observations are too few for {len(names)} "

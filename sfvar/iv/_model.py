@@ -87,6 +87,7 @@ class FactorIVRegression(BaseModel):
         *,
         keep: Columns | None = None,
         missing: str = "raise",
+        subset: Any = None,
         eval_env: Any = 0,
     ) -> Self:
         """
@@ -103,6 +104,9 @@ class FactorIVRegression(BaseModel):
             The variables.
         k_factors, keep, missing
             As in the constructor. `keep` may name terms of the bracket.
+        subset : array_like or slice, optional
+            The rows to keep, as in ``data.loc``. Terms are evaluated on all rows
+            first, so lags and leads reach outside it.
         eval_env : int or dict
             Where names outside `data` are found: this many calls up, or in a dict.
         """
@@ -119,6 +123,7 @@ class FactorIVRegression(BaseModel):
                 frames.defined,
                 formula,
                 frames.recipe,
+                subset,
             )
         )
         model._unsaved = frames.unsaved

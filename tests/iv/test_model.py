@@ -98,6 +98,18 @@ def test_lags_and_leads(data):
             call(panel.drop(panel.index[10]))
 
 
+def test_a_subset_keeps_its_lags_and_ignores_holes_outside(data):
+    data.loc["1980Q2", "z1"] = np.nan
+    text, early = "y ~ lag(y, 1) + [x1 ~ z1 + z2 + z3]", data.index.year < 1990
+    expected = from_formula(text, data["1989Q4":]).fit(cov_type="HAC")
+    for subset in (slice("1990", None), ~early, data.index[~early][::-1]):
+        res = from_formula(text, data, subset=subset).fit(cov_type="HAC")
+        assert_allclose([res.params, res.bse], [expected.params, expected.bse])
+        assert res.resid.index.equals(data.index[~early])
+        assert "Rows lost" not in str(res.summary())
+    assert res.conf_set().intervals == res.conf_set("x1").intervals
+
+
 def test_a_comparison_of_an_undefined_lag_predicts_nothing(data):
     res = from_formula("y ~ I(lag(w, 2) > 0) + [x1 ~ z1]", data).fit()
     assert res.predict(data[:4]).isna().tolist() == [True, True, False, False]
@@ -234,6 +246,11 @@ def test_summary_says_when_instruments_are_weak():
     [
         (lambda d: model(d, 1), "not identified"),
         (lambda d: model(d, 6), "more than the 5 instruments"),
+        (lambda d: model(d, "al"), "one of 'all', 'icp1'"),
+        (lambda d: from_formula("y ~ [x1 ~ z1 + z2]", d, "er"), "at least 3 series"),
+        (lambda d: from_formula("y ~ [x1 ~ z1]", d, subset=[True]), "subset must"),
+        (lambda d: from_formula("y ~ [x1 ~ z1]", d, subset=d.w > 9), "No row"),
+        (lambda d: model(d).fit().conf_set(), "pass name, one of 'x1', 'x2'"),
         (lambda d: model(d, 2.5), "k_factors must be an integer"),
         (lambda d: model(d, 2, keep="z9"), "keep names 'z9'"),
         (lambda d: model(d[:8]), "too few.*k_factors"),

@@ -236,9 +236,10 @@ def rejections(k_factors, strength, reps):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("strength", [0.01, 1])
-def test_factor_tests_keep_their_size_with_50_instruments(strength):
-    sizes = rejections(None, strength, 4000)
-    print(f"\nstrength {strength}: AR, K, CLR reject {sizes}")
+@pytest.mark.parametrize("k_factors", [2, 4])  # with two, K and CLR are AR again
+def test_factor_tests_keep_their_size_with_50_instruments(k_factors, strength):
+    sizes = rejections(k_factors, strength, 4000)
+    print(f"\n{k_factors} factors, strength {strength}: AR, K, CLR reject {sizes}")
     assert ((sizes > 0.035) & (sizes < 0.07)).all()
 
 
