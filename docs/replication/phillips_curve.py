@@ -81,6 +81,20 @@ def fits(path):
                 yield f"{sample}, {name}, {errors}", model.fit(cov_type=cov_type)
 
 
+def beside_the_paper(found, form, position, label):
+    for name, ends in PUBLISHED[form].items():
+        low, high = np.array(ends.split(), float).reshape(-1, 2)[position] / 1000
+        key = "future" if name == "gamma_f" else name
+        pieces = [f"[{a:.3f}, {b:.3f}]" for a, b in found[key].intervals]
+        yield {
+            "": f"{label}: {name}",
+            "published": f"[{low:.3f}, {high:.3f}]",
+            "sfvar": " U ".join(pieces) or "empty",
+            "best": found.least_rejected[key],
+            "p-value": found.pvalue,
+        }
+
+
 def phillips_curve(study):
     path = study.data("raw/fred_qd_2026-02.csv", SOURCE)
     if path is None:
@@ -89,33 +103,28 @@ def phillips_curve(study):
     shown = results["1985-2005, cost, HAC"].summary()
     print(shown, end="\n\n")
     (study.out / "phillips_summary.tex").write_text(shown.as_latex(), encoding="utf-8")
+    grid, reps = (11, 99) if study.quick else (None, 4999)
+    simulated = {"errors": lambda rng, n: rng.normal(size=n), "reps": reps, "rng": 0}
     for phi, bounds in BOUNDS.items():
         form, rows = phi.__name__, []
         for i, (label, res) in enumerate(results.items()):
-            found = res.nonlinear_conf_set(
-                phi, bounds, grid=11 if study.quick else None
-            )
-            for name, ends in PUBLISHED[form].items():
-                low, high = np.array(ends.split(), float).reshape(-1, 2)[i] / 1000
-                key = "future" if name == "gamma_f" else name
-                pieces = [f"[{a:.3f}, {b:.3f}]" for a, b in found[key].intervals]
-                rows.append(
-                    {
-                        "": f"{label}: {name}",
-                        "published": f"[{low:.3f}, {high:.3f}]",
-                        "sfvar": " U ".join(pieces) or "empty",
-                        "best": found.least_rejected[key],
-                        "p-value": found.pvalue,
-                    }
-                )
+            if study.quick and not label.startswith("1985-2005, cost"):
+                continue
+            found = res.nonlinear_conf_set(phi, bounds, grid=grid)
+            rows += beside_the_paper(found, form, i, label)
             if label == "1985-2005, cost, i.i.d.":
                 study.figure(f"phillips_{form}", found.plot())
+            if res.cov_type == "HAC":
+                found = res.nonlinear_conf_set(phi, bounds, grid=grid, **simulated)
+                rows += beside_the_paper(found, form, i, f"{label} MC")
         ranges = " and ".join(f"{name} {list(ends)}" for name, ends in bounds.items())
         note = (
             "95% Anderson-Rubin projections, with six factors of the lagged panel and "
             "lagged inflation as instruments. Best is the least-rejected point. The "
             f"search ranges are {ranges}. The data are not the paper's. In samples "
-            "this short the HAC test rejects too often, so its sets are too narrow."
+            "this short the HAC test rejects too often, so its sets are too narrow. "
+            "HAC MC refers the same statistic to its simulated distribution under "
+            "i.i.d. normal errors, and stands beside the paper's HAC sets too."
         )
         study.table(
             f"phillips_{form}", f"Phillips curve, {form} parameters", rows, note
