@@ -128,12 +128,12 @@ def proxy_bootstrap(study):
     )
 
 
-def one_bootstrap(rng, design, options):
+def one_bootstrap(rng, design, options, standardize=True):
     sim = simulate.yamamoto(**design, rng=rng)
     scheme = {"long-run": LongRun, "recursive": Recursive}[
         design.get("identification", "recursive")
     ]
-    fit = sfvar.SFM(sim.endog, 2).fit(1, scheme(["x1", "x2"]))
+    fit = sfvar.SFM(sim.endog, 2, standardize=standardize).fit(1, scheme(["x1", "x2"]))
     return covered(fit.irf(5, reps=DRAWS, rng=rng, **options).conf_int(), sim.irf(5))
 
 
@@ -144,6 +144,9 @@ def bootstrap(study):
         "d=.7": (high, {}),
         "d=.4, U(0,1)": (uniform, {}),
         "d=.7, U(0,1)": (high | uniform, {}),
+        "d=.4, U(0,1), raw": (uniform, {}, False),
+        "d=.7, U(0,1), raw": (high | uniform, {}, False),
+        "d=.7, U(0,1), N=200": (high | uniform | {"n_series": 200}, {}),
         "d=.7, N=10": (high | {"n_series": 10}, {}),
         "d=.7, N=10, B": (high | {"n_series": 10}, {"reestimate_factors": False}),
         "d=.4, LongRun": ({"identification": "long-run"}, {}),
@@ -153,7 +156,8 @@ def bootstrap(study):
     }
     title = "SFM, Recursive: Yamamoto's design (T=120, N=50), both shocks"
     columns = [f"h={h}" for h in range(6)]
-    tabulate(study, "bootstrap", title, one_bootstrap, designs, columns, 0.4)
+    note = f"{NOTE} Raw: standardize=False. B: reestimate_factors=False."
+    tabulate(study, "bootstrap", title, one_bootstrap, designs, columns, 0.4, note)
 
 
 def with_shocks(sim, shocks):
@@ -164,8 +168,8 @@ def with_shocks(sim, shocks):
     return replace(sim, endog=sim.endog + (factors - sim.factors) @ sim.loadings.T)
 
 
-def one_scheme(rng, name):
-    sim = simulate.zhong(nobs=400, n_series=60, rng=rng)
+def one_scheme(rng, name, n_series=125):
+    sim = simulate.zhong(nobs=400, n_series=n_series, rng=rng)
     truth = sim.irf(4)
     if name == "MaxShare":
         scheme, path = MaxShare("x1", range(5)), truth[:, 0]
@@ -188,11 +192,11 @@ def one_scheme(rng, name):
 
 def schemes(study):
     names = ("MaxShare", "Heteroskedasticity", "Signs", "Signs, set alone")
-    title = "SFM, other schemes: Zhong's panel (T=400, N=60, r=5, q=3)"
+    title = "SFM, other schemes: Zhong's panel (T=400, N=125, r=5, q=3)"
     columns = [f"h={h}" for h in range(5)]
-    tabulate(
-        study, "schemes", title, one_scheme, {n: (n,) for n in names}, columns, 0.2
-    )
+    designs = {name: (name,) for name in names}
+    designs["Heteroskedasticity, N=60"] = ("Heteroskedasticity", 60)
+    tabulate(study, "schemes", title, one_scheme, designs, columns, 0.2)
 
 
 def one_favar(rng, what):

@@ -31,6 +31,8 @@ class Recursive(Triangular):
     names: Any
 
     def __post_init__(self) -> None:
+        if isinstance(self.names, set | frozenset):
+            raise TypeError("names must be a list, since their order matters.")
         settle(self, names=plain_keys(self.names, "names"))
 
     def shock_names(self, form: ReducedForm) -> list[str]:

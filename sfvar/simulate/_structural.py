@@ -158,8 +158,9 @@ def yamamoto(
         Standard normal, with the first two series at (1, 0) and (.5, 1); or the
         paper's U(0, 1), under which the second factor is weak.
     identification : {"recursive", "long-run", "cholesky"}
-        The scheme that holds: ``Recursive(["x1", "x2"])``, ``LongRun(["x1", "x2"])``
-        or, for independent factors, ``FactorCholesky()``.
+        The scheme that holds: ``Recursive(["x1", "x2"])`` or ``LongRun(["x1", "x2"])``.
+        ``"cholesky"`` gives the paper's independent factors of equal variance, which
+        ``FactorCholesky()`` recovers only up to a rotation.
     rng : int or Generator, optional
         The seed.
     """

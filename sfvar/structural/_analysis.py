@@ -15,7 +15,7 @@ from sfvar._warnings import WeakIdentificationWarning, warn
 from sfvar.base._forecast import Forecast
 from sfvar.base._responses import Bands, ImpulseResponses
 from sfvar.data._frames import listing, position
-from sfvar.identification import FactorCholesky
+from sfvar.identification import FactorCholesky, LongRun
 from sfvar.numerics import _var
 from sfvar.numerics._idiosyncratic import ma_weights
 from sfvar.structural import _forecasting
@@ -36,6 +36,8 @@ from sfvar.structural._set_responses import SetBands, SetResponses
 from sfvar.structural._system import Instrumented
 from sfvar.structural._variance_shares import VarianceDecomposition
 from sfvar.structural._view import View, by_order, cumulate, differences, percent
+
+_NEAR_UNIT = 0.98
 
 
 class _NoBands(Bands):
@@ -168,6 +170,22 @@ class Analysis(Estimates):
         return note + (f"; {size} for {', '.join(plain)}." if plain else ".")
 
     def _caveats(self, kind: str) -> list[str]:
+        fit = self._fit
+        if isinstance(fit.scheme, LongRun):
+            if (root := _var.spectral_radius(self.coefs)) > _NEAR_UNIT:
+                return [
+                    f"The VAR has a root of {root:.3f}, so long-run restrictions "
+                    "identify the shocks only weakly."
+                ]
+        elif isinstance(fit.scheme, FactorCholesky) and not len(fit.design.observed):
+            # The gap between two log eigenvalues has a standard error of 2 / √T.
+            gaps = -np.diff(np.log(fit.estimate.eigenvalues))[: self.k_shocks]
+            if (gaps < 4 / np.sqrt(self.nobs)).any():
+                j = int(gaps.argmin()) + 1
+                return [
+                    f"Factors {j} and {j + 1} have nearly equal eigenvalues, so their "
+                    "shocks are barely identified and the bands are too narrow."
+                ]
         return []
 
     def irf(

@@ -44,7 +44,7 @@ class Estimates(BaseResults):
 
     @cached_property
     def _sample(self) -> Sample:
-        self.model._require_data("This")
+        self.model._require_data("This method")
         values = _var.lagged(self._estimate.factors, self.k_ar, self._fixed)
         regressors = Regressors(values, _var.cholesky(values.T @ values))
         return Sample(
@@ -69,6 +69,9 @@ class Estimates(BaseResults):
         # After the named series come the best explained, spread over the panel.
         parts = np.array_split(np.arange(len(panel.names)), min(len(panel.names), 12))
         best = [int(part[self._fit.rsquared[part].argmax()]) for part in parts]
+        titled = [i for i, title in enumerate(panel.titles) if title != panel.names[i]]
+        if len(titled) <= len(panel.names) // 2:  # a few labels mark what matters
+            best = [*titled, *best]
         shocks = range(len(self.shock_names))
         last = len(design.observed) * isinstance(self._fit.scheme, FactorCholesky)
         freq = _dates.frequency(panel.index) if _dates.is_dated(panel.index) else None

@@ -15,8 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sfvar._typing import Array
+from sfvar.identification import LongRun
 from sfvar.numerics import _var
-from sfvar.structural._estimate import Design, Estimate
+from sfvar.structural._estimate import Estimate
+from sfvar.structural._system import System
 
 _HALVINGS = 5
 
@@ -67,28 +69,40 @@ def measure(truth: Parameters, mean: Parameters) -> Bias:
     return Bias(mean.coefs - truth.coefs, mean.loadings - truth.loadings, shocks, noise)
 
 
-def guarded(coefs: Array, bias: Array) -> Array:
-    """Remove as much of the bias as leaves the VAR stable; none if it is not."""
-    if _var.is_stable(coefs - bias):
+def guarded(coefs: Array, bias: Array, halfway: bool) -> Array:
+    """
+    Remove as much of the bias as leaves the VAR stable; none if it is not.
+
+    With `halfway`, the largest root may go only half of the way to one. Long-run
+    restrictions need that, since at a unit root they identify another shock.
+    """
+    ceiling = min((1 + _var.spectral_radius(coefs)) / 2, 1) if halfway else 1.0
+    scale = ceiling ** -np.arange(1.0, len(coefs) + 1)[:, None, None]
+
+    def allowed(share: float) -> bool:
+        return _var.is_stable((coefs - share * bias) * scale)
+
+    if allowed(1):
         return coefs - bias
-    if not _var.is_stable(coefs):
+    if not allowed(0):
         return coefs
     share = 0.0
     for halving in range(1, _HALVINGS + 1):
-        if _var.is_stable(coefs - (share + 0.5**halving) * bias):
+        if allowed(share + 0.5**halving):
             share += 0.5**halving
     return coefs - share * bias
 
 
-def correct(fit: Estimate, design: Design, bias: Bias, change: Array) -> Estimate:
+def correct(fit: Estimate, system: System, bias: Bias, change: Array) -> Estimate:
     """Correct an estimate whose factors are the rotation `change` of the basis."""
-    back = np.linalg.inv(change)
-    coefs = guarded(_var.lag_coefs(fit.params, design.lags), change @ bias.coefs @ back)
+    back, observed = np.linalg.inv(change), system.design.observed
+    halfway = isinstance(system.scheme, LongRun)
+    coefs = guarded(system.coefs(fit), change @ bias.coefs @ back, halfway)
     params = fit.params.copy()
     rows = coefs.transpose(0, 2, 1).reshape(-1, len(change))
     params[len(params) - len(rows) :] = rows
     loadings = fit.loadings - bias.loadings @ back
-    loadings[design.observed] = fit.loadings[design.observed]
+    loadings[observed] = fit.loadings[observed]
     shrink = change @ bias.shocks @ back
     return dataclasses.replace(
         fit,

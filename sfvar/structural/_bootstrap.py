@@ -126,9 +126,7 @@ class _Worker:
                 try:
                     if self.bias is not None:
                         change = self._change(sample, factors)
-                        fit = _bias.correct(
-                            sample.fit, self.system.design, self.bias, change
-                        )
+                        fit = _bias.correct(sample.fit, self.system, self.bias, change)
                         sample = sample._replace(fit=fit)
                     rotation = self._identify(sample, factors, rng)
                     extra = self.extra(sample, rotation) if self.extra else np.empty(0)
@@ -236,7 +234,7 @@ class Bootstrap:
         )
         if options.bias_correction:
             bias = self._measure_bias(worker)
-            model = _bias.correct(model, system.design, bias, np.eye(len(model.sigma)))
+            model = _bias.correct(model, system, bias, np.eye(len(model.sigma)))
             worker = replace(
                 worker, bias=bias, source=ModelSamples(*data, model, bias.noise)
             )

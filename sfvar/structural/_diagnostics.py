@@ -96,12 +96,15 @@ class FundamentalnessTest(HypothesisTest):
         """Plot the bootstrap distribution of the smallest modulus."""
         if len(self.roots) == 0:
             raise ValueError("There are no roots to plot: the series are fundamental.")
+        if len(self.draws) == 0:
+            raise ValueError("There are no draws to plot. Test again with reps=999.")
         figure, (ax,) = style.small_multiples(1)
         top = max(2.0, 1.5 * self.statistic)
         bins = np.linspace(0, top, 41)
         ax.hist(np.minimum(self.draws, top), bins, color=style.COLORS[0], alpha=0.6)
         ax.axvline(1, color="black", linewidth=0.8)
         ax.axvline(self.statistic, color=style.COLORS[1], linestyle="--")
+        ax.yaxis.get_major_locator().set_params(integer=True)
         ax.set_xlabel("Modulus", fontsize=8)
         ax.set_ylabel("Draws", fontsize=8)
         note = (

@@ -81,8 +81,8 @@ class FirstStage(Reportable):
 
     @property
     def is_weak(self) -> bool:
-        """Whether the effective F is below its critical value."""
-        return self.effective_f < self.critical_value
+        """Whether the effective F is below its critical value, or `wald` is at 5%."""
+        return self.effective_f < self.critical_value or self.wald_pvalue > 0.05
 
     def _strength(self) -> pd.DataFrame:
         values = {

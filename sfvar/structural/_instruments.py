@@ -137,8 +137,9 @@ def identify(
     if stage.is_weak:
         warn(
             f"Weak first stage: the effective F for {stage.series!r} is "
-            f"{stage.effective_f:.2f}, below its critical value of "
-            f"{stage.critical_value:.2f}. Use irf(bands='ar'), which stays valid; a "
+            f"{stage.effective_f:.2f} against a critical value of "
+            f"{stage.critical_value:.2f}, and the Wald test of no relevance has p = "
+            f"{stage.wald_pvalue:.3f}. Use irf(bands='ar'), which stays valid; a "
             "normalising series that is an observed factor often helps.",
             WeakInstrumentWarning,
         )

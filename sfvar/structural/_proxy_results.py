@@ -188,7 +188,7 @@ class ProxyResults(StructuralResults):
         rows, note = self._labels().choose_series(series, "series", 15)
         table = self._params_table(alpha, rows)
         if self.k_factors:
-            table["R2"] = [fixed(self._fit.rsquared[i], 2) for i in rows]
+            table["R²"] = [fixed(self._fit.rsquared[i], 2) for i in rows]
         facts = self._facts()
         facts[1:1] = [("Method", _METHODS[scheme.method])]
         facts.append(("Instrument dates", stage.nobs))

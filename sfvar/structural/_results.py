@@ -234,7 +234,8 @@ class StructuralResults(Analysis):
         series : list of names
             As many series as there are shocks.
         reps, rng, n_jobs, progress, **bootstrap
-            As in `irf`. The paper uses ``resample="panel"``.
+            As in `irf`. The paper uses ``resample="panel"``. ``reps=0`` gives the
+            roots alone.
         """
         rows, fit = positions(series, self.names, "series"), self._estimate
         if len(rows) != self.k_shocks:
@@ -244,7 +245,7 @@ class StructuralResults(Analysis):
             )
         # The roots do not depend on how the shocks are identified.
         system = dataclasses.replace(self._system, scheme=FactorCholesky())
-        options = parse_options(system, reps, rng, n_jobs, progress, bootstrap)
+        options = parse_options(system, reps or 2, rng, n_jobs, progress, bootstrap)
         spread = np.sqrt(fit.sigma.diagonal())
 
         def roots(loadings: Array, coefs: Array, impact: Array) -> Array:
@@ -266,7 +267,9 @@ class StructuralResults(Analysis):
             np.full(1, np.inf),
         )
         note = "With as many shocks as factors there are no roots."
-        if self.k_shocks < len(spread):
+        if len(found) and reps == 0:
+            pvalue, smallest, note = np.nan, np.empty(0), "No draws were made."
+        elif len(found):
             sample = self._sample._replace(z=None)
             run = Bootstrap(system, sample, self._fixed, np.eye(len(rows)), options)
             each, model = zip(*run.draws[:3], strict=True), run.model

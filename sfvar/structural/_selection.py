@@ -19,6 +19,7 @@ from sfvar.base._response_plots import plot_irfs
 from sfvar.base._responses import ImpulseResponses, choose_horizons
 from sfvar.base._tables import Report, Summary, fixed
 from sfvar.data._dates import format_span
+from sfvar.data._frames import positions
 from sfvar.structural._system import Sample, System
 
 if TYPE_CHECKING:
@@ -34,7 +35,8 @@ class InstrumentSelection(Selection):
     Attributes
     ----------
     table : DataFrame
-        A row per subset, labelled by its names: ``k``, ``J``, ``df``, ``pvalue``,
+        A row per subset, as in ``table.loc["z1, z2"]``: ``instruments`` (a tuple of
+        names), ``k``, ``J``, ``df``, ``pvalue``,
         ``critical``, ``bic``, ``aic`` and ``hqic``.
     selected : dict
         From ``"bic"``, ``"aic"``, ``"hqic"``, ``"downward"`` and ``"upward"`` to a
@@ -80,12 +82,8 @@ class InstrumentSelection(Selection):
             table = table.nsmallest(_MOST_ROWS, "bic")
             notes.append(f"Showing the best {_MOST_ROWS} by BIC; all are in .table.")
         numbers = ["J", "pvalue", "critical", "bic", "aic", "hqic"]
-        table = table.assign(**{c: table[c].map(fixed) for c in numbers}).drop(
-            columns="k"
-        )
-        table.index = pd.Index(
-            [", ".join(names) for names in table.index], name="instruments"
-        )
+        table = table.assign(**{c: table[c].map(fixed) for c in numbers})
+        table = table.drop(columns=["instruments", "k"]).rename_axis("instruments")
         picks = {
             k: ", ".join(v) or "no subset passes" for k, v in self.selected.items()
         }
@@ -106,8 +104,8 @@ def select(
     dates = system.dates[~np.isnan(sample.z[:, 0])]
     sizes = range(2, len(names) + 1)
     subsets = [c for size in sizes for c in combinations(range(len(names)), size)]
-    index = pd.Index([tuple(names[j] for j in c) for c in subsets], tupleize_cols=False)
-    table = pd.DataFrame({"k": [len(c) for c in subsets]}, index.rename("instruments"))
+    members = [tuple(names[j] for j in c) for c in subsets]
+    table = pd.DataFrame({"instruments": members, "k": [len(c) for c in subsets]})
     table["J"] = [
         system.solve(sample.fit, moments.subset(list(c))).j_stat for c in subsets
     ]
@@ -118,9 +116,9 @@ def select(
     selected = {}
     for name, bonus in {"bic": log_n, "aic": 2, "hqic": 2.01 * np.log(log_n)}.items():
         table[name] = table["J"] - bonus * table["df"]
-        selected[name] = table[name].idxmin()
+        selected[name] = members[table[name].idxmin()]
     passing = table[table["pvalue"] > alpha]
-    best = {k: rows["J"].idxmin() for k, rows in passing.groupby("k")}
+    best = {k: members[rows["J"].idxmin()] for k, rows in passing.groupby("k")}
     selected["downward"] = best[max(best)] if best else ()
     first_failure = next(k for k in range(2, len(names) + 2) if k not in best)
     selected["upward"] = best.get(first_failure - 1, ())
@@ -135,6 +133,7 @@ def select(
             "every two instruments disagree about the shock."
         )
         warn(notes[-1], SpecificationWarning)
+    table.index = pd.Index([", ".join(each) for each in members], name="subset")
     return InstrumentSelection(table, selected, notes, refit)
 
 
@@ -190,14 +189,18 @@ class InstrumentComparison:
             table = pd.concat(
                 [own.iloc[rows], own.mean().to_frame("Mean, all series").T]
             )
-            strength = self.results[name].first_stage.effective_f
-            tables.append((f"{name} (effective F {strength:.2f})", table.map(fixed)))
+            stage = self.results[name].first_stage
+            strength = f"effective F {stage.effective_f:.2f}, MSW Wald {stage.wald:.2f}"
+            tables.append((f"{name} ({strength})", table.map(fixed)))
         title = "Standard errors: one instrument over all instruments"
         return Summary(Report(title, [], tables, [self._note, *[note] * bool(note)]))
 
-    def plot(self, **kwargs: Any) -> Figure:
-        """Overlay the responses on the joint fit's bands; see `sfvar.plot_irfs`."""
-        return plot_irfs(self.irfs, **kwargs)
+    def plot(self, instruments: Columns | None = None, **kwargs: Any) -> Figure:
+        """Overlay `instruments` (by default all) on the joint fit; see `plot_irfs`."""
+        joint, *alone = self.irfs
+        if instruments is not None:
+            alone = [alone[j] for j in positions(instruments, alone, "instruments")]
+        return plot_irfs({name: self.irfs[name] for name in (joint, *alone)}, **kwargs)
 
     def __repr__(self) -> str:
         return self.summary().as_text()

@@ -132,7 +132,9 @@ def test_the_seed_fixes_the_rotations():
 def test_no_acceptance_names_the_restrictions_that_fail():
     model = sfvar.SFM(ENDOG.assign(twin=2 * ENDOG["x1"] + 1), 3)
     scheme = Signs({"s": {"x1": "+", "twin": "-", "x4": "+"}}, [0], 0, max_tries=5000)
-    with pytest.raises(ValueError, match=r"none of 5,000.*'twin' at horizon 0") as error:
+    with pytest.raises(
+        ValueError, match=r"none of 5,000.*'twin' at horizon 0"
+    ) as error:
         model.fit(1, scheme)
     assert "x4" not in str(error.value)
 

@@ -239,3 +239,21 @@ def test_the_wild_bootstrap_is_refused_with_instruments():
 def test_bad_options(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         FIT.irf(**options)
+
+
+def test_long_run_correction_stays_clear_of_a_unit_root():
+    endog = small_var(60)[0][["a"]].cumsum() - np.arange(60)[:, None]
+    fit = plain_var(endog).fit(1, LongRun("a"))
+    rho, run = fit.coefs.item(), fit.irf(1, reps=100, rng=0)._bands.bootstrap
+    assert rho < run.model.params[-1, 0] < (1 + rho) / 2
+
+
+def test_fragile_identification_is_noted():
+    equal = simulate.yamamoto(120, 400, identification="cholesky", rng=0).endog
+    trending = simulate.yamamoto(3000, persistence=0.795, rng=0).endog
+    for endog, scheme, words in [
+        (equal, FactorCholesky(), "nearly equal eigenvalues"),
+        (trending, LongRun("x1"), "only weakly"),
+    ]:
+        assert words in " ".join(sfvar.SFM(endog, 2).fit(1, scheme).irf(1)._notes)
+        assert len(sfvar.SFM(endog, 2).fit(1, Recursive("x1")).irf(1)._notes) == 1

@@ -32,7 +32,7 @@ def test_fundamentalness_of_a_moving_average(resample):
 
 def test_roots_make_the_responses_singular():
     fit = sfvar.SFM(zhong()[0], 5, 3).fit(2)
-    test = fit.test_fundamentalness(["x1", "x2", "x3"], reps=5, resample="panel")
+    test = fit.test_fundamentalness(["x1", "x2", "x3"], reps=0)
     assert len(test.roots) == 4
     loadings = fit.loadings.to_numpy()
     impact = np.linalg.lstsq(loadings, fit.irf(0).irfs[0])[0]

@@ -126,9 +126,9 @@ def test_selection_finds_the_valid_pair(doubtful):
     selection = doubtful.select_instruments(alpha=0.001)
     assert set(selection.selected.values()) == {("z1", "z2")}
     assert len(selection.table) == 11
-    for names, row in selection.table.iterrows():
-        test = doubtful.refit(list(names)).test_overid()
-        close(row[["J", "df"]], [test.statistic, test.df])
+    for _, row in selection.table.iterrows():
+        test = doubtful.refit(row["instruments"]).test_overid()
+        close([row["J"], row["df"]], [test.statistic, test.df])
         close(row["bic"], test.statistic - test.df * np.log(doubtful.nobs))
     assert selection.refit("bic").instrument_names == ["z1", "z2"]
     assert "z1, z2" in selection.summary().as_latex()
@@ -146,7 +146,9 @@ def test_selection_uses_one_common_sample():
     z = Z.copy()
     z.iloc[:100, 3] = np.nan
     table = sfmiv(z, instrument_missing="zero").fit(1).select_instruments().table
-    close(table["J"].iloc[0], sfmiv(Z.iloc[100:, :2]).fit(1).test_overid().statistic)
+    close(
+        table.loc["z1, z2", "J"], sfmiv(Z.iloc[100:, :2]).fit(1).test_overid().statistic
+    )
 
 
 def test_selection_refuses_too_many_instruments():
@@ -171,7 +173,7 @@ def test_comparison_of_each_instrument_with_all():
     ratio = alone.stderr()[:, 5, 0] / fit.irf(4).stderr()[:, 5, 0]
     close(comparison.ratios().loc[("z2", "x6")], ratio)
     assert "z4 (effective F" in comparison.summary().as_text()
-    lines = comparison.plot(response="x6").axes[0].lines
+    lines = comparison.plot(["z2"], response="x6").axes[0].lines
     assert any(
         np.array_equal(x.get_ydata(), comparison.irfs["z2"].irfs[:, 5, 0])
         for x in lines
