@@ -20,7 +20,7 @@ from sfvar.numerics._criteria import (
     judge,
     scree,
 )
-from sfvar.numerics._em import extract
+from sfvar.numerics._em import extract, runaway, runaway_dates
 from sfvar.numerics._pca import Components, centre
 
 DEFAULT_MAX_FACTORS = 12
@@ -40,8 +40,9 @@ def default_max_factors(values: Array) -> int:
 def _warn_unless(converged: bool) -> None:
     if not converged:
         warn(
-            "EM did not converge for every candidate, so the criteria are approximate. "
-            "Leave the sparsest series out of factor_series, or shorten the sample.",
+            "EM did not converge, or filled cells with extreme values, so the criteria "
+            "are in doubt. Try fewer factors, drop nearly empty dates, or leave the "
+            "sparsest series out of factor_series.",
             ConvergenceWarning,
         )
 
@@ -93,13 +94,12 @@ def choose_k_factors(
         return check_count(k_factors, "k_factors", low), None
     name = check_choice(k_factors, "k_factors, if not a number,", FACTOR_CRITERIA)
     most = default_max_factors(values)
-    verdicts = judge_factors(values, most, [name], standardize)[1]
-    if not verdicts:
+    if dimensions(values) < (needed := most + max(LOOKAHEAD.get(name, 0), 2)):
         raise ValueError(
-            f"k_factors={name!r} needs at least {most + LOOKAHEAD[name]} series, and "
-            "more dates than that. Give k_factors as a number."
+            f"k_factors={name!r} needs at least {needed} series, and more dates than "
+            "that. Give k_factors as a number."
         )
-    choice = verdicts[name].choice
+    choice = judge_factors(values, most, [name], standardize)[1][name].choice
     if choice < low:
         raise ValueError(
             f"k_factors={name!r} finds {choice} factors, and the model needs at least "
@@ -151,7 +151,11 @@ def judge_shocks(
     x, verdicts = centred / scale, {}
     try:
         factors, eigenvalues, completed = extract(centred, k_factors, scale)
-        converged = completed is None or completed.converged
+        converged = completed is None or (
+            completed.converged
+            and not runaway(x, completed.values).any()
+            and not runaway_dates(x, completed.values).any()
+        )
         if "bai-ng" in names:
             components, cells = Components(factors, eigenvalues), (~np.isnan(x)).sum()
             verdicts["bai-ng"] = shocks.bai_ng(components, maxlags, cells / n)

@@ -9,8 +9,9 @@ from sfvar._warnings import DataWarning, warn
 from sfvar.base._covariance import Covariance
 from sfvar.base._panel import Panel, warn_unless_converged
 from sfvar.base._records import data_field, record
+from sfvar.data._dates import format_date
 from sfvar.data._frames import check_full_rank, listing
-from sfvar.numerics._em import Completed, extract, runaway
+from sfvar.numerics._em import Completed, extract, runaway, runaway_dates
 from sfvar.numerics._pca import centre, fit_loadings
 
 
@@ -96,7 +97,16 @@ def _marginal_squares(panel: Panel, factors: Array, loadings: Array) -> Array:
 
 def _check_completion(panel: Panel, source: Array, completed: Completed) -> None:
     warn_unless_converged(completed)
-    if completed.converged and (wild := runaway(source, completed.values)).any():
+    if (thin := runaway_dates(source, completed.values)).any():
+        seen = ~np.isnan(source[thin.argmax()])
+        warn(
+            f"At {format_date(panel.index[thin.argmax()])}, only {seen.sum()} of "
+            f"{len(seen)} series are observed. EM filled the others with extreme "
+            "values, and these shape the factors. Shorten the sample; differencing "
+            "leaves the first rows nearly empty.",
+            DataWarning,
+        )
+    elif completed.converged and (wild := runaway(source, completed.values)).any():
         names = [panel.names[i] for i in panel.factor_series[wild]]
         warn(
             f"EM filled {listing(names)} with values far larger than their data, and "

@@ -113,7 +113,11 @@ class DimensionSelection(Selection):
         if name in self._verdicts and (cutoff := self._verdicts[name].threshold):
             ax.axhline(cutoff, color=style.GREY, lw=0.8)
         if name == "onatski":
-            ax.set_yscale("symlog", linthresh=1)
+            # Early gaps can dwarf the threshold, which must stay in view.
+            if column.max() > 10:
+                ax.set_yscale("symlog", linthresh=1)
+                ax.yaxis.set_major_formatter("{x:g}")
+            ax.set_ylim(0, 1.3 * max(column.max(), 1))
 
 
 def select_factors(

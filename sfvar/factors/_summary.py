@@ -58,6 +58,10 @@ def _notes(results: FactorModelResults) -> list[str]:
         )
     if panel.exog_names:
         notes.append(f"Controls: {', '.join(panel.exog_names)}. R² is net of them.")
+    if fit.iterations:
+        notes.append(
+            "Eigenvalues are of the completed panel, R² of the observed cells."
+        )
     if not fit.converged:
         notes.append(f"EM did not converge in {fit.iterations} iterations.")
     return notes + panel.notes()

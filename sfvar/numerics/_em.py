@@ -181,6 +181,22 @@ def runaway(x: Array, filled: Array) -> Array:
     return made > given * np.maximum(3, 16 * holes / (n - holes))
 
 
+def runaway_dates(x: Array, filled: Array) -> Array:
+    """
+    Flag the dates, mostly missing, whose filled cells are extreme and data are not.
+
+    A few series that barely load on some factor leave it free at such a date.
+    """
+    holes = np.isnan(x)
+    flags = holes.mean(axis=1) > 0.5
+    if flags.any():
+        rows = filled[flags] ** 2 / np.mean(filled**2, axis=0, where=~holes)
+        made = np.mean(rows, axis=1, where=holes[flags])
+        given = np.mean(rows, axis=1, where=~holes[flags])
+        flags[flags] = made > 9 * np.maximum(given, 1)
+    return flags
+
+
 def _net_of_fixed(values: Array, controls: Array | None = None) -> Array:
     """Take the constant and any controls out of a completed panel."""
     fixed = _fixed_basis(len(values), controls)

@@ -211,6 +211,14 @@ def test_saving_without_data_keeps_the_tables(normalize):
         loaded.model.select_k_factors()
 
 
+@pytest.mark.parametrize("k", [3, 8])
+def test_a_nearly_empty_date_is_named(k):
+    fred = sfvar.datasets.load_fred_md()
+    panel = sfvar.transform(fred.data, fred.tcodes)
+    with pytest.warns(sfvar.DataWarning, match=r"At 1959-01.*Shorten the sample"):
+        FactorModel(panel, k, missing="em").fit()
+
+
 def test_summaries_are_short_and_take_series():
     results = FactorModel(static(0, 200, 120, 8).panel, 8).fit()
     text = results.summary().as_text()

@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 import sfvar
+from sfvar.base._dimension import choose_k_shocks
 from sfvar.factors import FactorModel
 from tests.factors.designs import standardized
 
@@ -49,6 +51,7 @@ def test_the_last_digit_differs_by_the_constants(panel):
     assert theirs < ours < theirs + 0.0005
 
 
+@pytest.mark.filterwarnings("ignore:EM did not converge")  # at ten factors; see below
 @pytest.mark.parametrize(
     "k",
     [
@@ -68,7 +71,9 @@ def test_stock_watson_dynamic_factors(panel, data_dir, k):
 
 def test_a_factor_given_over_to_filled_cells_warns(panel):
     with pytest.warns(sfvar.DataWarning, match="POLUNC"):
-        FactorModel(panel, 10, missing="em").fit()
+        results = FactorModel(panel, 10, missing="em").fit()
+    with pytest.warns(ConvergenceWarning, match="extreme values"):
+        choose_k_shocks(results.model.endog, 10, 4, "bai-ng")
 
 
 @pytest.mark.filterwarnings("ignore:Set .* outliers")

@@ -50,7 +50,14 @@ def one_sample(truth):
     ("design", "invalid"),
     [
         ({}, "^$"),
-        ({"n": 100, "width": 30}, "^$"),
+        pytest.param(
+            {"n": 100, "width": 30},
+            "^$",
+            marks=pytest.mark.xfail(
+                reason="loadings have a bias of order 1/N, and under-cover", strict=True
+            ),
+        ),
+        ({"n": 100, "width": 300}, "^$"),
         ({"holes": 0.1, "ragged": True}, "^$"),
         ({"serial": 0.5}, "loadings HC0"),
         ({"cross": 0.5}, "factors (?:nonrobust|HC.)|, HC0"),
@@ -74,7 +81,7 @@ def test_number_of_factors(design):
     models = (FactorModel(panel, missing="em") for panel in panels)
     rates = (pd.DataFrame(m.select_k_factors(8).selected for m in models) == 3).mean()
     print(design, rates.to_dict())
-    assert rates[["icp2", "gr", "onatski"]].max() >= 0.9
+    assert rates[["icp2", "gr", "onatski"]].min() >= 0.9
 
 
 @pytest.mark.parametrize(

@@ -87,3 +87,12 @@ def test_runaway_flags_only_wild_fills():
     assert not _em.runaway(x, filled).any()
     filled[:60, -1] = 5.0
     assert np.flatnonzero(_em.runaway(x, filled)).tolist() == [29]
+
+
+def test_runaway_dates_spares_a_true_shock():
+    x = np.random.default_rng(0).standard_normal((300, 40))
+    filled = x.copy()
+    filled[0, 5:] *= 10  # wild fills beside ordinary data
+    filled[1] *= 10  # a large shock, seen in the observed cells too
+    x[:3, 5:] = np.nan
+    assert np.flatnonzero(_em.runaway_dates(x, filled)).tolist() == [0]
