@@ -6,6 +6,7 @@ from importlib import import_module
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import optimize, stats
 
 from sfvar import FactorIVRegression
 
@@ -140,6 +141,24 @@ def test_sets_equal_ivmodels(name, test):
         for end in np.ravel(ours):
             pvalue = getattr(peer, function)(beta=np.array([end]), **given)[1]
             assert pvalue == pytest.approx(0.05, abs=1e-6)
+
+
+def test_k_set_is_wider_where_ivmodels_stops_at_a_local_minimum():
+    # Their set for this model ends at 1.57. Their own joint K accepts far beyond.
+    res = load("card-three")[1].fit()
+    joint = arrays("card-three", ["educ", "exper", "expersq"])
+    end = res.conf_set("educ", "k").hull[1]
+    test, free = res._test([4, 5, 6], "k"), np.array([18.3, -0.924])
+    for value in np.linspace(1.5, end, 12):  # follow the narrow trough
+        free = optimize.minimize(
+            lambda free, value=value: test(np.array([[value, *free]]))[0, 0],
+            free,
+            method="Nelder-Mead",
+            options={"xatol": 1e-7, "fatol": 1e-9},
+        ).x
+    theirs = peer.lagrange_multiplier_test(beta=np.array([end, *free]), **joint)[0]
+    assert end > 3.7
+    assert stats.chi2.sf(theirs, 1) == pytest.approx(0.05, abs=1e-6)
 
 
 def test_cragg_donald_equals_ivmodels():
