@@ -27,13 +27,14 @@ class Filtered:
 
     def __init__(self, y: Array, fit: Fit) -> None:
         system, mixing = balanced(fit.system, fit.scale)
-        self.notes = [
-            f"The estimate of {name} is not positive definite, so the filter uses the "
-            "nearest matrix that is. method='qmle' needs no such repair."
-            for name in system.indefinite()
-        ]
-        for note in self.notes:
-            warn(note, EstimationWarning)
+        self.notes: list[str] = []
+        if faulty := system.indefinite():
+            self.notes.append(
+                f"The filter replaces {' and '.join(faulty)} by the nearest matrix "
+                "that is positive definite, so factors and forecast intervals may be far "
+                "off. Fit with method='qmle'."
+            )
+            warn(self.notes[0], EstimationWarning)
         self.system, self.y, self.scale = admissible(system), y / fit.scale, fit.scale
         errors, k = disturbances(self.y, system.coefs), len(mixing)
         self.factors = self.stderr = errors[:, :0]

@@ -310,6 +310,8 @@ class LatentFactorVARResults(BaseResults):
             warn(notes[-1], EstimationWarning)
         notes += [f"A factor shock is {size}."] * bool(k)
         notes += [f"Shocks are multiplied by {float(scale):g}."] * (scale != 1)
+        if self.method == "iv" and self.diagnostics["weak"].any():
+            notes.append("Identification is weak, so the bands may mislead.")
         shocks = Shocks(periods, n + k, float(scale), bool(orth))
         method: Bands
         if bands == "delta":

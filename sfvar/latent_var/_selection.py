@@ -13,7 +13,7 @@ from sfvar.base._hypothesis import Selection
 from sfvar.base._tables import Report, fixed
 from sfvar.latent_var import _steps
 from sfvar.latent_var._estimation import noise_scale
-from sfvar.latent_var._system import disturbances, flat, lags_of
+from sfvar.latent_var._system import damped, disturbances, flat, lags_of
 from sfvar.numerics import _var
 
 
@@ -39,7 +39,9 @@ def varma_bic(xi: Array, most: int) -> Array:
     Compute BIC for VARMA(q, q) models of `xi`, q = 1 to `most`.
 
     The models are fitted by Hannan and Rissanen's (1982) regressions, in which the
-    residuals of a long autoregression stand in for the innovations.
+    residuals of a long autoregression stand in for the innovations. Those
+    regressions flatter large models, so each is judged by the innovations that its
+    own recursion gives.
     """
     total, k = xi.shape
     long = max(min(int(np.log(total) ** 1.5), total // (4 * k)), 2 * most)
@@ -47,7 +49,10 @@ def varma_bic(xi: Array, most: int) -> Array:
     x, left = flat(lags_of(both, 1, most, long + most)), xi[long + most :]
     values = np.empty(most)
     for q in range(1, most + 1):
-        resid = _var.least_squares(x[:, : 2 * k * q], left).resid
+        params = _var.least_squares(x[:, : 2 * k * q], left).params
+        ar, ma = np.split(params.reshape(q, 2 * k, k).swapaxes(1, 2), 2, axis=2)
+        forcing = disturbances(xi, ar)[None]
+        resid = _var.simulate(damped(-ma), np.zeros((q, k)), forcing)[0, -len(x) :]
         size = np.linalg.slogdet(resid.T @ resid / len(x))[1]
         values[q - 1] = size + 2 * k * k * q * np.log(len(x)) / len(x)
     return values
@@ -117,8 +122,9 @@ def select_order(
         check_instrument_lags(n, k, p, m, len(y))
         orders = _steps.Orders(k, p, 1, m, 1)
         found = _steps.three_steps(z, orders, kernel, tests=(False, False))
-        system = found.build(found.point)
-        xi = disturbances(z, system.coefs) @ system.loadings
+        errors = disturbances(z, found.build(found.point).coefs) @ span.vectors
+        # Net of η, ξ has less noise, and less of the error in C.
+        xi = _var.least_squares(errors[:, k:], errors[:, :k]).resid
         values = varma_bic(xi, most_factor_lags)
         selected["factor_lags"] = best = int(values.argmin()) + 1
         for q, value in enumerate(values, 1):

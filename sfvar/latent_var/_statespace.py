@@ -11,6 +11,7 @@ from statsmodels.tsa.statespace import kalman_smoother as ks
 from sfvar._typing import Array
 from sfvar.latent_var._system import (
     System,
+    damped,
     disturbances,
     flat,
     floored,
@@ -152,9 +153,7 @@ class Likelihood:
         self.inside = start.loadings
         self.outside = np.linalg.qr(start.loadings, mode="complete")[0][:, k:]
         self.shapes = (n - k, k), (p, n, n), (q, k, k), (n * (n + 1) // 2,), (-1,)
-        phi = start.factor_coefs
-        if k and (radius := _var.spectral_radius(phi)) > 0.995:
-            phi = phi * ((0.98 / radius) ** np.arange(1, q + 1))[:, None, None]
+        phi = damped(start.factor_coefs)
         # A variance that starts at zero would stay there.
         roots = [np.linalg.cholesky(floored(s, 0.02)) for s in start[3:]]
         self.start = self._pack(np.zeros((n - k, k)), start.coefs, phi, *roots)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sfvar._typing import Array
+from sfvar.numerics._var import spectral_radius
 
 
 class System(NamedTuple):
@@ -116,6 +117,13 @@ def floored(matrix: Array, floor: float) -> Array:
     """Raise the eigenvalues of a symmetric matrix to at least `floor`."""
     values, vectors = np.linalg.eigh(matrix)
     return (vectors * np.maximum(values, floor)) @ vectors.T
+
+
+def damped(coefs: Array) -> Array:
+    """Shrink a VAR's eigenvalues if the largest is near or beyond one."""
+    if coefs.size == 0 or (radius := spectral_radius(coefs)) <= 0.995:
+        return coefs
+    return coefs * ((0.98 / radius) ** np.arange(1, len(coefs) + 1))[:, None, None]
 
 
 def wide(coefs: Array) -> Array:

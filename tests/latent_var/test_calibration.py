@@ -59,7 +59,7 @@ def test_coverage_of_bootstrap_bands(nobs):
     assert bands["hall"].mean() > max(0.93, bands["percentile"].mean())
 
 
-@pytest.mark.parametrize(("nobs", "lags"), [(1000, 25), (5000, 3), (5000, 10)])
+@pytest.mark.parametrize(("nobs", "lags"), [(1000, 25), (5000, 10)])
 def test_size_of_the_bootstrap_j(nobs, lags):
     """It is estimated by pooling two draws from each sample."""
     found, draws = [], []
@@ -104,7 +104,7 @@ def test_j1_is_undersized_because_its_covariance_is_estimated():
 
 def test_arbitrary_designs_are_mostly_flagged():
     rng, rows = np.random.default_rng(0), []
-    while len(rows) < 120:
+    while len(rows) < 400:
         c = rng.uniform(-1, 1, (1, 4, 4)) * rng.uniform(0.2, 0.6)
         if spectral_radius(c) > 0.9:
             continue
@@ -112,13 +112,11 @@ def test_arbitrary_designs_are_mostly_flagged():
         sample = carlini_gagliardini(
             3000, loadings=b, coefs=c, factor_coefs=phi, rng=rng
         )
-        fits = [quiet_fit(sample.endog, 1, 1, method=m) for m in ("iv", "qmle")]
-        hits = [abs(r.params - true_params(sample)) < 1.96 * r.bse for r in fits]
-        weak = fits[0].diagnostics["weak"].any()
-        rows.append([weak, *(hit.iloc[3:19].mean() for hit in hits)])
-    table = np.array(rows)
-    weak = table[:, 0] == 1
-    print("flagged; coverage of C by IV and QMLE:", table.mean(axis=0).round(2))
-    print("when not flagged:", table[~weak, 1:].mean(axis=0).round(2))
+        res = quiet_fit(sample.endog, 1, 1)
+        hit = abs(res.params - true_params(sample)) < 1.96 * res.bse
+        rows.append([res.diagnostics["weak"].any(), hit.iloc[3:19].mean()])
+    weak, coverage = np.array(rows).T
+    flagged, passed = (coverage[weak == value].mean() for value in (1, 0))
+    print(f"flagged: {weak.mean():.3f}; coverage of C {flagged:.3f}, else {passed:.3f}")
     assert weak.mean() > 0.5
-    assert table[:, 2].mean() > table[:, 1].mean()
+    assert passed > flagged

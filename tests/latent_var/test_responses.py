@@ -158,6 +158,12 @@ def test_indefinite_variances_are_never_used_silently(fitted):
         res.forecast()
 
 
+def test_responses_say_when_identification_is_weak(fitted):
+    weak = altered(fitted, conditioning=np.ones((3, 2)))
+    assert "Identification is weak" in weak.irf(1).summary().extra_txt
+    assert "weak" not in fitted.irf(1).summary().extra_txt
+
+
 def test_unstable_fits_are_not_bootstrapped(fitted):
     res = altered(fitted, factor_coefs=np.full((1, 1, 1), 1.02))
     assert fitted.is_stable()

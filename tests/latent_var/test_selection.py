@@ -3,9 +3,11 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from statsmodels.stats.sandwich_covariance import S_hac_simple
+from statsmodels.tsa.api import ARIMA
 
 from sfvar import DataWarning, LatentFactorVAR
 from sfvar.latent_var import _selection, _steps
+from sfvar.latent_var._system import damped
 from sfvar.simulate import carlini_gagliardini
 from tests.latent_var import literal
 from tests.latent_var.designs import LARGER
@@ -49,6 +51,21 @@ def test_influence_on_the_lag_restrictions(small):
 
     assert_allclose(value, weighted(np.ones(300)), atol=1e-10)
     assert_allclose(moved[dates], literal.influence(weighted, 300, dates), atol=1e-7)
+
+
+def test_bic_is_close_to_that_of_maximum_likelihood(small):
+    xi = small.factors.to_numpy() + np.random.default_rng(1).normal(size=(3000, 1))
+    resid = ARIMA(xi, order=(1, 0, 1), trend="n").fit().resid[24:]
+    expected = np.log(np.mean(resid**2)) + 2 * np.log(2976) / 2976
+    first, second = _selection.varma_bic(xi, 2)
+    assert_allclose(first, expected, atol=5e-4)
+    assert second > first
+
+
+def test_an_explosive_recursion_is_damped():
+    coefs = np.array([[[1.0]], [[0.5]]])
+    assert_allclose(abs(np.roots(np.r_[1, -damped(coefs).ravel()])).max(), 0.98)
+    assert_allclose(damped(coefs / 2), coefs / 2)
 
 
 @pytest.mark.parametrize(
