@@ -8,7 +8,6 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from statsmodels.tsa.base.tsa_model import TimeSeriesModel
 
 from sfvar._limits import check_choice
@@ -21,7 +20,6 @@ from sfvar.data._formula import Formula, split_formula
 from sfvar.data._frames import listing
 from sfvar.data._tcodes import resolve_tcodes
 from sfvar.data._terms import Evaluator, caller_env
-from sfvar.numerics._em import Completed
 
 
 @record("panel")
@@ -208,16 +206,6 @@ def check_observations(panel: Panel, k: int) -> None:
         raise ValueError(
             f"Series {listing(np.array(panel.names)[short].tolist())} have fewer than "
             f"{k + 2} observations, too few for loadings on {k} factors. Drop them."
-        )
-
-
-def warn_unless_converged(completed: Completed | None) -> None:
-    """Warn if the EM iterations ran out."""
-    if completed is not None and not completed.converged:
-        warn(
-            f"EM did not converge in {completed.iterations} iterations. Use fewer "
-            "factors, or leave the sparsest series out of factor_series.",
-            ConvergenceWarning,
         )
 
 

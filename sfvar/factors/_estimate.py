@@ -5,13 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from sfvar._typing import Array
-from sfvar._warnings import DataWarning, warn
+from sfvar.base._completion import check_completion
 from sfvar.base._covariance import Covariance
-from sfvar.base._panel import Panel, warn_unless_converged
+from sfvar.base._panel import Panel
 from sfvar.base._records import data_field, record
-from sfvar.data._dates import format_date
 from sfvar.data._frames import check_full_rank, listing
-from sfvar.numerics._em import Completed, extract, runaway, runaway_dates
+from sfvar.numerics._em import extract
 from sfvar.numerics._pca import centre, fit_loadings
 
 
@@ -95,27 +94,6 @@ def _marginal_squares(panel: Panel, factors: Array, loadings: Array) -> Array:
     return np.einsum("iab,ia->ib", roots[:, -k:, -k:], loadings) ** 2
 
 
-def _check_completion(panel: Panel, source: Array, completed: Completed) -> None:
-    warn_unless_converged(completed)
-    if (thin := runaway_dates(source, completed.values)).any():
-        seen = ~np.isnan(source[thin.argmax()])
-        warn(
-            f"At {format_date(panel.index[thin.argmax()])}, only {seen.sum()} of "
-            f"{len(seen)} series are observed. EM filled the others with extreme "
-            "values, and these shape the factors. Shorten the sample; differencing "
-            "leaves the first rows nearly empty.",
-            DataWarning,
-        )
-    elif completed.converged and (wild := runaway(source, completed.values)).any():
-        names = [panel.names[i] for i in panel.factor_series[wild]]
-        warn(
-            f"EM filled {listing(names)} with values far larger than their data, and "
-            "these shape the factors. Use fewer factors, or leave those series out "
-            "of factor_series.",
-            DataWarning,
-        )
-
-
 def estimate(
     panel: Panel, k: int, covariance: Covariance, named: tuple[int, ...]
 ) -> FactorFit:
@@ -136,7 +114,7 @@ def estimate(
             "dimensions than that. Lower it."
         ) from None
     if completed is not None:
-        _check_completion(panel, source, completed)
+        check_completion(panel, source, completed)
     known = np.where(np.isnan(centred), 0, centred) if panel.n_missing else centred
     squares = np.einsum("ti,ti->i", known, known)
     return FactorFit(

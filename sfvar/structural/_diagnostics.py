@@ -78,8 +78,8 @@ class FundamentalnessTest(HypothesisTest):
     """
     Whether a few series' common components reveal all the shocks.
 
-    `statistic` is the smallest modulus among the roots. `pvalue` is the bootstrap
-    probability of so low an estimate if that modulus were truly one.
+    `statistic` is the smallest modulus among the roots. `pvalue` is the larger of
+    the percentile and the basic bootstrap p-value of its being one or more.
 
     Attributes
     ----------

@@ -9,9 +9,10 @@ import numpy as np
 from sfvar._limits import check_choice, check_count
 from sfvar._typing import Array
 from sfvar._warnings import UnstableVARWarning, warn
+from sfvar.base._completion import check_completion
 from sfvar.base._covariance import Covariance, parse_covariance
 from sfvar.base._dimension import choose_k_shocks
-from sfvar.base._panel import Panel, warn_unless_converged
+from sfvar.base._panel import Panel
 from sfvar.base._records import data_field, record
 from sfvar.data._frames import check_full_rank, listing
 from sfvar.identification._scheme import ReducedForm, Scheme
@@ -146,7 +147,8 @@ def start(panel: Panel, maxlags: int, trend: str) -> tuple[Design, Array, Factor
             f"k_factors={design.k_factors} is too many factors for these series: "
             f"{error}. Lower k_factors, or drop series that others add up to."
         ) from None
-    warn_unless_converged(found.completed)
+    if found.completed is not None:
+        check_completion(panel, panel.endog[:, panel.factor_series], found.completed)
     if panel.exog_names:
         names = regressor_names(panel, design)[: fixed.shape[1]]
         check_full_rank(fixed[lags:], names, "The trend and the columns of exog")

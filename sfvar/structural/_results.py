@@ -274,13 +274,15 @@ class StructuralResults(Analysis):
             run = Bootstrap(system, sample, self._fixed, np.eye(len(rows)), options)
             each, model = zip(*run.draws[:3], strict=True), run.model
             smallest = np.array([modulus(*draw) for draw in each])
-            # The least of many noisy roots is biased downwards, and so are its draws.
-            # So ask how often they fall as far short of their own truth.
+            # The least of many noisy roots is biased downwards, and so are its draws:
+            # few may reach one though the estimate does. So to reject, they must also
+            # rarely fall as far short of their own truth as the estimate does of one.
             truth = modulus(model.loadings, system.coefs(model), model.impact)
-            pvalue = float((smallest <= truth * statistic).mean())
+            above = (smallest >= 1).mean()
+            pvalue = float(max(above, (smallest <= truth * statistic).mean()))
             note = (
                 "The statistic is the smallest modulus of a root. It is one or more in "
-                f"{(smallest >= 1).mean():.1%} of the draws. Bootstrap: {run.note()}"
+                f"{above:.1%} of the draws. Bootstrap: {run.note()}"
             )
         return _diagnostics.FundamentalnessTest(
             "Test of fundamentalness",

@@ -113,3 +113,9 @@ def test_an_unstable_var_warns():
 def test_bad_specifications(build, message):
     with pytest.raises((ValueError, TypeError), match=message):
         build()
+
+
+def test_a_nearly_empty_date_that_em_fills_wildly_is_named():
+    fred = sfvar.datasets.load_fred_md()
+    with pytest.warns(sfvar.DataWarning, match="1959-01"):
+        sfvar.SFM(sfvar.transform(fred.data, fred.tcodes), 5, missing="em").fit(2)
