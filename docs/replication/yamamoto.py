@@ -16,10 +16,11 @@ the paper reports in Table 4 only. These things differ from the paper.
 - sfvar corrects the bias of loadings and innovations as well as of the VAR, from half
   as many draws as the bands have.
 
-The paper's lengths under ID1 and ID2 are not reproduced. By its formulas no impact
-response exceeds the standard deviation of the series' common innovation, which is below
-2, yet its median intervals are up to 28 long. Its normal intervals under ID1 in Table
-1a repeat those of Table 1b, which are at 85%.
+The paper's results under ID1 and ID2 are not reproduced: intervals are much shorter
+here, and Hall's under-cover. By its formulas no impact response exceeds the standard
+deviation of the series' common innovation, which is below 2, yet its median intervals
+are up to 28 long. Its normal intervals under ID1 in Table 1a repeat those of Table 1b,
+which are at 85%.
 """
 
 from functools import cache
