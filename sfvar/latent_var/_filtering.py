@@ -31,8 +31,8 @@ class Filtered:
         if faulty := system.indefinite():
             self.notes.append(
                 f"The filter replaces {' and '.join(faulty)} by the nearest matrix "
-                "that is positive definite, so factors and forecast intervals may be far "
-                "off. Fit with method='qmle'."
+                "that is positive definite, so factors and forecast intervals may be "
+                "far off. Fit with method='qmle'."
             )
             warn(self.notes[0], EstimationWarning)
         self.system, self.y, self.scale = admissible(system), y / fit.scale, fit.scale
