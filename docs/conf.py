@@ -12,6 +12,11 @@ html_title = f"sfvar {release}"
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 autodoc_typehints = "none"
-autodoc_default_options = {"members": True, "inherited-members": "object"}
+# What statsmodels' bases give is in its own manual.
+autodoc_default_options = {
+    "members": True,
+    "inherited-members": "object,Model,LikelihoodModel,TimeSeriesModel,Results,"
+    "LikelihoodModelResults,Warning,BaseException",
+}
 autodoc_member_order = "groupwise"
 napoleon_use_ivar = True

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+import sfvar
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?<!<!-- not run -->\n)^```python\n(.*?)^```", re.M | re.S)
@@ -31,3 +33,10 @@ def test_examples_run(page, tmp_path, monkeypatch):
 def test_links_lead_to_files(page):
     targets = re.findall(r"\]\(([\w./-]+\.\w+)[#)]", text(page))
     assert [t for t in targets if not (page.parent / t).exists()] == []
+
+
+def test_the_api_page_lists_exactly_the_public_names():
+    public = set(sfvar.__all__)
+    for name in ("datasets", "identification", "simulate"):
+        public ^= {name, *(f"{name}.{each}" for each in getattr(sfvar, name).__all__)}
+    assert set(re.findall(r":: sfvar\.(\S+)", text(ROOT / "docs" / "api.md"))) == public

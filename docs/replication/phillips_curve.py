@@ -9,14 +9,10 @@ revised data up to each date. The search ranges are read from the paper's table.
 
 import numpy as np
 import pandas as pd
-from _common import Study
+from _common import FRED_QD, Study
 
 import sfvar
 
-SOURCE = (
-    "Download FRED-QD (the vintage of February 2026) from the FRED-MD page of the "
-    "Federal Reserve Bank of St. Louis, and save it under that name."
-)
 SAMPLES = {"1962-84": ("1962-01", "1984-12"), "1985-2005": ("1985-01", "2005-09")}
 DISCOUNT = 0.99
 # The paper's sets with factors as instruments, in thousandths: (i.i.d., HAC) for the
@@ -96,7 +92,7 @@ def beside_the_paper(found, form, position, label):
 
 
 def phillips_curve(study):
-    path = study.data("raw/fred_qd_2026-02.csv", SOURCE)
+    path = study.data(*FRED_QD)
     if path is None:
         return
     results = dict(fits(path))

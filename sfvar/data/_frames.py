@@ -130,8 +130,11 @@ def check_varies(frame: pd.DataFrame, what: str) -> None:
 def check_distinct(frame: pd.DataFrame, what: str) -> None:
     """Refuse two columns that hold the same values."""
     seen: dict[bytes, str] = {}
+    values = frame.to_numpy()
+    if len(set(np.nan_to_num(values[len(values) // 2]).tolist())) == values.shape[1]:
+        return  # one row tells them all apart
     # Zero and NaN each have several bit patterns.
-    columns = np.add(frame.to_numpy().T, 0.0, order="C")
+    columns = np.add(values.T, 0.0, order="C")
     columns[np.isnan(columns)] = np.nan
     for name, column in zip(frame.columns.tolist(), columns, strict=True):
         twin = seen.setdefault(column.tobytes(), name)
