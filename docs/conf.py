@@ -19,4 +19,4 @@ autodoc_default_options = {
     "LikelihoodModelResults,Warning,BaseException",
 }
 autodoc_member_order = "groupwise"
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]

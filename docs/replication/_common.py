@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, parallel_config
 from threadpoolctl import threadpool_limits
 from tqdm.auto import tqdm
 
@@ -33,6 +33,7 @@ class Study:
             add("--draws", type=int, help=f"bootstrap draws (default {draws})")
         parser.set_defaults(reps=None, draws=None)
         add("--n-jobs", type=int, help="workers (default: all cores; 1 if --quick)")
+        add("--dask", metavar="ADDRESS", help="run on this Dask scheduler's cluster")
         add("--only", nargs="+", metavar="PART", help="run these parts only")
         add("--out", type=Path, default=Path("replication-output"), help="folder")
         options = parser.parse_args()
@@ -40,6 +41,12 @@ class Study:
         self.reps = options.reps or (quick_reps if self.quick else reps)
         self.draws = options.draws or (19 if self.quick else draws)
         self.n_jobs = options.n_jobs or (1 if self.quick else -1)
+        if options.dask:
+            from distributed import Client
+
+            self.client, self.n_jobs = Client(options.dask), -1
+            self.client.upload_file(__file__)
+            parallel_config(backend="dask")
         self.out.mkdir(parents=True, exist_ok=True)
 
     def run(self, *parts):

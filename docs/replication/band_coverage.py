@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 from _common import Study
+from scipy.signal import lfilter
 
 import sfvar
 from sfvar import simulate
@@ -77,6 +78,19 @@ def delta(study):
     title = "SFMIV, delta method: Zhong's design 1 (T=250, N=125)"
     columns = ["h=0", "h=3", "sup-t", "J rejects"]
     tabulate(study, "delta", title, one_delta, designs, columns)
+
+
+def one_proxy_svar(rng, k):
+    sim = simulate.zhong(k_instruments=k, rng=rng)
+    irf = sfvar.ProxySVAR(sim.factors[:, :3], sim.instruments, 0).fit(1).irf(3)
+    truth = replace(sim, loadings=np.eye(5)[:3]).irf(3)[..., :1]
+    return covered(irf.conf_int(), truth)
+
+
+def proxy_svar(study):
+    title = "ProxySVAR, delta method: the first three factors of Zhong's design 1"
+    designs, columns = {f"k={k}": (k,) for k in (1, 4)}, [f"h={h}" for h in range(4)]
+    tabulate(study, "proxy_svar", title, one_proxy_svar, designs, columns)
 
 
 def one_anderson_rubin(rng, design):
@@ -160,6 +174,22 @@ def bootstrap(study):
     tabulate(study, "bootstrap", title, one_bootstrap, designs, columns, 0.4, note)
 
 
+def one_persistent(rng, resample):
+    sim = simulate.yamamoto(rng=rng)
+    common = sim.factors @ sim.loadings.T
+    noise = lfilter([0.75**0.5], [1, -0.5], sim.endog - common, axis=0)
+    fit = sfvar.SFM(common + noise, 2).fit(1, Recursive([0, 1]))
+    irf = fit.irf(5, reps=DRAWS, rng=rng, resample=resample)
+    return covered(irf.conf_int(), sim.irf(5))
+
+
+def persistent(study):
+    title = "SFM, Recursive: d=.4, idiosyncratic autocorrelation of .5"
+    designs = {f"resample={name}": (name,) for name in ("series", "blocks")}
+    columns = [f"h={h}" for h in range(6)]
+    tabulate(study, "persistent", title, one_persistent, designs, columns, 0.4)
+
+
 def with_shocks(sim, shocks):
     """Drive a simulated panel by other shocks, keeping its idiosyncratic errors."""
     factors = shocks @ sim.impact.T
@@ -231,5 +261,13 @@ def favar(study):
 if __name__ == "__main__":
     study = Study(__doc__, reps=1000, quick_reps=2)
     study.run(
-        delta, anderson_rubin, selection, proxy_bootstrap, bootstrap, schemes, favar
+        delta,
+        proxy_svar,
+        anderson_rubin,
+        selection,
+        proxy_bootstrap,
+        bootstrap,
+        persistent,
+        schemes,
+        favar,
     )

@@ -35,7 +35,7 @@ def test_first_stage_of_gertler_and_karadi(data_dir):
     endog = data[["gs1", "logcpi", "logip", "ebp"]]
     stage = sfvar.ProxySVAR(endog, data["ff4_tc"]["1991":], "gs1").fit(12).first_stage
     assert stage.residual_fvalue == pytest.approx(21.55, abs=0.005)
-    assert stage.residual_fvalue_robust == pytest.approx(17.5, abs=0.15)
+    assert stage.residual_fvalue_robust == pytest.approx(17.50, abs=0.005)
 
 
 def test_sfmiv_on_fred_md_with_the_funds_rate_observed(data_dir):
