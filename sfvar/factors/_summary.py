@@ -76,10 +76,10 @@ def report(results: FactorModelResults, series: Columns | None, alpha: float) ->
         ("Method", "PCA, EM" if fit.iterations else "PCA"),
         ("Sample", format_span(panel.index)),
         ("Standardized", panel.standardize),
-        ("Covariance Type", fit.covariance.label),
-        ("No. Observations", results.nobs),
-        ("No. Series", len(panel.names)),
-        ("No. Factors", f"{k} ({criterion})" if criterion else k),
+        ("Covariance", fit.covariance.label),
+        ("Observations", results.nobs),
+        ("Series", len(panel.names)),
+        ("Factors", f"{k} ({criterion})" if criterion else k),
         ("Trace R²", fixed(results.trace_rsquared)),
         ("Median R²", fixed(results.rsquared.median())),
     ]
@@ -98,4 +98,4 @@ def report(results: FactorModelResults, series: Columns | None, alpha: float) ->
         table["R²"] = [fixed(share) for share in fit.marginal.ravel()[rows]]
         caption += ", with the R² that the factor adds"
     tables = [("Principal components", _components_table(results)), (caption, table)]
-    return Report("Factor Model Results", facts, tables, notes)
+    return Report("FactorModel results", facts, tables, notes)

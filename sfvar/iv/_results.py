@@ -233,7 +233,7 @@ class FactorIVResults(RobustInference):
             ("Method", method),
             ("Covariance", fit.covariance.label + clusters),
             *([("Sample", inputs.sample.span)] if inputs.sample.span else []),
-            ("No. Observations", self.nobs),
+            ("Observations", self.nobs),
             ("Instruments", len(inputs.instruments.names)),
             (
                 "R-squared" + " (uncentred)" * (not fit.has_constant),

@@ -151,7 +151,13 @@ def _reduce(
     k = design.k_factors
     kept = _orthonormal(resid[:, k:], df)
     if design.shock_method == "panel":
-        rest = _filled(x, design, found.completed)[design.lags :]
+        rest = _filled(x, design, found.completed)
+        if np.isnan(rest).any():  # factors taken as known come with no filled panel
+            loadings, intercepts = fit_loadings(rest, found.values)
+            rest = np.where(
+                np.isnan(rest), intercepts + found.values @ loadings.T, rest
+            )
+        rest = rest[design.lags :]
         rest = rest - w.values @ _var.cho_solve(w.root, w.values.T @ rest)
     else:
         rest = resid[:, :k] * np.sqrt(found.eigenvalues)

@@ -257,3 +257,17 @@ def test_fragile_identification_is_noted():
     ]:
         assert words in " ".join(sfvar.SFM(endog, 2).fit(1, scheme).irf(1)._notes)
         assert len(sfvar.SFM(endog, 2).fit(1, Recursive("x1")).irf(1)._notes) == 1
+
+
+@pytest.mark.parametrize("reestimate", [True, False])
+def test_a_few_missing_cells_barely_move_the_bands(reestimate):
+    endog = zhong(300, 40)[0]
+    holed = endog.mask(np.random.default_rng(0).random(endog.shape) < 0.02)
+    whole, ours = (
+        bands(
+            sfvar.SFM(x, 5, 3, missing="em").fit(1, Recursive("x1")),
+            reestimate_factors=reestimate,
+        )
+        for x in (endog, holed)
+    )
+    assert np.median(abs(ours - whole) / (whole[1] - whole[0])) < 0.1
