@@ -70,7 +70,10 @@ def as_frame(data: Any, what: str, prefix: str) -> pd.DataFrame:
     for position, dtype in enumerate(data.dtypes):
         if dtype.kind not in "fiub":
             _check_numbers(data.iloc[:, position], names[position], what)
-    values = np.array(data.to_numpy(na_value=np.nan), dtype=float, order="C")
+    values = data.to_numpy()
+    if values.dtype.kind not in "fiub":  # nullable or mixed columns
+        values = np.where(pd.isna(values), np.nan, values)
+    values = np.array(values, dtype=float, order="C")
     return pd.DataFrame(values, index=data.index, columns=names, copy=False)
 
 

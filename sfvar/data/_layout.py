@@ -382,7 +382,7 @@ def _same_dates(layout: Layout, j: int, dates: pd.DatetimeIndex) -> bool | None:
         (other.to_period(freq) == dates[filled].to_period(freq)).all()
         and (
             dates.to_period(freq).is_unique
-            or other.to_period(freq).start_time.equals(other)
+            or (other.to_period(freq).start_time == other).all()
         )
         for freq in "DMQY"
     )
