@@ -13,19 +13,14 @@ from sfvar.data._frames import listing
 from sfvar.numerics._em import Completed, runaway, runaway_dates
 
 
-def warn_unless_converged(completed: Completed | None) -> None:
-    """Warn if the EM iterations ran out."""
-    if completed is not None and not completed.converged:
+def check_completion(panel: Panel, source: Array, completed: Completed) -> None:
+    """Warn if EM ran out of iterations, or filled `source` with extreme values."""
+    if not completed.converged:
         warn(
             f"EM did not converge in {completed.iterations} iterations. Use fewer "
             "factors, or leave the sparsest series out of factor_series.",
             ConvergenceWarning,
         )
-
-
-def check_completion(panel: Panel, source: Array, completed: Completed) -> None:
-    """Warn also if the cells that `source` lacks were filled with extreme values."""
-    warn_unless_converged(completed)
     if (thin := runaway_dates(source, completed.values)).any():
         seen = ~np.isnan(source[thin.argmax()])
         warn(

@@ -354,6 +354,13 @@ class BaseResults(LikelihoodModelResults):
         """Summarise the fit as `summary` does, with ``tables`` as DataFrames."""
         return Summary2(self._titled(series, alpha, title))
 
+    def predict(self, *args: Any, **kwargs: Any) -> pd.DataFrame | None:
+        """Return `fittedvalues`. For dates after the sample, use `forecast`."""
+        if args or kwargs:
+            raise TypeError("predict() takes no arguments here; use forecast(steps).")
+        self.model._require_data("predict()")
+        return self.fittedvalues
+
     def remove_data(self) -> None:
         """
         Remove the data and every series as long as the sample.

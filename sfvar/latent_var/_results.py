@@ -149,13 +149,6 @@ class LatentFactorVARResults(BaseResults):
         resid = self.resid
         return None if resid is None else self._inputs.endog[self.k_ar :] - resid
 
-    def predict(self, *args: Any, **kwargs: Any) -> pd.DataFrame | None:
-        """Return `fittedvalues`. For dates after the sample, use `forecast`."""
-        if args or kwargs:
-            raise TypeError("predict() takes no arguments here; use forecast(steps).")
-        self.model._require_data("predict()")
-        return self.fittedvalues
-
     @property
     def eta(self) -> pd.DataFrame:
         """

@@ -146,11 +146,6 @@ def responses(coefs: Array, impact: Array, periods: int) -> Array:
     return path[..., (lags - 1) * width :, :].reshape(*lead, periods + 1, width, shocks)
 
 
-def ma_matrices(coefs: Array, periods: int) -> Array:
-    """Compute Ψ_0 to Ψ_periods."""
-    return responses(coefs, np.eye(coefs.shape[-1]), periods)
-
-
 def simulate(coefs: Array, start: Array, forcing: Array) -> Array:
     """
     Run the VAR forward from `start`, for a batch of paths at once.

@@ -191,10 +191,3 @@ class Estimates(BaseResults):
     def is_stable(self) -> bool:
         """Whether the VAR's eigenvalues all lie inside the unit circle."""
         return _var.is_stable(self.coefs)
-
-    def predict(self, *args: Any, **kwargs: Any) -> pd.DataFrame | None:
-        """Return `fittedvalues`. For dates after the sample, use `forecast`."""
-        if args or kwargs:
-            raise TypeError("predict() takes no arguments here; use forecast(steps).")
-        self.model._require_data("predict()")
-        return self.fittedvalues

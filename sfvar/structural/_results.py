@@ -261,11 +261,8 @@ class StructuralResults(Analysis):
             found = roots(fit.loadings, self.coefs, fit.impact)
         except np.linalg.LinAlgError as error:
             raise ValueError(f"There is no test, as {error}; name others.") from None
-        statistic, pvalue, smallest = (
-            modulus(fit.loadings, self.coefs, fit.impact),
-            1.0,
-            np.full(1, np.inf),
-        )
+        statistic = float(abs(found).min(initial=np.inf))
+        pvalue, smallest = 1.0, np.full(1, np.inf)
         note = "With as many shocks as factors there are no roots."
         if len(found) and reps == 0:
             pvalue, smallest, note = np.nan, np.empty(0), "No draws were made."

@@ -33,7 +33,7 @@ def test_stability_by_squaring(rng, lags, radius):
 def test_responses_and_simulation(rng):
     coefs, forcing = rng.normal(size=(3, 2, 2)) / 4, rng.normal(size=(4, 7, 2))
     psi = ma_rep(coefs, 6)
-    assert_allclose(_var.ma_matrices(coefs, 6), psi, atol=1e-12)
+    assert_allclose(_var.responses(coefs, np.eye(2), 6), psi, atol=1e-12)
     last = np.einsum("hij,bhj->bi", psi[::-1], forcing)
     assert_allclose(_var.simulate(coefs, np.zeros((3, 2)), forcing)[:, -1], last)
 
