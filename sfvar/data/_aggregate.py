@@ -101,7 +101,7 @@ def to_quarterly(data: Any, how: Any = "mean") -> Any:
 
 def _target(freq: Any) -> str:
     """Read a frequency from its name or from a panel's dates."""
-    index = freq.index if _frames.is_labelled(freq) else freq
+    index = _frames.to_pandas(freq).index if _frames.is_labelled(freq) else freq
     if isinstance(index, pd.Index):
         index = _dates.check_index(index, "freq", regular=False)
         _require_dates(index, "freq")

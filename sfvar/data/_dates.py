@@ -30,6 +30,21 @@ def is_dated(index: pd.Index) -> bool:
     return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
 
 
+def _is_date(label: Any) -> bool:
+    return isinstance(label, datetime.date) or bool(
+        isinstance(label, str) and _ISO_DATE.fullmatch(label)
+    )
+
+
+def holds_dates(column: pd.Series) -> bool:
+    """Whether a column's values are dates, periods or dates in ISO text."""
+    if column.dtype.kind == "M" or isinstance(column.dtype, pd.PeriodDtype):
+        return True
+    if column.dtype.kind != "O":
+        return False
+    return bool(column.notna().any()) and all(map(_is_date, column.dropna()))
+
+
 def format_date(label: Any) -> str:
     """Write a row label for a message or a table."""
     if isinstance(label, pd.Timestamp):
@@ -105,11 +120,7 @@ def _as_dates(index: pd.Index, what: str) -> pd.Index:
         index = pd.Index(index.tolist(), name=index.name, tupleize_cols=False)
     if is_dated(index) or index.dtype.kind in "iuf":
         return index
-    if all(
-        isinstance(label, datetime.date)
-        or (isinstance(label, str) and _ISO_DATE.fullmatch(label))
-        for label in index
-    ):
+    if all(map(_is_date, index)):
         try:
             return pd.DatetimeIndex(index)
         except ValueError as error:

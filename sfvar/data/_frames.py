@@ -12,7 +12,8 @@ import pandas as pd
 from scipy import linalg
 
 from sfvar._typing import Array, Columns
-from sfvar.data._dates import format_date
+from sfvar.data._dates import format_date, is_dated
+from sfvar.data._foreign import to_pandas
 
 
 def listing(names: Iterable[Any], most: int = 8) -> str:
@@ -23,8 +24,11 @@ def listing(names: Iterable[Any], most: int = 8) -> str:
 
 
 def is_labelled(data: Any) -> bool:
-    """Whether `data` carries its own row labels."""
-    return isinstance(data, pd.DataFrame | pd.Series)
+    """Whether `data` carries its own row labels; polars does if it has dates."""
+    converted = to_pandas(data)
+    if converted is data:
+        return isinstance(data, pd.DataFrame | pd.Series)
+    return is_dated(converted.index)
 
 
 def as_frame(data: Any, what: str, prefix: str) -> pd.DataFrame:
@@ -34,12 +38,13 @@ def as_frame(data: Any, what: str, prefix: str) -> pd.DataFrame:
     Parameters
     ----------
     data : DataFrame, Series or array_like
-        One row per date.
+        One row per date; pandas, or what `to_pandas` converts.
     what : str
         The argument's name, for messages.
     prefix : str
         Columns of arrays are named ``prefix + "1"``, ``prefix + "2"``, ...
     """
+    data = to_pandas(data)
     if isinstance(data, pd.Series):
         data = data.to_frame(f"{prefix}1" if data.name is None else data.name)
     elif not isinstance(data, pd.DataFrame):

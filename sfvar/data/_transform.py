@@ -27,6 +27,7 @@ def checked_frame(data: Any, what: str, regular: bool = True) -> pd.DataFrame:
 
 def shaped_like(data: Any, frame: pd.DataFrame) -> Any:
     """Give `frame` the column labels of `data`; a Series stays a Series."""
+    data = _frames.to_pandas(data)
     if isinstance(data, pd.Series):
         return frame.iloc[:, 0].rename(data.name)
     if isinstance(data, pd.DataFrame):
@@ -144,7 +145,7 @@ def _known_levels(levels: Any, frame: pd.DataFrame, needed: list[str]) -> Array:
             )
         return np.full((len(frame) + 2, frame.shape[1]), np.nan)
     known = checked_frame(levels, "levels", regular=False)
-    if isinstance(levels, pd.Series) and frame.shape[1] == 1:
+    if isinstance(_frames.to_pandas(levels), pd.Series) and frame.shape[1] == 1:
         known.columns = frame.columns
     if lost := [name for name in needed if name not in known.columns]:
         raise ValueError(f"levels has no column for {_frames.listing(lost)}. Add it.")

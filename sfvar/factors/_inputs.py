@@ -35,6 +35,7 @@ def _columns(
     data: Any, names: Sequence[str], wanted: Sequence[str], what: str
 ) -> pd.DataFrame:
     """Take the `wanted` columns of a frame, or of an array that has all `names`."""
+    data = _frames.to_pandas(data)
     if isinstance(data, pd.Series):
         one_row = len(names) > 1 and set(wanted) <= set(map(str, data.index))
         data = data.to_frame().T if one_row else _frames.as_frame(data, what, "x")
