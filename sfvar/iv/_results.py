@@ -17,8 +17,8 @@ from sfvar.data._frames import as_frame, listing, positions
 from sfvar.data._terms import caller_env
 from sfvar.iv._estimate import METHODS, Fit
 from sfvar.iv._first_stage import IVFirstStage
-from sfvar.iv._inference import RobustInference
 from sfvar.iv._recipe import follow
+from sfvar.iv.weak._inference import RobustInference
 
 
 class FactorIVResults(RobustInference):

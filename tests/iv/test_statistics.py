@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 from scipy import integrate, linalg, optimize, special, stats
 
 from sfvar import FactorIVRegression
-from sfvar.iv import _robust
-from sfvar.iv._conditional import conditional_pvalue
+from sfvar.iv.weak import _robust
+from sfvar.iv.weak._conditional import conditional_pvalue
 from sfvar.simulate import kapetanios
 from tests.iv.samples import blocks, covariances, model, partialled, projector, sample
 

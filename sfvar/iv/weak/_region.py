@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage, optimize
 
 from sfvar._typing import Array
-from sfvar.iv._search import find_roots
+from sfvar.iv.weak._search import find_roots
 
 _FAR = 1e3
 _STARTS = 8

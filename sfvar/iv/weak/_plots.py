@@ -11,8 +11,8 @@ from scipy import stats
 
 from sfvar._typing import Array
 from sfvar.base._plotting import COLORS, GREY, LINES, finish, literal, small_multiples
-from sfvar.iv._sets import invert
-from sfvar.iv._tests import Test
+from sfvar.iv.weak._sets import invert
+from sfvar.iv.weak._tests import Test
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

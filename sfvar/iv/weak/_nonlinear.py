@@ -13,9 +13,9 @@ from sfvar._typing import Array, Columns
 from sfvar.base._hypothesis import ConfidenceSet
 from sfvar.base._tables import Report, Reportable, fixed
 from sfvar.data._frames import listing, position, positions
-from sfvar.iv import _plots
-from sfvar.iv._region import Region
-from sfvar.iv._tests import AndersonRubin
+from sfvar.iv.weak import _plots
+from sfvar.iv.weak._region import Region
+from sfvar.iv.weak._tests import AndersonRubin
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -14,11 +14,11 @@ from sfvar._typing import Array, Columns, Seed
 from sfvar.base._hypothesis import ConfidenceSet, HypothesisTest, no_test
 from sfvar.base._results import BaseResults
 from sfvar.data._frames import as_list, listing, position, positions
-from sfvar.iv import _plots, _tests
-from sfvar.iv._monte_carlo import null_draws
-from sfvar.iv._nonlinear import NonlinearSet, Restriction
 from sfvar.iv._reduced import Problem
-from sfvar.iv._sets import invert
+from sfvar.iv.weak import _plots, _tests
+from sfvar.iv.weak._monte_carlo import null_draws
+from sfvar.iv.weak._nonlinear import NonlinearSet, Restriction
+from sfvar.iv.weak._sets import invert
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -12,8 +12,8 @@ from functools import cache
 import numpy as np
 
 from sfvar._typing import Array
-from sfvar.iv._classical import complement, least_ratio
 from sfvar.iv._reduced import Problem
+from sfvar.iv.weak._classical import complement, least_ratio
 
 
 def _covariance(problem: Problem, left: Array, right: Array) -> Array:

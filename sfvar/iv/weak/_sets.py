@@ -6,8 +6,8 @@ import numpy as np
 
 from sfvar._typing import Array
 from sfvar.base._hypothesis import ConfidenceSet
-from sfvar.iv._search import crossings, turning_points
-from sfvar.iv._tests import Test
+from sfvar.iv.weak._search import crossings, turning_points
+from sfvar.iv.weak._tests import Test
 
 _POINTS = 96
 _NUMERICAL = "Found by a numerical search of the whole real line."

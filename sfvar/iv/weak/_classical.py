@@ -11,7 +11,7 @@ import numpy as np
 
 from sfvar._typing import Array
 from sfvar.iv._reduced import Problem
-from sfvar.iv._search import find_roots
+from sfvar.iv.weak._search import find_roots
 
 
 def complement(b: Array) -> Array:

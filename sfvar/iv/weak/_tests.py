@@ -8,10 +8,10 @@ import numpy as np
 from scipy import optimize, special
 
 from sfvar._typing import Array
-from sfvar.iv import _classical, _robust
-from sfvar.iv._conditional import conditional_pvalue
 from sfvar.iv._reduced import Problem
-from sfvar.iv._search import crossings
+from sfvar.iv.weak import _classical, _robust
+from sfvar.iv.weak._conditional import conditional_pvalue
+from sfvar.iv.weak._search import crossings
 
 
 def quadric_ends(problem: Problem, diagonal: Array, turn: Array | None = None) -> Array:

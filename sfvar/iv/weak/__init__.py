@@ -1,0 +1,1 @@
+"""Tests and confidence sets that stay valid when the instruments are weak."""
