@@ -30,7 +30,7 @@ import numpy as np
 import pandas as pd
 
 from sfvar.base._records import RECORDS, is_record
-from sfvar.data._dates import is_dated
+from sfvar.data._calendar import inferred_offset, is_dated
 
 FORMAT_VERSION = 1
 # MIGRATIONS[v] turns the plain state of version v into that of version v + 1.
@@ -51,6 +51,34 @@ def _zone_name(zone: datetime.tzinfo) -> str:
     return name
 
 
+def _decode_offset(state: dict[str, Any]) -> Any:
+    kind = getattr(pd.offsets, state["name"])
+    if not issubclass(kind, pd.offsets.BaseOffset):
+        raise ValueError(f"{state['name']!r} is not a frequency.")
+    return kind(state["n"], **decode(state["options"]))
+
+
+def _encode_offset(index: pd.DatetimeIndex) -> dict[str, Any] | None:
+    """Describe a frequency that the dates alone do not give, such as a calendar."""
+    offset = index.freq
+    if offset is None or offset == inferred_offset(index):
+        return None
+    options = {k: v for k, v in offset.kwds.items() if k != "offset" or v}
+    if (days := options.pop("calendar", None)) is not None:
+        options["weekmask"] = "".join(str(int(day)) for day in days.weekmask)
+        options["holidays"] = days.holidays.astype(str).tolist()
+    for key in {"start", "end"} & set(options):  # business hours
+        options[key] = [f"{time:%H:%M}" for time in options[key]]
+    try:
+        state = {"name": type(offset).__name__, "n": offset.n}
+        state["options"] = encode(dict(sorted(options.items())))
+        # pandas checks that the dates follow it.
+        pd.DatetimeIndex(index.tolist(), freq=_decode_offset(state))
+    except (AttributeError, TypeError, ValueError):  # a frequency of the user's making
+        return None
+    return state
+
+
 def _encode_index(index: pd.Index) -> dict[str, Any]:
     if isinstance(index, pd.MultiIndex):
         levels = [index.get_level_values(i) for i in range(index.nlevels)]
@@ -64,6 +92,8 @@ def _encode_index(index: pd.Index) -> dict[str, Any]:
         zone = None if index.tz is None else _zone_name(index.tz)
         times = (index if zone is None else index.tz_convert(None)).to_numpy()
         state |= {"zone": zone, "regular": index.freq is not None}
+        if (offset := _encode_offset(index)) is not None:
+            state["offset"] = offset
         return {**state, "kind": "dates", "at": encode(times)}
     if isinstance(index, pd.CategoricalIndex) and is_dated(index.categories):
         return _encode_index(index.astype(index.categories.dtype))
@@ -81,6 +111,8 @@ def _decode_index(state: dict[str, Any]) -> pd.Index:
         return index.to_period(state["freq"])
     if state["zone"] is not None:
         index = index.tz_localize("UTC").tz_convert(state["zone"])
+    if "offset" in state:
+        return pd.DatetimeIndex(index, freq=_decode_offset(state["offset"]))
     return pd.DatetimeIndex(index, freq="infer") if state["regular"] else index
 
 

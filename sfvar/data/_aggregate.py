@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import pandas as pd
 from sfvar._limits import check_choice
 from sfvar._typing import Array
 from sfvar._warnings import DataWarning, warn
-from sfvar.data import _dates, _frames
+from sfvar.data import _calendar, _dates, _frames
 from sfvar.data._transform import checked_frame, shaped_like
 
 _MONTHS = {"M": 1, "Q": 3, "Y": 12}
@@ -19,6 +20,9 @@ _SPELLINGS = {
     "M": ("M", "MS", "ME", "month", "monthly"),
     "Q": ("Q", "QS", "QE", "quarter", "quarterly"),
     "Y": ("Y", "YS", "YE", "A", "year", "yearly", "annual"),
+    "W": ("W", "week", "weekly", *(f"W-{day}" for day in _calendar.WEEKDAYS)),
+    "B": ("B", "business-daily"),
+    "D": ("D", "day", "daily"),
 }
 _SUMMARIES = {
     "mean": lambda months: months.mean(axis=1),
@@ -99,19 +103,76 @@ def to_quarterly(data: Any, how: Any = "mean") -> Any:
     return shaped_like(data, pd.DataFrame(columns, index))
 
 
-def _target(freq: Any) -> str:
-    """Read a frequency from its name or from a panel's dates."""
+def _target(freq: Any) -> tuple[str, pd.Index | None]:
+    """Read a frequency from its name or from a panel's dates; give those too."""
     index = _frames.to_pandas(freq).index if _frames.is_labelled(freq) else freq
-    if isinstance(index, pd.Index):
+    if not isinstance(index, pd.Index):
+        index = None
+    else:
         index = _dates.check_index(index, "freq", regular=False)
         _require_dates(index, "freq")
-        freq = _dates.FREQUENCY_NAMES[_dates.frequency(index)]
+        own = _dates.frequency(index)
+        freq = _dates.FREQUENCY_NAMES[own]
+        if len(index) > 2 and (step := np.diff(_dates.ordinals(index, own)).min()) > 1:
+            freq = f"every {step} periods ({freq})" if own else freq
     for key, spellings in _SPELLINGS.items():
         if isinstance(freq, str) and freq.lower() in map(str.lower, spellings):
-            return key
+            return key, index
     raise ValueError(
-        f"freq must be 'M', 'Q', 'Y' or a panel of that frequency, not {freq!r}."
+        "freq must be 'D', 'B', 'W', a week such as 'W-FRI', 'M', 'Q', 'Y' or a panel "
+        f"of that frequency, not {freq!r}."
     )
+
+
+class _Days:
+    """The days or weeks to which events are summed, numbered and labelled."""
+
+    def __init__(self, target: str, freq: Any, panel: pd.Index | None) -> None:
+        self.target, self.panel = target, panel
+        self.last = self.dated = 6
+        self.open = np.busdaycalendar("1111100" if target == "B" else "1111111")
+        if target == "W" and panel is not None:
+            self.last = _calendar.week_end(panel)
+            self.dated = _calendar.usual_weekday(panel)
+        elif target == "W" and "-" in freq:
+            self.last = self.dated = _calendar.WEEKDAYS.index(freq[2:].upper())
+        elif panel is not None:
+            days = _calendar.days_of(panel)
+            closed = np.setdiff1d(np.arange(days[0], days[-1]), days)
+            self.open = np.busdaycalendar(self.open.weekmask, closed)
+        self.origin = np.busday_offset("1970-01-01", 0, "forward", busdaycal=self.open)
+
+    def number(self, dates: pd.Index) -> Array:
+        """Number the week that holds each date, or the first open day from it."""
+        days = _calendar.days_of(dates)
+        if self.target == "W":
+            return _calendar.week_numbers(days, self.last)
+        days = np.busday_offset(days, 0, "forward", busdaycal=self.open)
+        return np.busday_count(self.origin, days, busdaycal=self.open)
+
+    def labels(self, numbers: Array, like: pd.Index) -> pd.Index:
+        """Date the periods as the panel does; periods stay periods."""
+        if self.target == "W":
+            days = (7 * numbers - 3 + self.dated).astype("datetime64[D]")
+        else:
+            days = np.busday_offset(self.origin, numbers, busdaycal=self.open)
+        stamps = days.astype("datetime64[us]")
+        index = pd.DatetimeIndex(stamps, freq="infer", name=like.name)
+        if not any(isinstance(x, pd.PeriodIndex) for x in (like, self.panel)):
+            return index
+        week = f"W-{_calendar.WEEKDAYS[self.last]}"
+        return index.to_period(week if self.target == "W" else "D")
+
+    def report_closed(self, frame: pd.DataFrame) -> None:
+        """Warn of surprises on days that have no row."""
+        closed = ~np.is_busday(_calendar.days_of(frame.index), busdaycal=self.open)
+        if (moved := closed & frame.fillna(0).to_numpy().any(axis=1)).any():
+            warn(
+                f"Announcements on closed days ({moved.sum()} in all, first "
+                f"{_dates.format_date(frame.index[moved.argmax()])}) were counted on "
+                "the next open day. Drop or redate them if that is wrong.",
+                DataWarning,
+            )
 
 
 def _own_unit(dates: pd.Index, target: str) -> tuple[str, bool]:
@@ -128,7 +189,7 @@ def _own_unit(dates: pd.Index, target: str) -> tuple[str, bool]:
         return "M", False
     if own == "2Q" and target == "Y":
         return own, True
-    if own == "2Q" or _MONTHS[own] > _MONTHS[target]:
+    if own == "2Q" or _MONTHS[own] > _MONTHS.get(target, 0):
         raise ValueError(
             f"instruments are {_dates.FREQUENCY_NAMES[own]}, and cannot be split into "
             f"{_dates.FREQUENCY_NAMES[target]} values. Lower the panel's frequency "
@@ -137,7 +198,22 @@ def _own_unit(dates: pd.Index, target: str) -> tuple[str, bool]:
     return own, True
 
 
-def _bound(value: Any, name: str, unit: str, default: int) -> int:
+def _fiscal_shift(dates: pd.Index, unit: str, target: str, panel: Any) -> int:
+    """Count the rows by which a panel's fiscal periods start before the calendar's."""
+    month = _calendar.first_month(panel, target)
+    if unit == "M":
+        return -month % _MONTHS[target]
+    if month and (unit, _calendar.first_month(dates, unit)) != (target, month):
+        raise ValueError(
+            f"instruments are {_dates.FREQUENCY_NAMES[unit]}, and only months or "
+            "events can be summed to the fiscal periods of freq. Pass those."
+        )
+    return 0
+
+
+def _bound(
+    value: Any, name: str, number: Callable[[pd.Index], Array], default: int
+) -> int:
     """Number the first period of `start`, or the last of `end`."""
     if value is None:
         return default
@@ -148,7 +224,7 @@ def _bound(value: Any, name: str, unit: str, default: int) -> int:
             value = value.start_time if name == "start" else value.end_time
         if pd.isna(value) or isinstance(value, float):
             raise ValueError
-        return int(_dates.ordinals(pd.DatetimeIndex([pd.Timestamp(value)]), unit)[0])
+        return int(number(pd.DatetimeIndex([pd.Timestamp(value)]))[0])
     except (TypeError, ValueError):
         raise ValueError(
             f"{name}={value!r} is not a date; write it like '1990-01'."
@@ -188,27 +264,31 @@ def aggregate_instruments(
     ----------
     instruments : DataFrame or Series
         Dated surprises. Several may fall on one day.
-    freq : {"M", "Q", "Y"} or DataFrame
-        The frequency wanted, or the panel that has it.
+    freq : {"D", "B", "W", "W-FRI", ..., "M", "Q", "Y"} or DataFrame
+        The frequency wanted, or the panel that has it. A panel also gives its time
+        zone, weeks, holidays and fiscal periods. Its weeks end on the weekday that
+        dates them, but start on it if that is Monday; a PeriodIndex can say otherwise.
     missing : {"propagate", "zero"}
         A missing cell between a series' first and last values makes its period
         missing, or counts as no surprise. Use ``"zero"`` for instruments that share
         a table but not their announcement days.
     start, end : date, optional
         The span that the record covers; by default, from the month of the first row
-        to that of the last. Rows outside it are left out.
+        to that of the last (the week or day, if summing to those). Rows outside it
+        are left out.
 
     Returns
     -------
     DataFrame
-        One row per period, dated by its first day (periods stay periods). A Series
-        gives a Series.
+        One row per period, dated by its first day (periods stay periods). Weeks are
+        dated as the panel's are, or by their last day. A Series gives a Series.
 
     Notes
     -----
     A period inside the record with no announcement is zero: there was no surprise.
     A period outside it is missing, as is a quarter or year that it covers only in
-    part, since the surprises of the other months are unknown.
+    part, since the surprises of the other months are unknown. An announcement on a
+    day that has no row, such as a Sunday, counts on the next one, with a warning.
 
     Examples
     --------
@@ -216,11 +296,15 @@ def aggregate_instruments(
     >>> sfvar.aggregate_instruments(pd.Series([-2.0, 0.5, 1.0], days), "M").tolist()
     [-1.5, 0.0, 1.0]
     """
-    target = _target(freq)
+    target, panel = _target(freq)
     missing = check_choice(missing, "missing", ("propagate", "zero"))
     frame = _sorted_events(instruments)
+    if panel is not None:
+        frame.index = _calendar.in_zone_of(frame.index, panel, "instruments")
     unit, periodic = _own_unit(frame.index.unique(), target)
-    periods, values = _dates.ordinals(frame.index, unit), frame.to_numpy()
+    days = None if target in _MONTHS else _Days(target, freq, panel)
+    number = partial(_dates.ordinals, freq=unit) if days is None else days.number
+    periods, values = number(frame.index), frame.to_numpy()
     if periodic and frame.index.has_duplicates:
         warn(
             f"instruments are {_dates.FREQUENCY_NAMES[unit]}, yet "
@@ -228,8 +312,8 @@ def aggregate_instruments(
             "several rows. They were summed: check that they are not copies.",
             DataWarning,
         )
-    first = _bound(start, "start", unit, periods[0])
-    last = _bound(end, "end", unit, periods[-1])
+    first = _bound(start, "start", number, periods[0])
+    last = _bound(end, "end", number, periods[-1])
     if first > min(last, periods[-1]) or last < periods[0]:
         raise ValueError(
             "start and end leave none of the dates of instruments "
@@ -265,7 +349,18 @@ def aggregate_instruments(
         if not seen[-1]:
             sums[span > own.max(initial=span[0] - 1), j] = np.nan
     keep = (span >= first) & (span <= last)
-    size = _MONTHS[target] // _MONTHS.get(unit, 6)
-    blocks, index = _blocks(sums[keep], span[keep], size, target, frame.index)
-    summed = pd.DataFrame(blocks.sum(axis=1), index, frame.columns)
-    return shaped_like(instruments, summed)
+    sums, span = sums[keep], span[keep]
+    if days is not None:
+        days.report_closed(frame[(periods >= first) & (periods <= last)])
+        index = days.labels(span, frame.index)
+    else:
+        size = _MONTHS[target] // _MONTHS.get(unit, 6)
+        span += _fiscal_shift(frame.index, unit, target, panel)
+        blocks, index = _blocks(sums, span, size, target, frame.index)
+        sums = blocks.sum(axis=1)
+        if panel is not None and _calendar.first_month(panel, target):
+            starts = (
+                index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+            )
+            index = starts.to_period(panel.freq)
+    return shaped_like(instruments, pd.DataFrame(sums, index, frame.columns))

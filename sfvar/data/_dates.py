@@ -10,24 +10,13 @@ import numpy as np
 import pandas as pd
 
 from sfvar._typing import Array
+from sfvar._warnings import DataWarning, warn
+from sfvar.data import _calendar
+from sfvar.data._calendar import FREQUENCY_NAMES as FREQUENCY_NAMES
+from sfvar.data._calendar import MONTHS, format_date, frequency, is_dated, ordinals
+from sfvar.data._join_keys import date_keys, number_keys
 
-FREQUENCY_NAMES = {
-    "Y": "annual",
-    "2Q": "half-yearly",
-    "Q": "quarterly",
-    "M": "monthly",
-    "W": "weekly",
-    "B": "business-daily",
-    "D": "daily",
-    None: "irregular",
-}
-_MONTHS = {"M": 1, "Q": 3, "2Q": 6, "Y": 12}
 _ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d)?")
-
-
-def is_dated(index: pd.Index) -> bool:
-    """Whether `index` holds dates or periods."""
-    return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
 
 
 def _is_date(label: Any) -> bool:
@@ -45,13 +34,6 @@ def holds_dates(column: pd.Series) -> bool:
     return bool(column.notna().any()) and all(map(_is_date, column.dropna()))
 
 
-def format_date(label: Any) -> str:
-    """Write a row label for a message or a table."""
-    if isinstance(label, pd.Timestamp):
-        return str(label.date() if label == label.normalize() else label)
-    return str(label) if isinstance(label, pd.Period) else f"row {label}"
-
-
 def format_span(index: pd.Index) -> str:
     """Write the first and last label of `index`, at its own frequency."""
     if not is_dated(index):
@@ -59,60 +41,8 @@ def format_span(index: pd.Index) -> str:
     freq = frequency(index)
     ends = index[[0, -1]]
     if isinstance(ends, pd.DatetimeIndex) and freq in ("M", "Q", "Y"):
-        ends = _timestamps(ends).to_period(freq)
+        ends = _calendar.clock_times(ends).to_period(freq)
     return f"{format_date(ends[0])} to {format_date(ends[1])}"
-
-
-def _timestamps(index: pd.Index) -> pd.DatetimeIndex:
-    if isinstance(index, pd.PeriodIndex):
-        return index.to_timestamp(how="end").normalize()
-    return index if index.tz is None else index.tz_localize(None)
-
-
-def _days(index: pd.Index) -> Array:
-    return _timestamps(index).to_numpy().astype("datetime64[D]")
-
-
-def frequency(index: pd.Index) -> str | None:
-    """
-    Detect the frequency of sorted dates, which may have gaps.
-
-    Returns
-    -------
-    str or None
-        A key of `FREQUENCY_NAMES`. Months may be dated by their first or last
-        (business) day or by any one day, and quarters by any one of their months.
-    """
-    if isinstance(index, pd.PeriodIndex) and index.freqstr[0] in "QYA":
-        return "Q" if index.freqstr[0] == "Q" else "Y"
-    if len(index) < 2:
-        return "M" if getattr(index, "freqstr", None) in ("M", "MS", "ME") else None
-    days = _days(index)
-    months = days.astype("datetime64[M]")
-    day, left = (days - months).astype(int), (months + 1 - days).astype(int)
-    steps = np.diff(months.astype(int))
-    if steps.min() > 0 and (day.max() < 4 or left.max() < 5 or np.ptp(day) == 0):
-        step = np.gcd.reduce(steps)
-        return next(f for f in ("Y", "2Q", "Q", "M") if step % _MONTHS[f] == 0)
-    steps = np.diff(days.astype(int))
-    if steps.min() == 7 and not (steps % 7).any():
-        return "W"
-    if steps.min() == 1 and np.median(steps) == 1:
-        return "B" if np.is_busday(days).all() else "D"
-    return None
-
-
-def ordinals(index: pd.Index, freq: str | None) -> Array:
-    """Number dates so that neighbouring periods of frequency `freq` differ by 1."""
-    if freq is None:
-        return _timestamps(index).to_numpy().astype("datetime64[us]").astype(np.int64)
-    days = _days(index)
-    if freq in _MONTHS:
-        return days.astype("datetime64[M]").astype(np.int64) // _MONTHS[freq]
-    if freq == "B":
-        return np.busday_count(np.datetime64("1970-01-01"), days)
-    # Day 0 is a Thursday; weeks run from Monday to Sunday.
-    return (days.astype(np.int64) + 3) // 7 if freq == "W" else days.astype(np.int64)
 
 
 def _as_dates(index: pd.Index, what: str) -> pd.Index:
@@ -168,19 +98,27 @@ def check_index(index: pd.Index, what: str, regular: bool = True) -> pd.Index:
 
 
 def _check_gaps(index: pd.Index, what: str) -> None:
-    if is_dated(index):
-        steps = np.diff(ordinals(index, frequency(index)))
-    else:
-        steps = np.diff(index.to_numpy())
+    if isinstance(index, pd.DatetimeIndex) and index.freq is not None:
+        return  # pandas has checked the dates against their own calendar
+    freq = frequency(index) if is_dated(index) else None
+    steps = np.diff(ordinals(index, freq) if is_dated(index) else index.to_numpy())
+    if freq == "B" and steps.max() > 1:
+        steps = _calendar.open_day_steps(_calendar.days_of(index))
     # Decimal years such as 1959.08 are evenly spaced only up to rounding.
     wide = steps > 1.5 * steps.min()
     if wide.any():
         i = int(np.argmax(wide))
+        holidays = (
+            " If they are holidays, give the dates their calendar with "
+            "asfreq(pandas.offsets.CustomBusinessDay(holidays=...))."
+        )
         raise ValueError(
             f"The dates of {what} have a gap between {format_date(index[i])} and "
             f"{format_date(index[i + 1])}, so lags would join the wrong periods. "
             "Restore the missing rows (dropna() removes them), shorten the sample, "
             "or use reset_index(drop=True) if the rows really are consecutive."
+            + holidays
+            * (freq == "B")
         )
 
 
@@ -197,7 +135,8 @@ def align(
     index : Index
         The checked row labels of ``endog``.
     what : str
-        The name of the argument that `frame` came from.
+        The name of the argument that `frame` came from. Values of ``"instruments"``
+        that find no row inside the sample are reported: each may be a shock.
     labelled : bool
         False if `frame` or ``endog`` came as an array, which joins by position.
     """
@@ -217,55 +156,38 @@ def align(
             f"{dated} has dates and {plain} does not, so they cannot be joined. "
             "Give both dates, or pass an array to join by position."
         )
-    keys, wanted = (_join_keys if is_dated(own) else _join_numbers)(own, index, what)
+    keys, wanted = (date_keys if is_dated(own) else number_keys)(own, index, what)
     if not np.isin(wanted, keys).any():
         raise ValueError(
             f"{what} ({format_span(own)}) and endog ({format_span(index)}) do not "
             "overlap: they have no date in common. Check both samples."
         )
-    return frame.set_axis(keys).reindex(wanted).set_axis(index)
-
-
-def _join_numbers(own: pd.Index, index: pd.Index, what: str) -> tuple[Array, Array]:
-    """Refuse decimal years that are rounded differently, as only some would match."""
-    keys, wanted = own.to_numpy(), index.to_numpy()
-    between = (wanted[0] < keys) & (keys < wanted[-1]) & ~np.isin(keys, wanted)
-    if (between & (keys % 1 != 0)).any():
+    found = np.isin(keys, wanted)
+    if (twice := np.flatnonzero(found & pd.Index(keys).duplicated())).size:
         raise ValueError(
-            f"{what} has the label {keys[between & (keys % 1 != 0)][0]}, which falls "
-            "between two rows of endog. Round both indexes alike, or give both dates."
+            f"{what} has several rows for one date of endog, such as "
+            f"{format_date(own[np.argmax(keys == keys[twice[0]])])} and "
+            f"{format_date(own[twice[0]])}. Keep one, or sum instruments with "
+            "sfvar.aggregate_instruments(instruments, endog)."
         )
-    return keys, wanted
+    if what == "instruments":
+        inside = (wanted.min() < keys) & (keys < wanted.max())
+        _report_lost(frame.set_axis(own)[inside & ~found], what)
+    return frame[found].set_axis(keys[found]).reindex(wanted).set_axis(index)
 
 
-def _first_month(index: pd.Index, freq: str) -> int:
-    """Count by how many months fiscal quarters or years are off the calendar's."""
-    if not isinstance(index, pd.PeriodIndex) or index.freqstr[0] not in "QYA":
-        return 0
-    return (index[0].start_time.month - 1) % _MONTHS[freq]
-
-
-def _join_keys(own: pd.Index, index: pd.Index, what: str) -> tuple[Array, Array]:
-    theirs, ours = frequency(own), frequency(index)
-    if ours not in _MONTHS and ours != "W" and theirs not in _MONTHS:
-        if theirs in ("B", "D") and ours in ("B", "D"):
-            return ordinals(own, "D"), ordinals(index, "D")
-        if all(getattr(dates, "tz", None) for dates in (own, index)):
-            own = own.tz_convert(index.tz)
-        return ordinals(own, None), ordinals(index, None)
-    if theirs != ours:
-        raise ValueError(
-            f"Frequency mismatch: the dates of {what} are {FREQUENCY_NAMES[theirs]} "
-            f"and those of endog are {FREQUENCY_NAMES[ours]}. Sum instruments to the "
-            "panel's frequency with sfvar.aggregate_instruments, or average a "
-            "monthly panel with sfvar.to_quarterly."
+def _report_lost(rows: pd.DataFrame, what: str) -> None:
+    lost = np.argwhere(rows.notna().to_numpy())
+    if len(lost):
+        i, j = lost[0]
+        warn(
+            f"Left out {len(lost):,} value{'s' * (len(lost) > 1)} of {what} inside the "
+            f"sample, at dates that endog lacks: first {rows.columns[j]!r} at "
+            f"{format_date(rows.index[i])}. Drop or redate such rows; "
+            "sfvar.aggregate_instruments(instruments, endog) moves events on closed "
+            "days to the next open one.",
+            DataWarning,
         )
-    if ours in _MONTHS and _first_month(own, ours) != _first_month(index, ours):
-        raise ValueError(
-            f"The periods of {what} and of endog start in different months, as fiscal "
-            "and calendar ones do. Give both the same kind of period."
-        )
-    return ordinals(own, ours), ordinals(index, ours)
 
 
 def _read_date(date: Any, index: pd.Index) -> pd.Timestamp:
@@ -278,6 +200,28 @@ def _read_date(date: Any, index: pd.Index) -> pd.Timestamp:
     return stamp
 
 
+def _rows_holding(stamp: pd.DatetimeIndex, index: pd.Index, what: str) -> Array:
+    """Mark the row whose period holds the one date of `stamp`."""
+    stamp, freq = _calendar.in_zone_of(stamp, index, what), frequency(index)
+    periods = isinstance(index, pd.PeriodIndex)
+    clock = _calendar.clock_times(stamp)
+    if periods and (freq is None or index.freq.n > 1 or index.freqstr[0] in "QYA"):
+        return (index.start_time <= clock[0]) & (clock[0] <= index.end_time)
+    if freq in MONTHS:
+        return ordinals(index, freq) == ordinals(stamp, freq)[0]
+    if _calendar.is_intraday(index):
+        if stamp.tz is None or getattr(index, "tz", None) is None:
+            return _calendar.clock_times(index) == clock[0]
+        return index == stamp[0]
+    day = _calendar.days_of(stamp)
+    same_day = _calendar.days_of(index) == day
+    if freq != "W" or same_day.any():
+        return same_day
+    return ordinals(index, "W") == _calendar.week_numbers(
+        day, _calendar.week_end(index)
+    )
+
+
 def locate(date: Any, index: pd.Index, what: str) -> int:
     """Find the row of the period that holds `date` (or the row labelled so)."""
     if is_dated(index):
@@ -287,11 +231,7 @@ def locate(date: Any, index: pd.Index, what: str) -> int:
             raise ValueError(
                 f"{what} has {date!r}, which is not a date; write it like '1984-01'."
             ) from None
-        freq = frequency(index)
-        freq = None if freq in ("B", "D") else freq
-        if isinstance(index, pd.PeriodIndex):  # its periods may be fiscal ones
-            stamps = stamps.tz_localize(None).to_period(index.freq)
-        hits = np.flatnonzero(ordinals(index, freq) == ordinals(stamps, freq)[0])
+        hits = np.flatnonzero(_rows_holding(stamps, index, what))
     else:
         hits = np.flatnonzero(index == date)
     if len(hits) == 0:
@@ -301,30 +241,58 @@ def locate(date: Any, index: pd.Index, what: str) -> int:
     return int(hits[0])
 
 
+def _next_months(index: pd.DatetimeIndex, steps: int) -> pd.DatetimeIndex:
+    size, offsets = int(np.diff(ordinals(index, "M")).min()), pd.offsets
+    for kind in (
+        offsets.MonthBegin,
+        offsets.MonthEnd,
+        offsets.BMonthBegin,
+        offsets.BMonthEnd,
+    ):
+        if all(map(kind().is_on_offset, index)):
+            return pd.date_range(index[-1], periods=steps + 1, freq=kind(size))[1:]
+    ahead = range(size, size * steps + 1, size)
+    return pd.DatetimeIndex([index[-1] + pd.DateOffset(months=n) for n in ahead])
+
+
+def _next_dates(index: pd.DatetimeIndex, steps: int) -> pd.DatetimeIndex | None:
+    freq, last, offset = frequency(index), index[-1], index.freq
+    if offset is None and freq in MONTHS:
+        return _next_months(index, steps)
+    if offset is None and freq is None and len(index) > 2:
+        offset = _calendar.inferred_offset(index)
+    elif offset is None and freq and (np.diff(ordinals(index, freq)) == 1).all():
+        offset = freq
+        if freq == "W":
+            usual = _calendar.usual_weekday(index)
+            last += pd.DateOffset(days=usual - last.weekday())
+            offset = pd.offsets.Week(weekday=usual)
+    if offset is None:
+        return None
+    return pd.date_range(last, periods=steps + 1, freq=offset)[1:]
+
+
 def future_index(index: pd.Index, steps: int) -> pd.Index:
     """Label the `steps` periods after `index`; irregular dates give 1, 2, ..."""
     ahead = np.arange(1, steps + 1)
     if not is_dated(index):
         return pd.Index(index[-1] + ahead * (index[-1] - index[-2]), name=index.name)
-    freq = frequency(index)
     if isinstance(index, pd.PeriodIndex):
+        if frequency(index) == "B" and index.freqstr == "D":  # weekends have no rows
+            days = future_index(index.to_timestamp(), steps)
+            return days.to_period("D") if is_dated(days) else days
         step = np.diff(index.asi8).min() // index.freq.n
         return pd.PeriodIndex([index[-1] + k * step for k in ahead], name=index.name)
-    if freq in _MONTHS:
-        offsets = pd.offsets
-        kinds = (
-            offsets.MonthBegin,
-            offsets.MonthEnd,
-            offsets.BMonthBegin,
-            offsets.BMonthEnd,
-        )
-        month = next((m() for m in kinds if all(map(m().is_on_offset, index))), None)
-        dates = [
-            index[-1] + (pd.DateOffset(months=n) if month is None else n * month)
-            for n in (ahead * _MONTHS[freq]).tolist()
-        ]
-        return pd.DatetimeIndex(dates, name=index.name)
-    if freq is None or (np.diff(ordinals(index, freq)) > 1).any():
-        return pd.Index(ahead, name="step")
-    offset = "7D" if freq == "W" else freq
-    return pd.date_range(index[-1], periods=steps + 1, freq=offset, name=index.name)[1:]
+    try:
+        dates = _next_dates(index, steps)
+        if dates is None:
+            return pd.Index(ahead, name="step")
+        if len(dates) < steps or dates[-1].year > datetime.MAXYEAR:
+            raise OverflowError
+    except (OverflowError, ValueError, NotImplementedError):
+        raise ValueError(
+            f"steps={steps} runs past the last date that the index of endog can hold "
+            f"(in {2262 if index.unit == 'ns' else datetime.MAXYEAR}). Forecast fewer "
+            "steps, or number the rows with reset_index(drop=True)."
+        ) from None
+    return dates.rename(index.name)

@@ -10,8 +10,9 @@ import pandas as pd
 
 from sfvar._typing import Array
 from sfvar._warnings import DataWarning, warn
-from sfvar.data import _dates, _frames
+from sfvar.data import _calendar, _dates, _frames
 from sfvar.data._fred import FredData
+from sfvar.data._join_keys import date_keys
 from sfvar.data._tcodes import DIFFERENCES, resolve_tcodes
 
 _LOGGED = (4, 5, 6)
@@ -152,21 +153,41 @@ def _known_levels(levels: Any, frame: pd.DataFrame, needed: list[str]) -> Array:
     if _dates.is_dated(known.index) != _dates.is_dated(frame.index):
         raise ValueError("Only one of data and levels has dates. Give both dates.")
     theirs, ours = known.index.to_numpy(), frame.index.to_numpy()
-    counted = False
+    freq = None
     if _dates.is_dated(frame.index):
+        known.index = _calendar.in_zone_of(known.index, frame.index, "levels")
         freq, own = _dates.frequency(known.index), _dates.frequency(frame.index)
         if len(frame) > 2 and len(known) > 2 and freq != own:
             raise ValueError(
                 f"data are {_dates.FREQUENCY_NAMES[own]} and levels are "
                 f"{_dates.FREQUENCY_NAMES[freq]}. Give both the same frequency."
             )
-        freq = freq if len(known) > len(frame) else own
-        counted = freq is not None
-        theirs, ours = (_dates.ordinals(x.index, freq) for x in (known, frame))
+        agree, freq = freq == own, freq if len(known) > len(frame) else own
+        if agree and freq != "B":
+            theirs, ours = date_keys(known.index, frame.index, "levels")
+        else:
+            theirs, ours = (_dates.ordinals(x.index, freq) for x in (known, frame))
     steps = np.diff(ours if len(ours) > 1 else theirs)
-    step = steps.min() if len(steps) and not counted else 1
-    rows = np.r_[ours[0] - 2 * step, ours[0] - step, ours]
-    return known.set_axis(theirs).reindex(index=rows, columns=frame.columns).to_numpy()
+    step = steps.min() if len(steps) and freq not in ("B", "D", "W") else 1
+    before = np.array([ours[0] - 2 * step, ours[0] - step])
+    if (rows := _rows_before(known.index, theirs, ours[0], frame.index)) is not None:
+        before = np.r_[theirs[0] - 2, theirs[0] - 1, theirs[:rows]][-2:]
+    known = known.set_axis(theirs)
+    return known.reindex(index=np.r_[before, ours], columns=frame.columns).to_numpy()
+
+
+def _rows_before(known: pd.Index, keys: Array, key: Any, index: pd.Index) -> int | None:
+    """Count the rows of `known` before `index`, if no more than holidays part them."""
+    rows = int(np.searchsorted(keys, key))
+    if not isinstance(known, pd.DatetimeIndex) or rows == 0:
+        return None
+    if known.freq is not None:
+        follows = rows == len(known) and known[-1] + known.freq == index[0]
+        return rows if follows or key in keys else None
+    if _dates.frequency(known) != "B":
+        return None
+    days = np.r_[_calendar.days_of(known[:rows])[-2:], _calendar.days_of(index[:1])]
+    return rows if (_calendar.open_day_steps(days) == 1).all() else None
 
 
 def inverse_transform(data: Any, tcodes: Any, levels: Any = None) -> Any:

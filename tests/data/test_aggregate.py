@@ -96,7 +96,7 @@ def test_absent_or_repeated_months_are_pointed_out():
             {"instruments": EVENTS.set_axis(pd.to_datetime([None, *DAYS[1:]]))},
             "missing date",
         ),
-        ({"freq": "W"}, "freq must be"),
+        ({"freq": "h"}, "freq must be"),
         ({"start": "soon"}, "start="),
         ({"start": "2005"}, "none of the dates"),
         ({"missing": "drop"}, "missing must be"),
