@@ -30,7 +30,7 @@ import numpy as np
 import pandas as pd
 
 from sfvar.base._records import RECORDS, is_record
-from sfvar.data._calendar import inferred_offset, is_dated
+from sfvar.data._calendar import clock_times, inferred_offset, is_dated
 
 FORMAT_VERSION = 1
 # MIGRATIONS[v] turns the plain state of version v into that of version v + 1.
@@ -86,7 +86,7 @@ def _encode_index(index: pd.Index) -> dict[str, Any]:
     state = {"name": encode(index.name)}
     if isinstance(index, pd.PeriodIndex):
         # Dates, unlike period ordinals, mean the same to every pandas.
-        starts = index.to_timestamp().to_numpy()
+        starts = clock_times(index, "start").to_numpy()
         return {**state, "kind": "periods", "at": encode(starts), "freq": index.freqstr}
     if isinstance(index, pd.DatetimeIndex):
         zone = None if index.tz is None else _zone_name(index.tz)

@@ -37,13 +37,15 @@ def format_date(label: Any) -> str:
     return str(label) if isinstance(label, pd.Period) else f"row {label}"
 
 
-def clock_times(index: pd.Index) -> pd.DatetimeIndex:
-    """Give local times; of periods, the last day or, within a day, the start."""
+def clock_times(index: pd.Index, how: str = "end") -> pd.DatetimeIndex:
+    """Give local times; of periods, the day at that end or, within a day, the start."""
     if not isinstance(index, pd.PeriodIndex):
         return index if index.tz is None else index.tz_localize(None)
     if index.freq.rule_code in ("h", "min", "s", "ms", "us", "ns"):
         return index.to_timestamp()
-    return index.to_timestamp(how="end").normalize()
+    # In pandas 2, to_timestamp reaches only from 1677 to 2262.
+    days = index.asfreq("D", how).asi8.astype("datetime64[D]")
+    return pd.DatetimeIndex(days.astype("datetime64[us]"), name=index.name)
 
 
 def days_of(index: pd.Index) -> Array:
@@ -154,7 +156,7 @@ def first_month(index: pd.Index, freq: str) -> int:
     """Count by how many months fiscal quarters or years are off the calendar's."""
     if not isinstance(index, pd.PeriodIndex) or index.freqstr[0] not in "QYA":
         return 0
-    return (index[0].start_time.month - 1) % MONTHS[freq]
+    return (index[0].asfreq("M", "start").month - 1) % MONTHS[freq]
 
 
 def open_day_steps(days: Array) -> Array:

@@ -93,7 +93,7 @@ def _edge_keys(stamps: pd.Index, periods: pd.Index) -> Keys | None:
     if any(step != 1 for step in steps):
         return None
     for how, place in (("start", 0), ("end", size - 1)):
-        edges = days_of(units.to_timestamp(how=how))
+        edges = days_of(clock_times(units, how))
         if (within == place).all() and (edges == days_of(stamps)).all():
             return keys, wanted
     return None
