@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 import warnings
 from pathlib import Path
 
@@ -48,6 +49,7 @@ class Study:
             self.client.upload_file(__file__)
             parallel_config(backend="dask")
         self.out.mkdir(parents=True, exist_ok=True)
+        self.empty = []
 
     def run(self, *parts):
         """Call each part with this study; --only chooses among them by name."""
@@ -57,6 +59,9 @@ class Study:
         for part in parts:
             if not self.only or part.__name__ in self.only:
                 part(self)
+        # Failing last keeps the other tables of a long run.
+        if self.empty:
+            raise SystemExit("\n".join(self.empty))
 
     def simulate(self, one, *args, reps=None, label=None):
         """Stack ``one(rng, *args)`` over samples; sample i always has seed i."""
@@ -76,10 +81,24 @@ class Study:
         return None
 
     def table(self, name, title, rows, note=""):
-        """Print a frame or a list of dicts, and write it to ``name.tex``."""
+        """
+        Print a frame or a list of dicts, and write it to ``name.tex``.
+
+        An empty cell fails the run. Where there is no figure to give, write "-".
+        """
         frame = pd.DataFrame(rows)
         if isinstance(frame.index, pd.RangeIndex):
             frame = frame.set_index(frame.columns[0])
+        if "published" in frame:  # papers do not report all that we do
+            frame["published"] = [x if x != "" else "-" for x in frame["published"]]
+        empty = np.argwhere(frame.map(_is_empty).to_numpy())
+        if frame.empty:
+            self.empty.append(f"{name} has no cells.")
+        elif len(empty):
+            row, column = frame.index[empty[0, 0]], frame.columns[empty[0, 1]]
+            self.empty.append(
+                f"{name} has {len(empty)} empty cells, first at {row!r}, {column!r}."
+            )
         cells = frame.map(_cell)
         summary = sfvar.tabulate(cells, title, notes=[note] if note else [])
         print(summary, end="\n\n", flush=True)
@@ -89,6 +108,13 @@ class Study:
         """Write a figure to ``name.png``."""
         figure.savefig(self.out / f"{name}.png", dpi=120)
         print(f"Wrote {self.out / name}.png\n")
+
+
+def _is_empty(value):
+    """Whether a cell is missing, blank, or text into which a NaN was formatted."""
+    if isinstance(value, str):
+        return not value.strip() or bool(re.search(r"\bnan\b", value, re.IGNORECASE))
+    return bool(pd.isna(value))
 
 
 def _cell(value):
@@ -111,4 +137,5 @@ def beside(published, draws):
     """Give the columns published, sfvar and s.e. for the mean of `draws`."""
     draws = np.asarray(draws, dtype=float)
     error = draws.std(ddof=1) / np.sqrt(len(draws))
+    published = "-" if published is None else published
     return {"published": published, "sfvar": draws.mean(), "s.e.": error}

@@ -157,7 +157,7 @@ def table6(study):
     cells, note = paper.rename_axis("instruments").to_frame("paper"), KEY
     for label, fit in fits.items():
         selection = fit.select_instruments()
-        table = selection.table.rename(index=" ".join)
+        table = selection.table.set_index(selection.table["instruments"].map(" ".join))
         cells[label] = table["J"]
         picks = "; ".join(f"{k}: {' '.join(v)}" for k, v in selection.selected.items())
         note += f" {label.capitalize()}, {fit.first_stage.nobs} dates, selects {picks}."
