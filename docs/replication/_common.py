@@ -89,8 +89,8 @@ class Study:
         frame = pd.DataFrame(rows)
         if isinstance(frame.index, pd.RangeIndex):
             frame = frame.set_index(frame.columns[0])
-        if "published" in frame:  # papers do not report all that we do
-            frame["published"] = [x if x != "" else "-" for x in frame["published"]]
+        for column in {"paper", "published"} & set(frame):  # they do not report all
+            frame[column] = [x if x != "" else "-" for x in frame[column]]
         empty = np.argwhere(frame.map(_is_empty).to_numpy())
         if frame.empty:
             self.empty.append(f"{name} has no cells.")
