@@ -7,6 +7,8 @@ nonfarm business sector, and the gap is log GDP less a quadratic trend fitted to
 revised data up to each date. The search ranges are read from the paper's table.
 """
 
+import warnings
+
 import numpy as np
 import pandas as pd
 from _common import FRED_QD, Study
@@ -95,7 +97,9 @@ def phillips_curve(study):
     path = study.data(*FRED_QD)
     if path is None:
         return
-    results = dict(fits(path))
+    with warnings.catch_warnings():  # the summary says so, and the sets allow for it
+        warnings.simplefilter("ignore", sfvar.WeakInstrumentWarning)
+        results = dict(fits(path))
     shown = results["1985-2005, cost, HAC"].summary()
     print(shown, end="\n\n")
     (study.out / "phillips_summary.tex").write_text(shown.as_latex(), encoding="utf-8")
@@ -117,8 +121,8 @@ def phillips_curve(study):
         note = (
             "95% Anderson-Rubin projections, with six factors of the lagged panel and "
             "lagged inflation as instruments. Best is the least-rejected point. The "
-            f"search ranges are {ranges}. The data are not the paper's. In samples "
-            "this short the HAC test rejects too often, so its sets are too narrow. "
+            f"search ranges are {ranges}. The data are not the paper's. HAC uses the "
+            "cosine variance and F critical values. "
             "HAC MC refers the same statistic to its simulated distribution under "
             "i.i.d. normal errors, and stands beside the paper's HAC sets too."
         )

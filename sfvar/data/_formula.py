@@ -22,11 +22,14 @@ class Block:
         What follows each ``+`` and each ``-``; ``"."`` may be among `terms`.
     intercept : bool
         False after ``- 1`` or ``+ 0``.
+    removed_at : list of int
+        For each of `removed`, how many of `terms` come before it.
     """
 
     terms: list[str] = field(default_factory=list)
     removed: list[str] = field(default_factory=list)
     intercept: bool = True
+    removed_at: list[int] = field(default_factory=list, compare=False)
 
 
 @dataclass
@@ -110,8 +113,11 @@ def _block(text: str, brackets: list[str] | None = None) -> Block:
                     "can only add [endogenous ~ instruments] right of its '~'", term
                 )
             brackets.append(term[1:-1])
+        elif mark == "-":
+            block.removed.append(term)
+            block.removed_at.append(len(block.terms))
         else:
-            (block.removed if mark == "-" else block.terms).append(term)
+            block.terms.append(term)
     return block
 
 

@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import patsy
+from patsy.parse_formula import parse_formula
 
 from sfvar._limits import MAX_FORMULA_TERMS, check_count
+from sfvar._typing import Array
+from sfvar.data._design import KeepMissing, plain_columns, without_empty_levels
 from sfvar.data._formula import Block, Formula, mentioned, shifts
-from sfvar.data._frames import listing
+from sfvar.data._frames import listing, to_pandas
 
 _QUOTED = re.compile(r"""Q\(\s*(["'])((?:(?!\1).)*)\1\s*\)""")
-_KEEP_MISSING = patsy.NAAction(NA_types=[])
 
 
 def caller_env(eval_env: Any) -> patsy.EvalEnvironment:
@@ -38,32 +42,55 @@ def _patsy_error(error: Exception, terms: Iterable[str]) -> ValueError:
     )
 
 
-def _operators(term: str) -> str:
-    """Leave out the arguments of calls, whose operators are not patsy's."""
-    kept, depth, previous = [], 0, " "
-    for char in _QUOTED.sub("x", term):
-        if depth or (char == "(" and (previous.isalnum() or previous == "_")):
-            depth += (char == "(") - (char == ")")
-        else:
-            kept.append(char)
-        previous = char
-    return "".join(kept)
+def _size(node: Any) -> int:
+    """Bound the number of terms that patsy makes of a parse tree, or of any branch."""
+    sizes = [_size(branch) for branch in node.args]
+    if len(sizes) < 2:
+        return max(sizes, default=1)
+    left, right = sizes
+    size = {"-": left, ":": left * right, "*": left + right + left * right}.get(
+        node.type, left + right
+    )
+    if node.type == "**" and node.args[1].type == "NUMBER":
+        # Twenty terms have more interactions than the limit allows.
+        power = min(int(node.args[1].token.extra), 20)
+        size = sum(math.comb(left, order + 1) for order in range(power))
+    return min(size if max(sizes) <= MAX_FORMULA_TERMS else max(sizes), 10**9)
 
 
-def _parse(term: str) -> list[patsy.Term]:
-    # Each '*' doubles the number of terms, and '**' does far worse.
-    bare = _operators(term)
-    power = 1 + bare.count(":") + 3 * bare.count("**")
-    size = (bare.count("+") + 1) ** min(power, 64)
-    if size * 2 ** min(bare.count("*"), 64) > MAX_FORMULA_TERMS:
-        raise ValueError(
-            f"The formula's term {term[:80]!r} may expand past the limit of "
-            f"{MAX_FORMULA_TERMS:,} terms; compute the interactions beforehand."
-        )
+@lru_cache(maxsize=256)
+def _parse(term: str) -> tuple[patsy.Term, ...]:
     try:
-        return patsy.ModelDesc.from_formula(f"0 + {term}").rhs_termlist
+        tree = parse_formula(f"0 + {term}")
+        if _size(tree) <= MAX_FORMULA_TERMS:
+            return tuple(patsy.ModelDesc.from_formula(tree).rhs_termlist)
     except Exception as error:  # patsy lets its tokenizer's errors through
         raise _patsy_error(error, [term]) from None
+    raise ValueError(
+        f"The formula's term {term[:80]!r} may expand past the limit of "
+        f"{MAX_FORMULA_TERMS:,} terms; compute the interactions beforehand."
+    )
+
+
+def term_key(term: patsy.Term) -> frozenset[str]:
+    """Identify a term, however its factors are ordered or quoted."""
+    return frozenset(_unquote(factor.code) for factor in term.factors)
+
+
+def chosen_rows(index: pd.Index, subset: Any) -> Array:
+    """Find the positions of the rows in `subset`, in the data's order."""
+    rows = np.arange(len(index))
+    if subset is None:
+        return rows
+    if (converted := to_pandas(subset)) is not subset:
+        subset = converted.to_numpy()
+    try:
+        return np.unique(pd.Series(rows, index).loc[subset])
+    except (LookupError, TypeError, ValueError, pd.errors.IndexingError) as error:
+        raise ValueError(
+            f"subset must choose rows as data.loc does, by labels, a slice or one "
+            f"boolean for each row: {error}"
+        ) from None
 
 
 class Evaluator:
@@ -83,6 +110,9 @@ class Evaluator:
     joined : bool
         Whether the instruments are joined on dates later, so that their lags and
         leads cost the other blocks no rows.
+    subset : array_like or slice, optional
+        The rows that will be used, as in ``data.loc``. Categories that occur only
+        outside them get no column.
 
     Attributes
     ----------
@@ -99,7 +129,9 @@ class Evaluator:
         env: patsy.EvalEnvironment,
         reserved: Iterable[str] = (),
         joined: bool = False,
+        subset: Any = None,
     ) -> None:
+        data = to_pandas(data)
         if isinstance(data, Mapping):
             data = pd.DataFrame(data)
         if not isinstance(data, pd.DataFrame):
@@ -113,7 +145,7 @@ class Evaluator:
         self.env = env.with_outer_namespace(
             {"np": np, "lag": self._lag, "lead": self._lead}
         )
-        self.used = set(reserved)
+        self.used, self._chosen = set(reserved), chosen_rows(self.data.index, subset)
         for block in formula.blocks():
             for term in block.terms:
                 self.used |= self.variables(term)
@@ -166,41 +198,52 @@ class Evaluator:
         first, last = (self._reach[sign] * self.shifted for sign in (1, -1))
         return slice(first, max(len(self.data) - last, 0))
 
-    def _numeric(self, term: str) -> bool:
-        name = _unquote(term)
-        return name in self.data and self.data[name].dtype.kind in "fiu"
+    @property
+    def sample(self) -> Array:
+        """The positions of those of `rows` that are in the subset."""
+        defined = np.arange(len(self.data))[self.rows]
+        return np.intersect1d(self._chosen, defined)
 
-    def design(self, terms: list[str], intercept: bool) -> pd.DataFrame:
-        """Run patsy on `terms`; the frame has patsy's ``design_info``."""
-        parts = [patsy.INTERCEPT] if intercept else []
-        for term in terms:
-            parts += _parse(f"Q({term!r})" if self._odd(term) else term)
-        # patsy cannot look at pandas' nullable numbers.
-        columns = {}
-        for name in set().union(*map(self.variables, terms)) & set(self.data):
-            column = self.data[name]
-            nullable = self._numeric(name) and not isinstance(column.dtype, np.dtype)
-            columns[name] = column.astype(float) if nullable else column
+    def parts(self, text: str) -> list[patsy.Term]:
+        """Expand what stands between two signs into patsy's terms."""
+        name = _unquote(text)
+        if name not in self.data:
+            return list(_parse(text))
+        code = text if text.isidentifier() else f"Q({name!r})"
+        return [patsy.Term([patsy.EvalFactor(code)])]
+
+    def removals(self, block: Block, position: int) -> set[frozenset[str]]:
+        """
+        Give the keys of the terms that are taken from ``block.terms[position]``.
+
+        As in patsy, a minus acts on what comes before it; on ``.`` it always does.
+        """
+        dot = block.terms[position] == "."
+        return {
+            term_key(part)
+            for text, at in zip(block.removed, block.removed_at, strict=True)
+            if dot or at > position
+            for part in self.parts(text)
+        }
+
+    def design(
+        self, terms: list[patsy.Term], rows: Array | None = None
+    ) -> tuple[pd.DataFrame, patsy.DesignInfo]:
+        """Run patsy on `terms`, with the categories at `rows` or else in `sample`."""
+        needed = set().union(*(mentioned(f.code) for t in terms for f in t.factors))
+        data, action = plain_columns(self.data, needed), KeepMissing()
+        env = self.env.with_outer_namespace(vars(patsy.builtins))
         try:
-            frame = patsy.dmatrix(
-                patsy.ModelDesc([], list(dict.fromkeys(parts))),
-                pd.DataFrame(columns, index=self.data.index),
-                eval_env=self.env,
-                NA_action=_KEEP_MISSING,
-                return_type="dataframe",
-            )
+            (info,) = patsy.design_matrix_builders([terms], lambda: [data], env, action)
+            rows = self.sample if rows is None else rows
+            if fewer := without_empty_levels(info, data, rows):
+                (info,) = patsy.design_matrix_builders(
+                    [fewer], lambda: [data], env, action
+                )
+            names = [_unquote(name) for name in info.column_names]
+            return pd.DataFrame(action.build(info, data), data.index, names), info
         except Exception as error:  # the terms are the user's own code
-            raise _patsy_error(error, terms) from None
-        if len(frame) != len(self.data):
-            raise ValueError(
-                f"The formula's terms {listing(terms)} have {len(frame)} rows and "
-                f"data has {len(self.data)}; make them columns of data."
-            )
-        frame.columns = [_unquote(name) for name in frame.columns]
-        return frame
-
-    def _odd(self, term: str) -> bool:
-        return term in self.data and not term.isidentifier()
+            raise _patsy_error(error, [t.name() for t in terms if t.factors]) from None
 
     def evaluate(
         self, block: Block, intercept: bool = False, keep: Iterable[str] = ()
@@ -208,7 +251,7 @@ class Evaluator:
         """
         Evaluate a block, one term after another in the order written.
 
-        Each term must be numeric: for categorical coding see `design`.
+        Each is coded by itself, so a category gets a column for every level.
 
         Parameters
         ----------
@@ -221,20 +264,29 @@ class Evaluator:
         """
         pieces = [pd.Series(1.0, self.data.index, name="Intercept")] * intercept
         unused = self.used - set(keep)
-        for term in block.terms:
-            if term == ".":
-                pieces.append(self.data[[c for c in self.data if c not in unused]])
-            elif _unquote(term) in self.data:
-                pieces.append(self.data[_unquote(term)])
-            else:
-                pieces.append(self.design([term], False))
+        written: set[frozenset[str]] = set()
+        spelling: dict[frozenset[str], patsy.Term] = {}
+        for position, text in enumerate(block.terms):
+            gone = self.removals(block, position)
+            if text == "." or _unquote(text) in self.data:
+                names = [_unquote(text)]
+                if text == ".":
+                    names = [name for name in self.data if name not in unused]
+                pieces.append(self.data[[n for n in names if {n} not in gone]])
+                continue
+            terms = {term_key(term): term for term in self.parts(text)}
+            written |= set(terms)
+            # After a:b, b:a takes the same name, and is dropped as a repeat.
+            left = [
+                spelling.setdefault(k, t) for k, t in terms.items() if k not in gone
+            ]
+            if left:
+                pieces.append(self.design(left)[0])
+        for text in block.removed:
+            unknown = [t for t in self.parts(text) if term_key(t) not in written]
+            if unknown and _unquote(text) not in self.data:
+                self.design(unknown)  # a misspelt name is an error
         if not pieces:
             return self.data[[]]
         frame = pd.concat([p.set_axis(self.data.index) for p in pieces], axis=1)
-        frame = frame.loc[:, ~frame.columns.duplicated()]
-        for term in block.removed:
-            names = [_unquote(term)]
-            if names[0] not in self.data:
-                names = list(self.design([term], False))
-            frame = frame.drop(columns=names, errors="ignore")
-        return frame
+        return frame.loc[:, ~frame.columns.duplicated()]

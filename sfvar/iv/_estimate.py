@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+from dataclasses import field
+from typing import Any
+
 import numpy as np
+import pandas as pd
 from scipy import linalg
 
 from sfvar._typing import Array
 from sfvar.base._covariance import Covariance
 from sfvar.base._records import data_field, record
 from sfvar.iv._inputs import Inputs
+from sfvar.iv._recipe import if_plain
 from sfvar.iv._reduced import (
     Problem,
     ReducedForm,
@@ -37,6 +42,39 @@ class Fit:
     overid: float
     rsquared: float
     has_constant: bool
+    group_labels: pd.Index | None = field(default=None, metadata={"data": True})
+
+    @property
+    def cov_kwds(self) -> dict[str, Any]:
+        """The `cov_kwds` that give this fit, with the defaults filled in."""
+        if self.n_groups is None:
+            cosines = self.reduced.cosines
+            return self.covariance.kwds | ({"cosines": cosines} if cosines else {})
+        groups = None if self.groups is None else self.groups.copy()
+        if self.group_labels is not None:
+            groups = self.group_labels.to_numpy()[self.groups]
+        return {
+            "groups": groups,
+            "use_correction": self.covariance.use_correction,
+            "df_correction": self.df_inference == self.n_groups - 1,
+        }
+
+    @property
+    def ssr(self) -> float:
+        """The sum of squared residuals: what the instruments explain, and the rest."""
+        reduced, b = self.reduced, np.append(1, -self.params)
+        random = b[[0, *(1 + i for i in reduced.endogenous)]]
+        return float(np.sum(np.append(reduced.coefs @ b, reduced.root @ random) ** 2))
+
+    @property
+    def normalized_cov(self) -> Array:
+        """The inverse of X'(I - kappa M)X; GMM gives that of 2SLS."""
+        reduced = self.reduced
+        back = np.linalg.inv(np.linalg.qr(reduced.coefs[:, 1:], "r"))
+        unexplained = reduced.root[:, 1:] @ back[list(reduced.endogenous)]
+        excess = 0 if self.kappa is None else self.kappa - 1
+        inner = np.eye(len(back)) - excess * unexplained.T @ unexplained
+        return back @ np.linalg.solve(inner, back.T)
 
 
 def _kappa(method: str, fuller: float, reduced: ReducedForm) -> float:
@@ -46,12 +84,16 @@ def _kappa(method: str, fuller: float, reduced: ReducedForm) -> float:
     return float(1 + (least - (fuller if method == "fuller" else 0)) / reduced.dof)
 
 
+def has_constant(x: Array) -> bool:
+    """Whether the columns span a constant, as a full set of dummies does too."""
+    if (np.ptp(x, axis=0) == 0).any():
+        return True
+    ones, span = np.ones(len(x)), np.linalg.qr(x)[0]
+    return bool(abs(ones - span @ (ones @ span)).max() < 1e-8)
+
+
 def _rsquared(y: Array, x: Array, resid: Array) -> tuple[float, bool]:
-    ones = np.ones(len(y))
-    constant = bool((np.ptp(x, axis=0) == 0).any())
-    if not constant:  # a full set of dummies is a constant too
-        span = np.linalg.qr(x)[0]
-        constant = bool(abs(ones - span @ (ones @ span)).max() < 1e-8)
+    constant = has_constant(x)
     total = y - y.mean() * constant
     return float(1 - resid @ resid / (total @ total)), constant
 
@@ -115,4 +157,5 @@ def estimate(
         reduced,
         float(overid),
         *_rsquared(y, x, resid),
+        if_plain(sandwich.labels),
     )

@@ -76,6 +76,7 @@ class IVFirstStage(Reportable):
         self.kleibergen_paap = np.nan
         if is_definite(spread):
             self.kleibergen_paap = float(gap @ np.linalg.solve(spread, gap) / k)
+        self._caveats = inputs.instruments.caveats
         self._k, self._covariance = k, fit.covariance.label
 
     @property
@@ -88,6 +89,23 @@ class IVFirstStage(Reportable):
         """
         each = (self.effective_f >= self.table["critical_value"]).all()
         return not (each and (len(self.table) == 1 or self.kleibergen_paap >= 10))
+
+    def _weakness(self) -> str:
+        """Say why the instruments count as weak, given that they do."""
+        critical = self.table["critical_value"]
+        name = (self.effective_f / critical).fillna(0).idxmin()
+        if self.effective_f[name] < critical[name]:
+            return (
+                f"The instruments may be weak: the effective F of {name!r} is "
+                f"{self.effective_f[name]:.2f}, below its critical value of "
+                f"{critical[name]:.2f}."
+            )
+        if self.kleibergen_paap < 10:
+            return (
+                "The instruments may be weak: the Kleibergen-Paap F is "
+                f"{self.kleibergen_paap:.2f}, below 10."
+            )
+        return "The instruments may be weak: this covariance cannot measure them."
 
     def test_rank(self) -> HypothesisTest:
         """Test underidentification with the Kleibergen-Paap rk Wald statistic."""
@@ -119,6 +137,8 @@ class IVFirstStage(Reportable):
             self.test_rank()._line(),
             "The effective F's critical value is for a bias of 10%, and is derived "
             "for one endogenous regressor.",
+            *([self._weakness()] if self.is_weak else []),
+            *self._caveats,
         ]
         tables = [("", self._shown())]
         return Report("First stage", [*facts, *self._facts()], tables, notes)

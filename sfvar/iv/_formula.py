@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import patsy
 
-from sfvar._typing import Columns
+from sfvar._typing import Array, Columns
 from sfvar.data._dates import check_index
-from sfvar.data._formula import Block, mentioned, split_formula
+from sfvar.data._formula import Block, split_formula
 from sfvar.data._frames import as_list, listing
-from sfvar.data._terms import Evaluator, _parse, _patsy_error, _unquote
-from sfvar.iv._recipe import KeepMissing, Recipe, describe, plain_columns
+from sfvar.data._terms import Evaluator, _unquote, term_key
+from sfvar.iv._recipe import Recipe, describe
 
 
 class Frames(NamedTuple):
@@ -29,34 +30,38 @@ class Frames(NamedTuple):
     unsaved: dict[str, Any]
 
 
-def _parts(evaluator: Evaluator, text: str) -> list[patsy.Term]:
-    name = _unquote(text)
-    if name not in evaluator.data:
-        return _parse(text)
-    code = text if text.isidentifier() else f"Q({name!r})"
-    return [patsy.Term([patsy.EvalFactor(code)])]
-
-
 def _expand(evaluator: Evaluator, block: Block) -> list[patsy.Term]:
     """List a block's terms, with ``.`` written out and removals made."""
-    data, terms = evaluator.data, []
-    removed = {term for text in block.removed for term in _parts(evaluator, text)}
-    for text in block.terms:
-        if text != ".":
-            terms += _parts(evaluator, text)
-            continue
-        for name, dtype in data.dtypes.items():
-            if name in evaluator.used or name in map(_unquote, block.removed):
-                continue
-            if dtype.kind not in "fiub" and not isinstance(dtype, pd.CategoricalDtype):
-                raise ValueError(
-                    f"'.' takes in column {name!r}, which is not numeric. Leave it "
-                    f"out with '. - {name}', or write C({name}) if it is a category."
-                )
-            terms += _parts(evaluator, name)
-    if unknown := [t.name() for t in removed - set(terms) if not _column(evaluator, t)]:
+    terms: dict[frozenset[str], patsy.Term] = {}
+    written = set()
+    for position, text in enumerate(block.terms):
+        gone = evaluator.removals(block, position)
+        for each in _dot(evaluator, gone) if text == "." else [text]:
+            for term in evaluator.parts(each):
+                written.add(key := term_key(term))
+                if key not in gone:
+                    terms.setdefault(key, term)
+    if unknown := [
+        term.name()
+        for text in block.removed
+        for term in evaluator.parts(text)
+        if term_key(term) not in written and not _column(evaluator, term)
+    ]:
         raise ValueError(f"The formula removes {listing(unknown)}, which it lacks.")
-    return [term for term in dict.fromkeys(terms) if term not in removed]
+    return list(terms.values())
+
+
+def _dot(evaluator: Evaluator, gone: set[frozenset[str]]) -> Iterator[str]:
+    """Yield the columns that ``.`` stands for."""
+    for name, dtype in evaluator.data.dtypes.items():
+        if name in evaluator.used or {name} in gone:
+            continue
+        if dtype.kind not in "fiub" and not isinstance(dtype, pd.CategoricalDtype):
+            raise ValueError(
+                f"'.' takes in column {name!r}, which is not numeric. Leave it "
+                f"out with '. - {name}', or write C({name}) if it is a category."
+            )
+        yield name
 
 
 def _column(evaluator: Evaluator, term: patsy.Term) -> str | None:
@@ -65,28 +70,16 @@ def _column(evaluator: Evaluator, term: patsy.Term) -> str | None:
     return name if name in evaluator.data else None
 
 
-def _design(
-    evaluator: Evaluator, terms: list[patsy.Term]
-) -> tuple[pd.DataFrame, patsy.DesignInfo]:
-    needed = set().union(*(mentioned(f.code) for t in terms for f in t.factors))
-    data, action = plain_columns(evaluator.data, needed), KeepMissing()
-    env = evaluator.env.with_outer_namespace(vars(patsy.builtins))
-    try:
-        (info,) = patsy.design_matrix_builders([terms], lambda: [data], env, action)
-        values = action.build(info, data)
-        names = [_unquote(name) for name in info.column_names]
-        return pd.DataFrame(values, data.index, names), info
-    except Exception as error:  # the terms are the user's own code
-        raise _patsy_error(error, [t.name() for t in terms if t.factors]) from None
-
-
 def _columns(info: patsy.DesignInfo, terms: list[patsy.Term]) -> list[str]:
     slices = (info.term_slices[term] for term in terms)
     return [_unquote(name) for part in slices for name in info.column_names[part]]
 
 
 def _instruments(
-    evaluator: Evaluator, terms: list[patsy.Term], exogenous: list[patsy.Term]
+    evaluator: Evaluator,
+    terms: list[patsy.Term],
+    exogenous: list[patsy.Term],
+    rows: Array | None,
 ) -> tuple[pd.DataFrame, dict[patsy.Term, list[str]]]:
     """Evaluate the instruments, coding categories so as not to repeat `exogenous`."""
     data = evaluator.data
@@ -95,23 +88,33 @@ def _instruments(
     plain = {t: [c] for t in terms if (c := _column(evaluator, t)) in numeric}
     frame, columns = data[[names[0] for names in plain.values()]], dict(plain)
     if coded := [term for term in terms if term not in plain]:
-        design, info = _design(evaluator, [*exogenous, *coded])
+        design, info = evaluator.design([*exogenous, *coded], rows)
         columns |= {term: _columns(info, [term]) for term in coded}
         frame = pd.concat([frame, design[_columns(info, coded)]], axis=1)
     return frame[[name for term in terms for name in columns[term]]], columns
 
 
 def evaluate(
-    text: str, data: Any, env: patsy.EvalEnvironment, keep: Columns | None
+    text: str,
+    data: Any,
+    env: patsy.EvalEnvironment,
+    keep: Columns | None,
+    subset: Any,
+    drop: bool,
 ) -> Frames:
-    """Evaluate a formula; `keep` may name terms as well as columns."""
+    """
+    Evaluate a formula; `keep` may name terms as well as columns.
+
+    Categories are those of the rows that will be used: in `subset`, left by lags and
+    leads and, if `drop`, complete.
+    """
     formula = split_formula(text)
     if not (formula.right and formula.endogenous and formula.instruments):
         raise ValueError(
             "The formula must look like 'y ~ w + [x1 + x2 ~ z1 + z2]', with the "
             f"endogenous regressors and their instruments in brackets, not {text!r}."
         )
-    evaluator = Evaluator(formula, data, env)
+    evaluator = Evaluator(formula, data, env, subset=subset)
     exogenous = [patsy.INTERCEPT] * formula.right.intercept
     exogenous += _expand(evaluator, formula.right)
     endogenous = _expand(evaluator, formula.endogenous)
@@ -123,15 +126,27 @@ def evaluate(
                 "each term once: exogenous regressors instrument themselves."
             )
     endog = evaluator.evaluate(formula.left)
-    exog, info = _design(evaluator, [*exogenous, *endogenous])
+    rows = None
+    if drop or any("lag" in t or "lead" in t for t in formula.instruments.terms):
+        # Which rows are used is known only once every term has been evaluated.
+        blocks = [
+            endog,
+            evaluator.design([*exogenous, *endogenous])[0],
+            _instruments(evaluator, excluded, exogenous, None)[0],
+        ]
+        rows = evaluator.sample
+        if drop:
+            holes = np.any([block.isna().any(axis=1) for block in blocks], axis=0)
+            rows = rows[~holes[rows]]
+    exog, info = evaluator.design([*exogenous, *endogenous], rows)
     recipe, unsaved = describe(info, exog.columns.tolist(), env)
     for name in evaluator.data:
         unsaved["names"].pop(name, None)
-    instruments, columns = _instruments(evaluator, excluded, exogenous)
+    instruments, columns = _instruments(evaluator, excluded, exogenous, rows)
     kept: list[Any] = []
     for key in [] if keep is None else as_list(keep):
         is_term = isinstance(key, str) and key not in instruments
-        parts = _parts(evaluator, key) if is_term else []
+        parts = evaluator.parts(key) if is_term else []
         found = parts and all(part in columns for part in parts)
         kept += [name for part in parts for name in columns[part]] if found else [key]
     if evaluator.shifted:

@@ -1,4 +1,4 @@
-"""Checking the data of an IV regression, and reducing its instruments to factors."""
+"""Checking the data of an IV regression, and choosing its rows."""
 
 from __future__ import annotations
 
@@ -7,17 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sfvar._limits import check_choice, check_count
+from sfvar._limits import check_choice
 from sfvar._typing import Array, Columns
+from sfvar._warnings import DataWarning, warn
 from sfvar.base._records import data_field, record
 from sfvar.data import _frames
 from sfvar.data._dates import align, check_index, format_span, is_dated
 from sfvar.data._frames import as_frame, is_labelled, listing, positions
+from sfvar.data._terms import chosen_rows
+from sfvar.iv._instruments import Instruments, reduce_instruments
 from sfvar.iv._recipe import Recipe
-from sfvar.numerics._criteria import FACTOR_CRITERIA
-from sfvar.numerics._pca import centre, principal_components
 
 _CURE = 'Fill them, shorten the sample, or pass missing="drop" to leave out their rows.'
+_PANEL_CURE = ' For a ragged panel there are missing="drop-series" and missing="em".'
 
 
 @record("iv.sample")
@@ -30,18 +32,6 @@ class Sample:
     span: str | None
     lost_to_shifts: int
     dropped: int
-
-
-@record("iv.instruments")
-class Instruments:
-    """The excluded instruments: `k_factors` components of `pooled`, then the rest."""
-
-    values: Array = data_field()
-    names: tuple[str, ...]
-    pooled: tuple[str, ...]
-    k_factors: int
-    criterion: str | None
-    variance_share: float
 
 
 @record("iv.inputs")
@@ -77,15 +67,16 @@ def _joined(endog: Any, exog: Any, instruments: Any) -> dict[str, pd.DataFrame]:
             f"endog must be one dependent variable, not {listing(frames['endog'])}. "
             "Endogenous regressors go in exog and are named by endogenous=."
         )
+    endog, exog = _frames.to_pandas(endog), _frames.to_pandas(exog)
     if not isinstance(endog, pd.DataFrame) and getattr(endog, "name", None) is None:
         frames["endog"].columns = ["y"]
-    if not is_labelled(exog):
+    if not isinstance(exog, pd.DataFrame | pd.Series):
         ones = np.flatnonzero((frames["exog"] == 1).all())[:1]
         names = [f"x{i + 1}" for i in range(frames["exog"].shape[1] - len(ones))]
         frames["exog"].columns = np.insert(np.array(names, object), ones, "const")
     first = next((what for what in given if is_labelled(given[what])), "endog")
     index = frames[first].index
-    if any(is_labelled(d) and not d.index.equals(index) for d in given.values()):
+    if any(is_labelled(given[w]) and not frames[w].index.equals(index) for w in given):
         index = check_index(index, first, regular=False)
     return {
         what: align(frame, index, what, what != first and is_labelled(given[what]))
@@ -93,45 +84,54 @@ def _joined(endog: Any, exog: Any, instruments: Any) -> dict[str, pd.DataFrame]:
     }
 
 
-def _chosen(source: pd.Index, subset: Any) -> Array:
-    """Find the positions of the rows in `subset`, in the data's order."""
-    rows = np.arange(len(source))
-    try:
-        return (
-            rows if subset is None else np.unique(pd.Series(rows, source).loc[subset])
-        )
-    except (LookupError, TypeError, ValueError, pd.errors.IndexingError) as error:
-        raise ValueError(
-            f"subset must choose rows as data.loc does, by labels, a slice or one "
-            f"boolean for each row: {error}"
-        ) from None
-
-
-def _sample(
-    frames: dict[str, pd.DataFrame], defined: slice, subset: Any, missing: str
-) -> Sample:
-    drop = check_choice(missing, "missing", ("raise", "drop")) == "drop"
-    source = frames["endog"].index
-    chosen = _chosen(source, subset)
+def _candidates(source: pd.Index, defined: slice, subset: Any) -> tuple[Array, int]:
+    """Find the rows in `subset` that lags and leads leave, and count the others."""
+    chosen = chosen_rows(source, subset)
     rows = np.intersect1d(chosen, np.arange(len(source))[defined])
     if len(rows) == 0:
         raise ValueError("No row is left in the sample; check subset, lags and leads.")
+    return rows, len(chosen) - len(rows)
+
+
+def _sample(
+    frames: dict[str, pd.DataFrame], rows: Array, lost: int, missing: str
+) -> Sample:
+    source = frames["endog"].index
     complete = np.ones(len(rows), bool)
     for what, frame in frames.items():
         frame = frame if len(rows) == len(source) else frame.iloc[rows]
+        if what == "instruments" and missing in ("drop-series", "em"):
+            _frames.check_finite(frame, what, None)
+            continue
         holes = np.isnan(frame.to_numpy())
         if (empty := holes.all(axis=0)).any():
             raise ValueError(
                 f"{what} has no value at all in {listing(frame.columns[empty])}. Drop "
                 "such columns; center() and the like give them if one value is missing."
             )
-        _frames.check_finite(frame, what, None if drop else _CURE)
+        cure = _CURE + _PANEL_CURE * (what == "instruments")
+        if missing in ("drop-series", "em"):
+            cure = f'missing="{missing}" is for the instruments alone. {_CURE}'
+        _frames.check_finite(frame, what, None if missing == "drop" else cure)
         complete &= ~holes.any(axis=1)
     used = rows[complete]
     ordered = is_dated(source) and source.is_monotonic_increasing and len(used) > 0
     span = format_span(source[used].unique()) if ordered else None
-    return Sample(
-        source, used, len(used), span, len(chosen) - len(rows), len(rows) - len(used)
+    return Sample(source, used, len(used), span, lost, len(rows) - len(used))
+
+
+def _warn_of_loss(frames: dict[str, pd.DataFrame], sample: Sample, rows: Array) -> None:
+    """Warn if more than a tenth of `rows` were dropped, and name the causes."""
+    if sample.dropped <= len(rows) / 10:
+        return
+    holes = {what: frame.iloc[rows].isna().sum() for what, frame in frames.items()}
+    counts = pd.concat(holes.values()).sort_values(ascending=False, kind="stable")
+    warn(
+        f'missing="drop" keeps {sample.nobs} of {len(rows)} rows. The most holes are '
+        f"in {listing(counts.index[counts > 0], 5)}."
+        + _PANEL_CURE
+        * bool(holes["instruments"].any()),
+        DataWarning,
     )
 
 
@@ -144,62 +144,6 @@ def _check_excluded(instruments: pd.DataFrame, others: Array, names: list[str]) 
                 f"Column {instruments.columns[same][0]!r} of instruments equals "
                 f"{name!r}, which is endogenous. Drop it from the instruments."
             )
-
-
-def _count_factors(
-    pool: Array, k_factors: Any, k_endogenous: int, k_kept: int
-) -> tuple[int, str | None]:
-    if isinstance(k_factors, str):
-        from sfvar.base._dimension import choose_k_factors
-
-        check_choice(
-            k_factors, "k_factors, if not a number,", ("all", *FACTOR_CRITERIA)
-        )
-        return choose_k_factors(pool, k_factors, low=max(k_endogenous - k_kept, 0))
-    if k_factors is None:
-        return min(k_endogenous, pool.shape[1]), None
-    if (count := check_count(k_factors, "k_factors")) > pool.shape[1]:
-        raise ValueError(
-            f"k_factors={count} is more than the {pool.shape[1]} instruments that the "
-            "factors come from; lower it."
-        )
-    return count, None
-
-
-def _reduce(
-    frame: pd.DataFrame, k_factors: Any, keep: Columns | None, k_endogenous: int
-) -> Instruments:
-    names, values = frame.columns.tolist(), frame.to_numpy()
-    kept = [] if keep is None else positions(keep, names, "keep")
-    if isinstance(k_factors, str) and k_factors.lower() == "all":
-        return Instruments(values, tuple(names), (), 0, None, 0.0)
-    rest = [i for i in range(len(names)) if i not in kept]
-    if not rest and k_factors not in (None, 0):
-        raise ValueError(
-            "keep names every instrument, which leaves none to take factors from. "
-            'Use k_factors="all" for the instruments as they are.'
-        )
-    if rest:
-        _frames.check_varies(frame.iloc[:, rest], "instruments")
-    pool = values[:, rest]
-    count, criterion = _count_factors(pool, k_factors, k_endogenous, len(kept))
-    centred, _, scale = centre(pool, True)
-    try:
-        if count >= len(pool):
-            raise np.linalg.LinAlgError
-        factors, eigenvalues = principal_components(centred, count, scale)
-    except np.linalg.LinAlgError:
-        raise ValueError(
-            f"The instruments span fewer than k_factors={count} dimensions; lower it."
-        ) from None
-    return Instruments(
-        np.hstack([factors, values[:, kept]]),
-        (*(f"F{i + 1}" for i in range(count)), *(names[i] for i in kept)),
-        tuple(names[i] for i in rest),
-        count,
-        criterion,
-        float(eigenvalues.sum() / max(len(rest), 1)),
-    )
 
 
 def _check_identified(inputs: Inputs) -> None:
@@ -246,7 +190,10 @@ def build_inputs(
             f"endogenous must name the columns of exog to instrument: one or more of "
             f"{listing(names)}."
         )
-    sample = _sample(frames, defined, subset, missing)
+    missing = check_choice(missing, "missing", ("raise", "drop", "drop-series", "em"))
+    rows, lost = _candidates(frames["endog"].index, defined, subset)
+    sample = _sample(frames, rows, lost, missing)
+    _warn_of_loss(frames, sample, rows)
     if sample.nobs <= len(names) + 1:
         raise ValueError(
             f"{sample.nobs} complete observations are too few for {len(names)} "
@@ -266,7 +213,7 @@ def build_inputs(
         (name,),
         tuple(names),
         tuple(which),
-        _reduce(z, k_factors, keep, len(which)),
+        reduce_instruments(z, k_factors, keep, len(which), missing),
         sample,
         formula,
         recipe,

@@ -10,9 +10,10 @@ import numpy as np
 
 from sfvar._limits import check_choice
 from sfvar._typing import Array, Columns
+from sfvar._warnings import WeakInstrumentWarning, warn
 from sfvar.base._model import BaseModel
 from sfvar.data._terms import caller_env
-from sfvar.iv._estimate import METHODS, estimate
+from sfvar.iv._estimate import METHODS, estimate, has_constant
 from sfvar.iv._formula import evaluate
 from sfvar.iv._inputs import build_inputs
 from sfvar.iv._results import FactorIVResults
@@ -40,12 +41,15 @@ class FactorIVRegression(BaseModel):
         The columns of `exog` to instrument; optional if it has only one.
     k_factors : int or str, optional
         How many components of the standardised instruments to use. By default, as
-        many as there are endogenous regressors. A criterion such as ``"icp2"``
+        many as there are endogenous regressors, with a warning if the instruments are
+        ten or fewer, or mostly dummies. A criterion such as ``"icp2"``
         looks at the instruments alone; ``"all"`` uses them as they are.
     keep : name, position or list of them, optional
         Instruments that enter as they are, beside the factors of the others.
-    missing : {"raise", "drop"}
-        Whether a missing value is an error, or its row is left out and counted.
+    missing : {"raise", "drop", "drop-series", "em"}
+        A missing value is an error, or its row is left out and counted. The last two
+        are for holes in the instruments alone: leave out those instruments, or take
+        the factors by EM.
 
     References
     ----------
@@ -78,6 +82,11 @@ class FactorIVRegression(BaseModel):
             build_inputs(endog, exog, instruments, endogenous, k_factors, keep, missing)
         )
 
+    def _attach(self, inputs: Any) -> None:
+        super()._attach(inputs)
+        if inputs.exog is not None:
+            self.k_constant = self.data.k_constant = int(has_constant(inputs.exog))
+
     @classmethod
     def from_formula(
         cls,
@@ -106,11 +115,13 @@ class FactorIVRegression(BaseModel):
             As in the constructor. `keep` may name terms of the bracket.
         subset : array_like or slice, optional
             The rows to keep, as in ``data.loc``. Terms are evaluated on all rows
-            first, so lags and leads reach outside it.
+            first, so lags and leads reach outside it. Categories that occur only
+            outside it get no column.
         eval_env : int or dict
             Where names outside `data` are found: this many calls up, or in a dict.
         """
-        frames = evaluate(formula, data, caller_env(eval_env), keep)
+        drop = str(missing).lower() == "drop"
+        frames = evaluate(formula, data, caller_env(eval_env), keep, subset, drop)
         model = cls._from_inputs(
             build_inputs(
                 frames.endog,
@@ -149,8 +160,11 @@ class FactorIVRegression(BaseModel):
         cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "HAC", "cluster"}
             Used by standard errors, the first stage and the AR, K and CLR tests.
         cov_kwds : dict, optional
-            For HAC, ``maxlags``, ``kernel`` and ``use_correction`` (False). For
-            clusters, ``groups``, ``use_correction`` and ``df_correction`` (True).
+            For HAC, ``maxlags``, ``kernel`` and ``use_correction`` (False).
+            Unless one of the first two is set, the AR, K and CLR tests use a cosine
+            estimator with F critical values, which keeps their size in short
+            samples; ``cosines`` sets its number of terms. For clusters, ``groups``,
+            ``use_correction`` and ``df_correction`` (True).
         use_t : bool, optional
             Use Student's t in Wald inference; by default only under ``"nonrobust"``.
         fuller : float, optional
@@ -159,6 +173,11 @@ class FactorIVRegression(BaseModel):
         Returns
         -------
         FactorIVResults
+
+        Warns
+        -----
+        WeakInstrumentWarning
+            If ``first_stage.is_weak``.
         """
         self._require_data("fit")
         method = check_choice(method, "method", tuple(METHODS))
@@ -167,12 +186,18 @@ class FactorIVRegression(BaseModel):
         fuller = 1.0 if fuller is None else fuller
         if not isinstance(fuller, Real) or not 0 <= float(fuller) < np.inf:
             raise ValueError(f"fuller must be a number of 0 or more, not {fuller!r}.")
-        sandwich = choose_sandwich(cov_type, cov_kwds, self._inputs.sample)
+        sandwich = choose_sandwich(cov_type, cov_kwds, self._inputs)
         df_correction = bool((cov_kwds or {}).get("df_correction", True))
         fit = estimate(self._inputs, method, float(fuller), sandwich, df_correction)
         results = FactorIVResults(self, fit)
         if use_t is not None:
             results.use_t = bool(use_t)
+        if results.first_stage.is_weak:
+            warn(
+                f"{results.first_stage._weakness()} Use conf_set(), which stays valid, "
+                "in place of the standard errors and conf_int().",
+                WeakInstrumentWarning,
+            )
         return results
 
     def predict(self, params: Any, exog: Any = None) -> Array:

@@ -8,8 +8,9 @@ categories and the memory of transforms such as ``center``, and each term's cont
 from __future__ import annotations
 
 import ast
+import math
 from collections import OrderedDict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from sfvar._typing import Array
 from sfvar.base._records import record
 from sfvar.base._saving import encode
 from sfvar.data._dates import check_index
+from sfvar.data._design import KeepMissing, plain_columns
 from sfvar.data._formula import Block, Formula, mentioned
 from sfvar.data._frames import listing
 from sfvar.data._terms import Evaluator
@@ -53,41 +55,24 @@ class Recipe:
     factors: list[Factor]
     terms: list[list[dict[str, Array | None]]]
 
+    def _width(self, part: dict[str, Array | None]) -> int:
+        widths = {factor.code: factor.width or 1 for factor in self.factors}
+        sizes = (widths[code] if m is None else m.shape[1] for code, m in part.items())
+        return math.prod(sizes)
 
-class KeepMissing(patsy.NAAction):
-    """Keep every row, and make a missing category NaN rather than a level."""
+    def term_columns(self) -> dict[str, list[str]]:
+        """Give each term's columns, under patsy's name for it."""
+        found, start = {}, 0
+        for parts in filter(None, self.terms):
+            stop = start + sum(map(self._width, parts))
+            name = ":".join(dict.fromkeys(c for part in parts[::-1] for c in part))
+            found[name or "Intercept"], start = list(self.columns[start:stop]), stop
+        return found
 
-    def handle_NA(self, values: list[Any], is_NAs: list[Array], origins: Any) -> Any:
-        """Remember where each factor is missing, and give patsy a stand-in there."""
-        self.missing = is_NAs
-        return [
-            np.where(missing, 0, value) if missing.any() and value.ndim == 1 else value
-            for value, missing in zip(values, is_NAs, strict=True)
-        ]
-
-    def build(self, info: patsy.DesignInfo, data: pd.DataFrame) -> Array:
-        """Evaluate a design on every row of `data`."""
-        values = np.array(patsy.build_design_matrices([info], data, self)[0])
-        # patsy lists the factors in this order, and then the index.
-        missing = dict(zip(info.factor_infos, self.missing, strict=False))
-        for term, columns in info.term_slices.items():
-            for factor in term.factors:
-                values[missing[factor], columns] = np.nan
-        return values
-
-
-def plain_columns(data: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
-    """Select the columns among `names`, without the nullable types patsy rejects."""
-    columns = {}
-    for name in set(names) & set(data):
-        column = data[name]
-        if not isinstance(column.dtype, np.dtype | pd.CategoricalDtype):
-            if column.dtype.kind in "fiu":
-                column = column.astype(float)
-            else:
-                column = column.astype(object).where(column.notna(), np.nan)
-        columns[name] = column.array
-    return pd.DataFrame(columns, index=data.index)
+    def coding(self, term: str) -> Array | None:
+        """Give the contrasts of a term that is one category: a row for each level."""
+        alone = (p[0] for p in self.terms if len(p) == 1 and list(p[0]) == [term])
+        return next(alone, {}).get(term)
 
 
 def _plain(value: Any) -> Any:
@@ -97,7 +82,8 @@ def _plain(value: Any) -> Any:
     return value
 
 
-def _if_plain(value: Any) -> Any:
+def if_plain(value: Any) -> Any:
+    """Give `value` if a file can hold it, and otherwise None."""
     try:
         encode(value)
     except (TypeError, RecursionError):
@@ -129,8 +115,8 @@ def describe(
         unsaved["categories"][code], unsaved["memory"][code] = levels, memory
         labels = None
         if levels is not None:
-            labels = _if_plain(pd.Index(list(levels), tupleize_cols=False))
-        factors.append(Factor(code, known.num_columns, labels, _if_plain(memory)))
+            labels = if_plain(pd.Index(list(levels), tupleize_cols=False))
+        factors.append(Factor(code, known.num_columns, labels, if_plain(memory)))
         for node in ast.walk(ast.parse(code, mode="eval")):
             if isinstance(node, ast.Name) and env.namespace.get(node.id, np) is not np:
                 unsaved["names"][node.id] = env.namespace[node.id]
@@ -198,12 +184,8 @@ def _design(recipe: Recipe, infos: dict[str, patsy.FactorInfo]) -> patsy.DesignI
                 for code, matrix in part.items()
                 if matrix is not None
             }
-            sizes = [
-                infos[code].num_columns if matrix is None else matrix.shape[1]
-                for code, matrix in part.items()
-            ]
             factors = [infos[code].factor for code in part]
-            subterms.append(patsy.SubtermInfo(factors, contrasts, int(np.prod(sizes))))
+            subterms.append(patsy.SubtermInfo(factors, contrasts, recipe._width(part)))
         term = patsy.Term([infos[code].factor for part in parts for code in part])
         codings[term] = subterms
     used = {info.factor: info for info in infos.values()}

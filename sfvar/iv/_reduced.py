@@ -33,6 +33,11 @@ class ReducedForm:
         Positions among the regressors.
     dof : int
         Observations less instruments, the exogenous regressors among them.
+    cosines : int
+        The terms of `cosine_cov`; 0 if there is none.
+    cosine_cov : ndarray or None
+        What the tests use in place of `cov`. Its scores are net of the exogenous
+        regressors alone, so that those of a hypothesis impose it.
     """
 
     coefs: Array
@@ -40,6 +45,8 @@ class ReducedForm:
     cov: Array | None
     endogenous: tuple[int, ...]
     dof: int
+    cosines: int = 0
+    cosine_cov: Array | None = None
 
 
 def instrument_basis(inputs: Inputs) -> Array:
@@ -48,21 +55,42 @@ def instrument_basis(inputs: Inputs) -> Array:
     return np.linalg.qr(every)[0]
 
 
+def moment_cov(
+    columns: Array,
+    controls: Array,
+    instruments: Array,
+    sandwich: Sandwich,
+    cosine: bool,
+) -> Array:
+    """
+    Estimate the covariance of ``columns.T @ instruments``, flattened.
+
+    The scores take `columns` net of the orthonormal `controls`.
+    """
+    resid = columns - controls @ (controls.T @ columns)
+    resid *= sandwich.inflation(controls)[:, None]
+    scores = (resid[:, :, None] * instruments[:, None, :]).reshape(len(resid), -1)
+    return sandwich.cosine_meat(scores) if cosine else sandwich.meat(scores)
+
+
 def reduced_form(inputs: Inputs, basis: Array, sandwich: Sandwich) -> ReducedForm:
     """Estimate the reduced form on the `instrument_basis`."""
     columns = np.hstack([inputs.endog, inputs.exog])
     coefs = basis.T @ columns
-    random = [0, *(1 + i for i in inputs.endogenous)]
-    resid = columns[:, random] - basis @ coefs[:, random]
-    (n, k), cov = basis.shape, None
+    which = [0, *(1 + i for i in inputs.endogenous)]
+    random, (n, k) = columns[:, which], basis.shape
+    cov = cosine_cov = None
     if sandwich.covariance.kind != "nonrobust":
-        width = k * len(random)
+        width, shape = k * len(which), (len(which), k) * 2
         check_cells(max(n, width) * width, "The robust covariance", "lower k_factors")
-        scaled = resid * sandwich.inflation(basis)[:, None]
-        scores = (scaled[:, :, None] * basis[:, None, :]).reshape(n, width)
-        cov = sandwich.meat(scores).reshape(len(random), k, len(random), k)
-    root = np.asarray(np.linalg.qr(resid, "r"))
-    return ReducedForm(coefs, root, cov, inputs.endogenous, n - k)
+        cov = moment_cov(random, basis, basis, sandwich, False).reshape(shape)
+        if sandwich.cosines:
+            own = basis[:, : len(inputs.exogenous)]
+            cosine_cov = moment_cov(random, own, basis, sandwich, True).reshape(shape)
+    root = np.asarray(np.linalg.qr(random - basis @ coefs[:, which], "r"))
+    return ReducedForm(
+        coefs, root, cov, inputs.endogenous, n - k, sandwich.cosines, cosine_cov
+    )
 
 
 def is_definite(matrix: Array) -> bool:
@@ -99,7 +127,7 @@ class Problem:
         free = [i for i in endogenous if i not in tested]
         columns = [0, *(1 + i for i in (*tested, *free))]
         controls = [j for j in range(width) if j not in columns]
-        self.reduced, self.dof = reduced, reduced.dof
+        self.reduced, self.dof, self.cosines = reduced, reduced.dof, reduced.cosines
         self.k, self.m, self.free = rows - len(controls), len(tested), len(free)
         if len(columns) == 1 + len(endogenous):
             self.rotation = np.eye(rows, self.k, -len(controls))
@@ -133,7 +161,8 @@ class Problem:
     def cov(self) -> Array:
         """The robust covariance; ``cov[i, j]`` is that of columns i, j of `coefs`."""
         assert self.reduced.cov is not None
-        blocks = self.reduced.cov.transpose(0, 2, 1, 3)
+        blocks = self.reduced.cosine_cov
+        blocks = (self.reduced.cov if blocks is None else blocks).transpose(0, 2, 1, 3)
         blocks = self.rotation.T @ blocks @ self.rotation
         mix = self._select @ self.from_canonical
         return np.einsum("ai,bj,abst->ijst", mix, mix, blocks)
@@ -143,6 +172,11 @@ class Problem:
         """Say why the robust covariance supports no test, if it does not."""
         if self.reduced.cov is None:
             return None
+        if 0 < self.cosines < self.k:
+            return (
+                f"{self.cosines} cosines cannot give the covariance of {self.k} "
+                "moments; test fewer coefficients, or raise cov_kwds['cosines']."
+            )
         size = self.coefs.size
         values = np.linalg.eigvalsh(self.cov.transpose(0, 2, 1, 3).reshape(size, size))
         if values[0] < -1e-9 * values[-1]:

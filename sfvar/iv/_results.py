@@ -13,15 +13,17 @@ from sfvar._typing import Array, Columns
 from sfvar.base._hypothesis import ConfidenceSet, HypothesisTest, chi2_test, no_test
 from sfvar.base._model import BaseModel
 from sfvar.base._tables import Report, fixed
-from sfvar.data._frames import as_frame, listing, positions
+from sfvar.data._frames import as_frame, listing, positions, to_pandas
 from sfvar.data._terms import caller_env
 from sfvar.iv._estimate import METHODS, Fit
 from sfvar.iv._first_stage import IVFirstStage
 from sfvar.iv._recipe import follow
+from sfvar.iv._term_tests import TermTests
 from sfvar.iv.weak._inference import RobustInference
+from sfvar.iv.weak._sets import STRAY
 
 
-class FactorIVResults(RobustInference):
+class FactorIVResults(RobustInference, TermTests):
     """
     The fit of a `FactorIVRegression`.
 
@@ -42,6 +44,10 @@ class FactorIVResults(RobustInference):
         The instrumented regressors, in the order that tests take their values.
     rsquared, rsquared_adj : float
         From the structural residuals, so they may be negative.
+    scale : float
+        Their sum of squares over `df_resid`.
+    k_constant : int
+        1 if the regressors span a constant, and otherwise 0.
     """
 
     def __init__(self, model: BaseModel, fit: Fit) -> None:
@@ -53,7 +59,12 @@ class FactorIVResults(RobustInference):
         self.k_factors = inputs.instruments.k_factors
         self.endogenous = [inputs.exog_names[i] for i in inputs.endogenous]
         self.df_model = len(params) - fit.has_constant
-        self.df_resid_inference = fit.df_inference
+        self.df_resid_inference, self.cov_kwds = fit.df_inference, fit.cov_kwds
+        self.k_constant = self.model.k_constant = int(fit.has_constant)
+        self.scale = fit.ssr / self.df_resid
+        self.normalized_cov_params = pd.DataFrame(
+            fit.normalized_cov, params.index, params.index
+        )
         self.rsquared = fit.rsquared
         adjustment = (nobs - fit.has_constant) / self.df_resid
         self.rsquared_adj = 1 - (1 - fit.rsquared) * adjustment
@@ -136,6 +147,7 @@ class FactorIVResults(RobustInference):
             self.model._require_data("predict without exog")
             return pd.Series(self.fittedvalues, copy=True)
         names, recipe = self.params.index.tolist(), self._inputs.recipe
+        exog = to_pandas(exog)
         if isinstance(exog, pd.Series) and len(names) > 1 and exog.name not in names:
             if all(isinstance(label, str) for label in exog.index):
                 exog = exog.to_frame().T.infer_objects()
@@ -169,33 +181,26 @@ class FactorIVResults(RobustInference):
         super().remove_data()
         self.model._unsaved = unsaved
 
-    def _instrument_note(self) -> str:
-        used, parts = self._inputs.instruments, []
-        if k := used.k_factors:
-            chosen = f", chosen by {used.criterion}" if used.criterion else ""
-            parts.append(
-                f"{k} principal component{'s' * (k > 1)} of {len(used.pooled)} series "
-                f"({used.variance_share:.0%} of their variance{chosen})"
-            )
-        if raw := used.names[k:]:
-            more = f" and {len(raw) - 8} more" if len(raw) > 8 else ""
-            parts.append(", ".join(raw[:8]) + more)
-        return f"Instruments: {'; '.join(parts)}."
-
-    def _sets_table(self, rows: list[int], alpha: float) -> pd.DataFrame:
-        bounds, cells = self.conf_int(alpha), {}
+    def _sets_table(
+        self, rows: list[int], alpha: float
+    ) -> tuple[pd.DataFrame, list[str]]:
+        """Tabulate the sets of the coefficients at `rows`; note their stray pieces."""
+        bounds, cells, notes = self.conf_int(alpha), {}, []
         for i in rows:
             name = self.params.index[i]
             cells[name] = {"Wald": str(ConfidenceSet([bounds.iloc[i]], alpha))}
             for test, head in (("ar", "Anderson-Rubin"), ("clr", "conditional LR")):
-                blocked = self._problem((i,)).obstacle
-                found = "none" if blocked else self.conf_set(name, test, alpha)
+                if self._problem((i,)).obstacle:
+                    cells[name][head] = "none"
+                    continue
+                found = self.conf_set(name, test, alpha)
                 cells[name][head] = str(found)
-        return pd.DataFrame.from_dict(cells, orient="index")
+                notes += [f"{name}, {head}: {n}" for n in found.notes if STRAY in n]
+        return pd.DataFrame.from_dict(cells, orient="index"), notes
 
     def _notes(self, sets: pd.DataFrame) -> list[str]:
         sample, endogenous = self._inputs.sample, self._inputs.endogenous
-        notes = [self._instrument_note(), self.test_overid()._line()]
+        notes = [*self._inputs.instruments.notes(), self.test_overid()._line()]
         if sample.lost_to_shifts:
             notes.append(f"Rows lost to lags and leads: {sample.lost_to_shifts}.")
         if sample.dropped:
@@ -210,6 +215,8 @@ class FactorIVResults(RobustInference):
         problem = self._problem(endogenous[:1])
         if problem.obstacle:
             return [*notes, f"No robust sets. {problem.obstacle}"]
+        if problem.cosines:
+            notes.append(f"Covariance of the robust sets: {self._test_covariance}.")
         if (sets == "empty").any(axis=None):
             notes.append("An empty set rejects the model or its instruments.")
         if problem.free and self.cov_type != "nonrobust":
@@ -241,10 +248,12 @@ class FactorIVResults(RobustInference):
             ),
             *first._facts(),
         ]
-        sets = self._sets_table([i for i in inputs.endogenous if i in rows], alpha)
+        sets, strays = self._sets_table(
+            [i for i in inputs.endogenous if i in rows], alpha
+        )
         tables = [("", self._params_table(alpha, rows))]
         if len(sets):
             tables.append((f"{100 * (1 - alpha):g}% confidence sets", sets))
         tables.append(("First stage", first._shown()))
         title = "Factor IV regression" if self.k_factors else "IV regression"
-        return Report(title, facts, tables, self._notes(sets))
+        return Report(title, facts, tables, self._notes(sets) + strays)

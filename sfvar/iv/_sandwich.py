@@ -7,14 +7,21 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import fft
 
+from sfvar._limits import check_count
 from sfvar._typing import Array
 from sfvar.base._covariance import Covariance, parse_covariance
 from sfvar.data._dates import align, check_index, format_date
-from sfvar.iv._inputs import Sample
+from sfvar.data._frames import to_pandas
+from sfvar.iv._inputs import Inputs, Sample
 from sfvar.numerics._longrun import long_run_cov
 
 COV_TYPES = ("nonrobust", "HC0", "HC1", "HC2", "HC3", "HAC", "cluster")
+_EXTRA_KEYS = {
+    "hac": ("cosines",),
+    "cluster": ("groups", "use_correction", "df_correction"),
+}
 
 
 class Sandwich:
@@ -29,10 +36,22 @@ class Sandwich:
         Each observation's position in time, which may skip some.
     groups : ndarray or None
         Each observation's cluster, counted from zero.
+    cosines : int
+        The terms of `cosine_meat`; 0 if the weak-instrument tests use `meat`.
+    labels : Index, optional
+        What the user calls each cluster.
     """
 
-    def __init__(self, covariance: Covariance, rows: Array, groups: Array | None):
+    def __init__(
+        self,
+        covariance: Covariance,
+        rows: Array,
+        groups: Array | None = None,
+        cosines: int = 0,
+        labels: pd.Index | None = None,
+    ) -> None:
         self.covariance, self.groups = covariance, groups
+        self.cosines, self.labels = cosines, labels
         self.n_groups = None if groups is None else int(groups.max()) + 1
         self.dates = rows - rows[0]
         self.weights = covariance.weights(int(self.dates[-1]) + 1)
@@ -46,6 +65,17 @@ class Sandwich:
             np.add.at(summed, slots, scores)
             scores = summed
         return long_run_cov(scores, self.weights)
+
+    def cosine_meat(self, scores: Array) -> Array:
+        """
+        Estimate the same covariance from the scores' slowest cosine waves.
+
+        This is the equal-weighted cosine estimator (Lazarus, Lewis, Stock and Watson,
+        2018). Gaps are closed up: that leaves the sum and its variance as they are,
+        and keeps the waves orthogonal, on which the F distribution rests.
+        """
+        waves = fft.dct(scores, axis=0, norm="ortho")[1 : 1 + self.cosines]
+        return waves.T @ waves * (len(scores) / self.cosines)
 
     def inflation(self, basis: Array) -> Array:
         """Give what scales each residual of a regression on orthonormal `basis`."""
@@ -61,7 +91,9 @@ class Sandwich:
         return np.full(n, np.sqrt(factor))
 
 
-def _group_codes(groups: Any, sample: Sample) -> Array:
+def _group_codes(groups: Any, sample: Sample) -> tuple[Array, pd.Index]:
+    if (converted := to_pandas(groups)) is not groups:
+        groups = converted.to_numpy().squeeze()
     if isinstance(groups, pd.DataFrame) and groups.shape[1] == 1:
         groups = groups.iloc[:, 0]
     if np.ndim(groups) != 1:
@@ -73,7 +105,7 @@ def _group_codes(groups: Any, sample: Sample) -> Array:
     if isinstance(groups, pd.Series) and not groups.index.equals(used):
         joined = align(groups.to_frame(), source, "cov_kwds['groups']")
         groups = joined.iloc[:, 0]
-    codes = pd.factorize(pd.Series(groups))[0]
+    codes, labels = pd.factorize(pd.Series(groups))
     if len(codes) not in (len(source), len(used)):
         raise ValueError(
             f"cov_kwds['groups'] has {len(codes)} labels and the data have "
@@ -85,26 +117,40 @@ def _group_codes(groups: Any, sample: Sample) -> Array:
             f"cov_kwds['groups'] is missing at {format_date(used[codes.argmin()])}. "
             "Give that row a label, or drop it from the data."
         )
-    codes = np.unique(codes, return_inverse=True)[1]
+    present, codes = np.unique(codes, return_inverse=True)
     if codes.max() == 0:
         raise ValueError("cov_kwds['groups'] has one cluster; at least two are needed.")
-    return codes
+    return codes, labels[present]
+
+
+def usual_cosines(nobs: int) -> int:
+    """Take T / 4 cosines, and fewer past T = 216, so that the bias dies out."""
+    return int(min(nobs / 4, 1.5 * nobs ** (2 / 3) + 1e-9))
+
+
+def _count_cosines(kwds: Mapping[str, Any], inputs: Inputs) -> int:
+    nobs, k = inputs.sample.nobs, len(inputs.instruments.names)
+    if kwds.get("cosines") is not None:
+        return check_count(kwds["cosines"], "cov_kwds['cosines']", k, nobs - 1)
+    if kwds.get("maxlags") is not None or "kernel" in kwds:
+        return 0
+    # With k + 4, the F distribution of the AR test has a variance.
+    return min(max(usual_cosines(nobs), k + 4), nobs - 1)
 
 
 def choose_sandwich(
-    cov_type: str, cov_kwds: Mapping[str, Any] | None, sample: Sample
+    cov_type: str, cov_kwds: Mapping[str, Any] | None, inputs: Inputs
 ) -> Sandwich:
     """Check `cov_type` and `cov_kwds` against the sample."""
-    clustered = isinstance(cov_type, str) and cov_type.lower() == "cluster"
-    extra = ("groups", "use_correction", "df_correction") * clustered
+    sample, kwds = inputs.sample, cov_kwds or {}
+    extra = _EXTRA_KEYS.get(str(cov_type).lower(), ())
     covariance = parse_covariance(cov_type, cov_kwds, sample.nobs, COV_TYPES, extra)
     if covariance.kind == "HAC":
         check_index(sample.source, "the data of a HAC fit")
-    if not clustered:
-        return Sandwich(covariance, sample.rows, None)
-    kwds = cov_kwds or {}
+        return Sandwich(covariance, sample.rows, cosines=_count_cosines(kwds, inputs))
+    if covariance.kind != "cluster":
+        return Sandwich(covariance, sample.rows)
     corrected = bool(kwds.get("use_correction", True))
-    groups = _group_codes(kwds.get("groups"), sample)
-    return Sandwich(
-        Covariance("cluster", use_correction=corrected), sample.rows, groups
-    )
+    groups, labels = _group_codes(kwds.get("groups"), sample)
+    covariance = Covariance("cluster", use_correction=corrected)
+    return Sandwich(covariance, sample.rows, groups, labels=labels)

@@ -137,6 +137,44 @@ def test_arithmetic_inside_a_call_is_not_mistaken_for_interactions():
     )
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a*b + c - b:a",
+        "a*b*c - c:a:b - (a + b)",
+        "a:b + c + b:a",
+        "a - a + b + a",
+        "(a + b + c)**2 - c*a",
+        "a/b - a",
+    ],
+)
+def test_terms_are_added_and_removed_as_in_patsy(text):
+    theirs = patsy.dmatrix(f"0 + {text}", DATA, return_type="dataframe")
+    pd.testing.assert_frame_equal(evaluated(text), theirs, check_like=True)
+
+
+def test_a_removal_finds_a_name_however_it_is_quoted():
+    assert list(evaluated("a*b - Q('b'):a - Q('a')")) == ["b"]
+    assert list(evaluated(". - (a + b)")) == NAMES[2:]
+
+
+def test_powers_are_refused_only_when_they_are_large():
+    data = pd.DataFrame(np.random.default_rng(0).normal(size=(5, 40))).add_prefix("x")
+    assert evaluated(f"({'+'.join(data.columns[:9])})**2", data).shape == (5, 45)
+    every = "+".join(data)
+    for text in (f"({every})**5", f"(({every})**2)**2", f"(({every})**9 - x1):x2"):
+        with pytest.raises(ValueError, match="limit"):
+            evaluated(text, data)
+
+
+def test_a_category_outside_the_subset_gets_no_column():
+    data, formula = DATA.assign(g=np.repeat(list("pqr"), 10)), split_formula("C(g)")
+    env = patsy.EvalEnvironment([{}])
+    terms = Evaluator(formula, data, env, subset=data.g != "p")
+    expected = patsy.dmatrix("0 + C(g)", data[10:], return_type="dataframe")
+    pd.testing.assert_frame_equal(terms.evaluate(formula.left)[10:], expected)
+
+
 def test_variables_are_told_from_functions():
     assert mentioned('f(a, k=b) + Q("c d")') == {"a", "b", "c d"}
 

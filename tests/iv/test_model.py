@@ -233,7 +233,13 @@ def test_crowded_tests_say_so():
     many, few = model(sample(k=20)).fit(), model(sample())
     assert "too often" in many.test_kleibergen([1, 1]).notes[-1]
     assert not many.test_anderson_rubin([1, 1]).notes + few.fit().test_clr([1, 1]).notes
-    assert "too often" in few.fit(cov_type="HAC").test_anderson_rubin([1, 1]).notes[-1]
+    kernel = few.fit(cov_type="HAC", cov_kwds={"maxlags": 4})
+    assert "too often" in kernel.test_anderson_rubin([1, 1]).notes[-1]
+    cosine = few.fit(cov_type="HAC").test_anderson_rubin
+    assert cosine([1, 1]).notes == ("Covariance: HAC (30 cosines).",)
+    assert "too often" in cosine([1, 1], distribution="chi2").notes[-1]
+    crowded = model(sample(k=30)).fit(cov_type="HAC").test_clr([1, 1])
+    assert "34 cosines are many" in crowded.notes[-1]
 
 
 def test_summary_says_when_instruments_are_weak():

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
 
+from sfvar import ConfidenceSet
 from tests.iv.samples import model, sample
 
 VARIANTS = [
@@ -20,6 +21,8 @@ VARIANTS = [
     ("ar", "HAC", {}),
     ("k", "HC1", {}),
     ("clr", "HAC", {}),
+    ("k", "HAC", {}),
+    ("clr", "HC1", {}),
 ]
 METHODS = {"ar": "anderson_rubin", "k": "kleibergen", "clr": "clr", "wz": "wang_zivot"}
 
@@ -74,6 +77,11 @@ def test_robust_k_set_has_the_narrow_piece_where_ar_peaks():
     found = res.conf_set("x1", "kleibergen")
     assert len(found.intervals) == 2
     assert "numerical" in found.notes[-1]
+    (stray,) = (piece for piece in found.intervals if not piece[0] < 1 < piece[1])
+    assert f"rejects all of {ConfidenceSet([stray], 0.05)}." in found.notes[0]
+    assert "pieces that Anderson" in res.plot_pvalues().get_supxlabel().replace(
+        "\n", " "
+    )
     assert max(res.test_anderson_rubin(a).statistic for a, _ in found.intervals) > 1e4
 
 
@@ -143,7 +151,8 @@ def test_plots_show_the_sets():
     for i, name in enumerate(["x1", "x2"]):
         hull = res.conf_set(name, projection=True).hull
         assert_allclose([outline[:, i].min(), outline[:, i].max()], hull, atol=1e-3)
-    assert res.plot_conf_set().get_supxlabel() == ""
+    assert "may be weak" in res.plot_conf_set().get_supxlabel()
+    assert model(sample(strength=3)).fit().plot_conf_set().get_supxlabel() == ""
     cut = res.plot_conf_set(test="clr", bounds={"x1": (1, 2), "x2": (0, 2)})
     assert "touches the edge" in cut.get_supxlabel()
     found = res.nonlinear_conf_set(np.exp, {"$a$": (-1, 1), "b": (-1, 1)}, grid=15)

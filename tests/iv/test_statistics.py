@@ -196,7 +196,7 @@ def test_monte_carlo_pvalue_under_normal_errors_is_the_f_tests():
 
 
 @pytest.mark.parametrize(
-    ("cov_type", "cov_kwds"), covariances()[::2] + covariances()[-1:]
+    ("cov_type", "cov_kwds"), [*covariances()[::2], covariances()[-1], ("HAC", None)]
 )
 def test_monte_carlo_draws_are_the_statistic_itself(cov_type, cov_kwds):
     data = sample()
@@ -208,7 +208,7 @@ def test_monte_carlo_draws_are_the_statistic_itself(cov_type, cov_kwds):
 
 @given(
     st.integers(0, 1000),
-    st.sampled_from(["nonrobust", "HC0"]),
+    st.sampled_from(["nonrobust", "HC0", "HAC"]),
     st.floats(-6, 6),
     st.floats(-50, 50),
 )
@@ -252,9 +252,14 @@ def test_k_on_50_raw_weak_instruments_does_not():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("strength", [0.02, 0.5])
-@pytest.mark.parametrize("cov_type", ["HC3", "HAC", "cluster"])
-def test_robust_tests_under_heteroskedasticity(cov_type, strength):
-    kwds = {"groups": np.arange(500) // 5} if cov_type == "cluster" else None
+@pytest.mark.parametrize("name", ["HC3", "cosines", "Bartlett", "cluster"])
+def test_robust_tests_under_heteroskedasticity(name, strength):
+    cov_type, kwds = {
+        "HC3": ("HC3", None),
+        "cosines": ("HAC", None),
+        "Bartlett": ("HAC", {"kernel": "bartlett"}),
+        "cluster": ("cluster", {"groups": np.arange(500) // 5}),
+    }[name]
     found = []
     for seed in range(1000):
         res = model(sample(seed, 500, 4, 2, strength)).fit(
@@ -263,19 +268,19 @@ def test_robust_tests_under_heteroskedasticity(cov_type, strength):
         tests = (res.test_anderson_rubin, res.test_kleibergen, res.test_clr)
         found.append([[t(v).pvalue < 0.05 for t in tests] for v in ([1, 1], {"x1": 1})])
     joint, subvector = np.mean(found, axis=0)
-    print(f"\n{cov_type}, {strength}: joint {joint}, subvector {subvector}")
+    print(f"\n{name}, {strength}: joint {joint}, subvector {subvector}")
     assert ((joint > 0.03) & (joint < 0.09)).all()
     assert (subvector < 0.09).all()
 
 
 @pytest.mark.slow
-def test_monte_carlo_mends_hac_in_a_short_sample():
+def test_monte_carlo_mends_a_kernel_in_a_short_sample():
     found, options = [], {"errors": lambda rng, n: rng.normal(size=n), "reps": 19}
     for seed in range(2000):
         data = kapetanios(90, rng=seed).to_numpy()
         parts = (data[:, 0], data[:, 1:3], data[:, 3:])
-        test = FactorIVRegression(*parts, [0, 1], 6).fit(cov_type="HAC")
-        test = test.test_anderson_rubin
+        test = FactorIVRegression(*parts, [0, 1], 6)
+        test = test.fit(cov_type="HAC", cov_kwds={"maxlags": 3}).test_anderson_rubin
         found.append([test([0.5, 1]), test([0.5, 1], rng=seed + 2000, **options)])
     usual, exact = np.mean([[t.pvalue <= 0.05 for t in row] for row in found], axis=0)
     print(f"\nHAC AR, T = 90, six factors: rejects {usual}; Monte Carlo {exact}")

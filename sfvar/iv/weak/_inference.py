@@ -15,6 +15,7 @@ from sfvar.base._hypothesis import ConfidenceSet, HypothesisTest, no_test
 from sfvar.base._results import BaseResults
 from sfvar.data._frames import as_list, listing, position, positions
 from sfvar.iv._reduced import Problem
+from sfvar.iv._sandwich import usual_cosines
 from sfvar.iv.weak import _plots, _tests
 from sfvar.iv.weak._monte_carlo import null_draws
 from sfvar.iv.weak._nonlinear import NonlinearSet, Restriction
@@ -83,14 +84,30 @@ class RobustInference(BaseResults):
                 f"With {k} instruments for {self.nobs} observations, the K and CLR "
                 "tests may reject too often; lower k_factors."
             ]
+        if problem.cosines:
+            if problem.cosines <= usual_cosines(self.nobs):
+                return []
+            return [
+                f"{problem.cosines} cosines are many for {self.nobs} observations, so "
+                "robust tests may reject too often if the errors are persistent; lower "
+                "k_factors, or cov_kwds['cosines'] if you set it."
+            ]
         # A HAC estimate is as noisy as one from fewer, independent, observations.
         size = fit.n_groups or self.nobs / (1 + 2 * fit.covariance.maxlags / 3)
         if k <= size / 20:
             return []
+        cure = "fit without maxlags and kernel, " * (self.cov_type == "HAC")
         return [
             f"The sample is small for a robust covariance of {k} moments, so robust "
-            "tests may reject too often; lower k_factors, or use the AR test's errors=."
+            f"tests may reject too often; {cure}lower k_factors, or use the AR test's "
+            "errors=."
         ]
+
+    @property
+    def _test_covariance(self) -> str:
+        """A few words for the covariance that the AR, K and CLR tests use."""
+        cosines = self._fit.reduced.cosines
+        return f"HAC ({cosines} cosines)" if cosines else self._fit.covariance.label
 
     def _anderson_rubin(
         self,
@@ -102,7 +119,8 @@ class RobustInference(BaseResults):
         rng: Seed = None,
     ) -> _tests.AndersonRubin:
         if distribution is None:
-            distribution = "f" if self.cov_type == "nonrobust" else "chi2"
+            exact = self.cov_type == "nonrobust" or problem.cosines
+            distribution = "f" if exact else "chi2"
         df_denom = self._fit.df_inference if self._fit.n_groups else problem.dof
         if check_choice(distribution, "distribution", ("f", "chi2")) == "chi2":
             df_denom = None
@@ -125,6 +143,14 @@ class RobustInference(BaseResults):
         exact = test == "ar" and (not built.robust or options.get("errors") is not None)
         if not exact and test != "wz":
             built.notes += self._crowding(problem)
+        if not exact and problem.cosines and test == "ar" and np.ndim(built.df) == 0:
+            built.notes.append(
+                "The chi-square distribution ignores the noise in a cosine variance, "
+                "and rejects too often; use distribution='f'."
+            )
+        if test in ("k", "clr") and problem.surplus:
+            built.companion = self._anderson_rubin(problem)
+        built.notes += self._inputs.instruments.caveats
         return built
 
     def _build(
@@ -159,7 +185,7 @@ class RobustInference(BaseResults):
         if built.robust:
             if built.problem.obstacle:
                 return no_test(built.name, null, built.problem.obstacle)
-            notes = [f"Covariance: {self._fit.covariance.label}.", *notes]
+            notes = [f"Covariance: {self._test_covariance}.", *notes]
         statistic, pvalue = built(numbers[None])[:, 0].tolist()
         facts = (statistic, pvalue, built.df, built.distribution)
         return HypothesisTest(built.name, null, *facts, notes=tuple(notes))
@@ -184,9 +210,9 @@ class RobustInference(BaseResults):
             endogenous or not, to numbers. The statistic is minimised over the
             endogenous coefficients left out.
         distribution : {"f", "chi2"}, optional
-            F is exact for normal errors and is the default under ``"nonrobust"``.
-            The chi-square statistic is the F statistic times its first degrees of
-            freedom.
+            F is exact for normal errors and is the default under ``"nonrobust"``,
+            and under ``"HAC"`` with no kernel or lags set. Except in that last case,
+            the chi-square statistic is F times its first degrees of freedom.
         projection : bool
             Keep the joint test's degrees of freedom when coefficients are left
             out. This is conservative, and valid under any `cov_type` however
@@ -312,7 +338,7 @@ class RobustInference(BaseResults):
         names = self._inputs.exog_names
         restriction = Restriction(phi, bounds, derived, self._hypothesis, names)
         test = self._invertible(restriction.tested, "ar", **options)
-        label = self._fit.covariance.label
+        label = self._test_covariance
         return NonlinearSet(restriction, test, check_level(alpha), grid, label)
 
     def plot_pvalues(

@@ -11,7 +11,7 @@ from sfvar._typing import Array, Seed
 from sfvar.base._parallel import seed_sequence
 from sfvar.iv._estimate import Fit
 from sfvar.iv._inputs import Inputs
-from sfvar.iv._reduced import Problem, instrument_basis
+from sfvar.iv._reduced import Problem, instrument_basis, moment_cov
 from sfvar.iv._sandwich import Sandwich
 
 
@@ -42,15 +42,17 @@ def null_draws(
     generator = np.random.default_rng(seed_sequence(rng))
     basis = instrument_basis(inputs)
     tested = basis @ problem.rotation
-    sandwich = Sandwich(fit.covariance, inputs.sample.rows, fit.groups)
-    inflated = tested * sandwich.inflation(basis)[:, None]
+    sandwich = Sandwich(fit.covariance, inputs.sample.rows, fit.groups, problem.cosines)
+    cosine = problem.cosines > 0
+    controls = basis[:, : len(inputs.exogenous)] if cosine else basis
     draws = np.empty(reps)
     for i in range(reps):
         u = _draw(errors, generator, len(basis))
-        moments, resid = u @ tested, u - basis @ (u @ basis)
+        moments = u @ tested
         if fit.reduced.cov is None:
+            resid = u - basis @ (u @ basis)
             draws[i] = moments @ moments / (resid @ resid) * problem.dof
         else:
-            cov = sandwich.meat(inflated * resid[:, None])
+            cov = moment_cov(u[:, None], controls, tested, sandwich, cosine)
             draws[i] = moments @ np.linalg.solve(cov, moments)
     return np.sort(draws)

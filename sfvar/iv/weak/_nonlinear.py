@@ -144,7 +144,7 @@ class NonlinearSet(Reportable):
                     )
             elif self.at_bounds:
                 notes.append("The joint set touches the edge of its search range.")
-            self.projections[name] = ConfidenceSet(intervals, alpha, notes)
+            self.projections[name] = ConfidenceSet(intervals, alpha, notes + test.notes)
         self._box, self._margins = restriction.box, region.margins
         self._facts = [("Covariance", covariance), ("Distribution", test.distribution)]
         self._notes = list(test.notes)
@@ -182,7 +182,7 @@ class NonlinearSet(Reportable):
         margins = margins.reshape(*margins.shape[:2], -1).min(axis=2)
         point = self.least_rejected.iloc[pair]
         return _plots.nonlinear_set(
-            self._box[pair], margins, point, self.alpha, figsize
+            self._box[pair], margins, point, self.alpha, self._notes, figsize
         )
 
     def _report(self) -> Report:
@@ -201,7 +201,7 @@ class NonlinearSet(Reportable):
             ("Least statistic", fixed(self.statistic)),
             ("Highest p-value", fixed(self.pvalue)),
         ]
-        notes = [note for name in self.at_bounds for note in self[name].notes]
+        notes = [self[name].notes[0] for name in self.at_bounds]
         if self.is_empty:
             notes.append("Every point is rejected, and with them the model.")
         title = "Anderson-Rubin confidence set"

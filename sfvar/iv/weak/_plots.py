@@ -11,7 +11,7 @@ from scipy import stats
 
 from sfvar._typing import Array
 from sfvar.base._plotting import COLORS, GREY, LINES, finish, literal, small_multiples
-from sfvar.iv.weak._sets import invert
+from sfvar.iv.weak._sets import STRAY, invert
 from sfvar.iv.weak._tests import Test
 
 if TYPE_CHECKING:
@@ -44,11 +44,20 @@ def _window(results: Any, i: int, ends: Sequence[float], alpha: float) -> Array:
     return np.array([min(points) - room, max(points) + room])
 
 
+def _footnote(notes: list[str], tests: list[Test], results: Any) -> str:
+    """Add the caveats of the tests and of the Wald inference drawn beside them."""
+    notes = [*notes, *(note for test in tests for note in test.notes)]
+    if results.first_stage.is_weak:
+        notes.append("The instruments may be weak, and the Wald test misleading.")
+    return " ".join(dict.fromkeys(notes)).strip()
+
+
 def pvalue_curves(
     results: Any, i: int, tests: list[Test], alpha: float, bounds: Any, figsize: Size
 ) -> Figure:
     """Draw each test's p-value against coefficient `i`."""
-    pieces = [piece for test in tests for piece in invert(test, alpha).intervals]
+    sets = [invert(test, alpha) for test in tests]
+    pieces = [piece for found in sets for piece in found.intervals]
     ends = np.ravel(pieces).tolist()
     low, high = (
         _window(results, i, ends, alpha)
@@ -73,7 +82,12 @@ def pvalue_curves(
     note = "Each set is where its curve is above the line."
     if any(not low <= end <= high for end in ends):
         note += " A set runs past the range shown."
-    return finish(figure, "", note, legend)
+    strays = [
+        f"{test.name.replace(' test', '')} has pieces that Anderson-Rubin rejects."
+        for test, found in zip(tests, sets, strict=True)
+        if any(STRAY in line for line in found.notes)
+    ]
+    return finish(figure, "", _footnote([note, *strays], tests, results), legend)
 
 
 def _shade(
@@ -133,24 +147,33 @@ def joint_set(
     radius = stats.chi2.isf(alpha, 2)
     if results.use_t:
         radius = 2 * stats.f.isf(alpha, 2, results.df_resid_inference)
-    spread, axes = np.linalg.eigh(results._cov(np.array(pair)))
+    bse = results.bse.iloc[pair].to_numpy()
+    spread, axes = np.linalg.eigh(results._cov(np.array(pair)) / np.outer(bse, bse))
     angles = np.linspace(0, 2 * np.pi, 200)
     circle = np.column_stack([np.cos(angles), np.sin(angles)])
-    ellipse = point.to_numpy() + circle * np.sqrt(radius * spread.clip(0)) @ axes.T
+    ellipse = (
+        point.to_numpy() + circle * np.sqrt(radius * spread.clip(0)) @ axes.T * bse
+    )
     (legend[f"{100 * (1 - alpha):g}% Wald"],) = ax.plot(
         *ellipse.T, color=COLORS[1], linestyle="--", linewidth=1.2
     )
     legend["Estimate"] = _mark(ax, point)
     title = test.name.replace(" test", "") + " confidence set"
-    return finish(figure, title, note, legend)
+    return finish(figure, title, _footnote([note], [test], results), legend)
 
 
 def nonlinear_set(
-    box: Array, margin: Array, point: pd.Series, alpha: float, figsize: Size
+    box: Array,
+    margin: Array,
+    point: pd.Series,
+    alpha: float,
+    notes: list[str],
+    figsize: Size,
 ) -> Figure:
     """Draw a set of two structural parameters, and its least-rejected point."""
     figure, (ax,) = small_multiples(1, figsize=figsize or (6.4, 4.2))
     legend, note = _shade(ax, box, {alpha: margin})
     legend["Least rejected"] = _mark(ax, point)
     legend["Least rejected"].set_clip_on(False)
+    note = " ".join([note, *notes]).strip()
     return finish(figure, "Anderson-Rubin confidence set", note, legend)

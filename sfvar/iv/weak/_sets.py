@@ -11,6 +11,7 @@ from sfvar.iv.weak._tests import Test
 
 _POINTS = 96
 _NUMERICAL = "Found by a numerical search of the whole real line."
+STRAY = "The Anderson-Rubin test rejects all of"
 
 
 def _searched_ends(test: Test, alpha: float) -> tuple[Array, bool]:
@@ -64,6 +65,24 @@ def invert(test: Test, alpha: float) -> ConfidenceSet:
         between = centre + scale * np.tan((angles[1:] + angles[:-1]) / 2)
         inside = test.margin(between[:, None], alpha) <= 0
     cuts = [-np.inf, *ends, np.inf]
-    return ConfidenceSet(
+    found = ConfidenceSet(
         [cuts[i : i + 2] for i in np.flatnonzero(inside)], alpha, notes
     )
+    if len(found.intervals) > 1 and test.companion is not None:
+        found.notes = (*_stray_pieces(found, invert(test.companion, alpha)), *notes)
+    return found
+
+
+def _stray_pieces(found: ConfidenceSet, accepted: ConfidenceSet) -> list[str]:
+    """Name the pieces that share no point with the AR test's `accepted` set."""
+    strays = [
+        (low, high)
+        for low, high in found.intervals
+        if not any(low <= b and a <= high for a, b in accepted.intervals)
+    ]
+    if not strays:
+        return []
+    return [
+        f"{STRAY} {ConfidenceSet(strays, found.alpha)}. This test has little power "
+        "where the AR statistic is flat, even if it is large."
+    ]

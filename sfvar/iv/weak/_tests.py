@@ -50,6 +50,8 @@ class Test:
         Whether the statistic uses the robust covariance.
     notes : list of str
         Caveats.
+    companion : Test or None
+        The AR test, for a test whose sets can have pieces that it rejects.
     """
 
     __test__ = False
@@ -59,11 +61,16 @@ class Test:
         self.df: int | tuple[int, int] = df
         self.distribution = f"chi2({df})"
         self.notes: list[str] = []
+        self.companion: Test | None = None
         if robust and problem.free:
             self.notes.append(
                 "The other endogenous regressors are taken to be well identified; "
                 "the AR test with projection=True does without that."
             )
+
+    def _refer_to_f(self, df_num: int, df_denom: int) -> None:
+        self.df = (df_num, df_denom)
+        self.distribution = f"F{self.df}"
 
     def _evaluate(self, spans: Array) -> tuple[Array, Array]:
         raise NotImplementedError
@@ -106,8 +113,48 @@ def _depth(pvalue: Array | float) -> Array:
     return np.sqrt(-np.log(np.clip(pvalue, 1e-300, 1)))
 
 
+def _hotelling(wald: Array, count: int, cosines: int) -> tuple[Array, Array]:
+    """Give the F form and p-value of a Wald statistic with a cosine variance."""
+    df_denom = cosines - count + 1
+    f = wald * df_denom / (cosines * count)
+    return f, special.fdtrc(count, df_denom, f)
+
+
+def _cosine_k(problem: Problem, wald: Array, k: Array) -> tuple[Array, Array]:
+    """
+    Give the F form and p-value of K, with a cosine variance.
+
+    The noise in the weights spreads K by 1 + J / cosines, where J is the rest of the
+    AR statistic, and costs a degree of freedom for each of J's.
+    """
+    left = problem.cosines - problem.surplus
+    scaled = k * left / (problem.cosines + np.maximum(wald - k, 0))
+    return _hotelling(scaled, problem.m, left)
+
+
+def _as_if_known(
+    problem: Problem, wald: Array, k: Array, rank: Array
+) -> tuple[Array, Array, Array]:
+    """
+    Restate AR, K and the rank statistic as if the cosine variance were the true one.
+
+    K and J have independent F distributions, so the chi-square values with the same
+    p-values have the joint distribution that the conditional test takes for granted.
+    The rank statistic sheds what the noise in its own variance adds to its mean.
+    """
+    cosines, surplus = problem.cosines, problem.surplus
+    j_pvalue = _hotelling(np.maximum(wald - k, 0), surplus, cosines)[1]
+    j = special.chdtri(surplus, np.maximum(j_pvalue, 1e-300))
+    k = special.chdtri(problem.m, np.maximum(_cosine_k(problem, wald, k)[1], 1e-300))
+    return k + j, k, rank * max(cosines - 2 * problem.k - 1, 1) / (cosines + wald)
+
+
 class AndersonRubin(Test):
-    """The AR test, referred to F (if `df_denom`), to `draws`, or to chi-square."""
+    """
+    The AR test, referred to F (if `df_denom`), to `draws`, or to chi-square.
+
+    With a cosine variance, the F is Hotelling's and has its own degrees of freedom.
+    """
 
     def __init__(
         self,
@@ -119,18 +166,21 @@ class AndersonRubin(Test):
         self.count = problem.k if projection else problem.k - problem.free
         robust = problem.reduced.cov is not None
         super().__init__(problem, "Anderson-Rubin test", self.count, robust)
+        self.divisor = 1.0 if df_denom is None else float(self.count)
+        if problem.cosines and df_denom is not None:
+            df_denom = max(problem.cosines - self.count + 1, 1)
+            self.divisor *= problem.cosines / df_denom
         self.df_denom, self.draws = df_denom, draws
         if projection and problem.free:
             self.notes = ["Projected from the joint test, and so conservative."]
         if df_denom is not None:
-            self.df = (self.count, df_denom)
-            self.distribution = f"F{self.df}"
+            self._refer_to_f(self.count, df_denom)
         if draws is not None:
             self.distribution = f"Monte Carlo ({len(draws)} draws)"
 
     def _evaluate(self, spans: Array) -> tuple[Array, Array]:
         wald = self._wald(spans)
-        shown = wald if self.df_denom is None else wald / self.count
+        shown = wald / self.divisor
         if self.draws is not None:
             above = len(self.draws) - np.searchsorted(self.draws, wald)
             return shown, (1 + above) / (1 + len(self.draws))
@@ -151,7 +201,7 @@ class AndersonRubin(Test):
         if self.df_denom is None:
             return float(special.chdtri(self.count, alpha))
         share = special.betaincinv(self.df_denom / 2, self.count / 2, alpha)
-        return float(self.df_denom * (1 / share - 1))
+        return float(self.df_denom * (1 / share - 1) * self.divisor / self.count)
 
     def margin(self, values: Array, alpha: float) -> Array:
         return np.sqrt(self.wald(values)) - np.sqrt(self.critical(alpha))
@@ -166,14 +216,19 @@ class Kleibergen(Test):
     def __init__(self, problem: Problem) -> None:
         robust = problem.reduced.cov is not None
         super().__init__(problem, "Kleibergen's K test", problem.m, robust)
+        if problem.cosines:
+            left = problem.cosines - problem.surplus
+            self._refer_to_f(problem.m, left - problem.m + 1)
 
     def _evaluate(self, spans: Array) -> tuple[Array, Array]:
         problem = self.problem
         if not self.robust:
             k = _classical.kleibergen(problem, spans)
         else:
-            k, b = _robust.anderson_rubin(problem, spans)
-            k = _robust.score(problem, b)[0] if problem.surplus else k
+            wald, b = _robust.anderson_rubin(problem, spans)
+            k = _robust.score(problem, b)[0] if problem.surplus else wald
+            if problem.cosines:
+                return _cosine_k(problem, wald, k)
         return k, special.chdtrc(problem.m, k)
 
     def ends(self, alpha: float) -> Array | None:
@@ -212,6 +267,8 @@ class ConditionalLR(Test):
         self.logarithmic = logarithmic
         if problem.surplus:
             self.distribution = "conditional"
+        elif problem.cosines:
+            self._refer_to_f(problem.m, problem.cosines - problem.m + 1)
 
     def _from_wald(
         self, wald: Array, strength: Array | None = None
@@ -232,8 +289,12 @@ class ConditionalLR(Test):
             return self._from_wald(self._wald(spans), strength)
         wald, b = _robust.anderson_rubin(problem, spans)
         if problem.surplus == 0:
+            if problem.cosines:
+                return _hotelling(wald, problem.m, problem.cosines)
             return wald, special.chdtrc(problem.m, wald)
         k, rank = _robust.score(problem, b)
+        if problem.cosines:
+            wald, k, rank = _as_if_known(problem, wald, k, rank)
         gap = wald - rank
         larger = (abs(gap) + np.sqrt(gap**2 + 4 * k * rank)) / 2
         lr = np.where(gap > 0, larger, k * rank / np.maximum(larger, 1e-300))
