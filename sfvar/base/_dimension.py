@@ -29,7 +29,7 @@ DEFAULT_MAX_FACTORS = 12
 def dimensions(values: Array) -> int:
     """Count the factors that would fit every date and series of a panel exactly."""
     seen = ~np.isnan(values)
-    return int(min(seen.sum(axis=1).max(), seen.sum(axis=0).max() - 1))
+    return int(min(seen.sum(axis=1).max(), seen.sum(axis=0).max(initial=1) - 1))
 
 
 def default_max_factors(values: Array) -> int:

@@ -7,6 +7,11 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 from statsmodels.base.model import Model
+from statsmodels.tsa.base.tsa_model import TimeSeriesModel
+
+
+class Unavailable(NotImplementedError, AttributeError):
+    """An inherited member has no meaning here; ``hasattr`` then says no."""
 
 
 class BaseModel(Model):
@@ -17,7 +22,6 @@ class BaseModel(Model):
     to `_attach`; loading a saved file calls `_attach` alone. The record must have
     ``names`` (of endog), ``index`` (the row labels) and ``formula``, and a data
     field ``endog``. If it has ``exog`` and ``exog_names``, the model shows them.
-    Dated models also inherit statsmodels' ``TimeSeriesModel``, after this class.
     """
 
     _classes: ClassVar[dict[str, type[BaseModel]]] = {}
@@ -63,9 +67,28 @@ class BaseModel(Model):
         """The formula that the model was built from, if any."""
         return self._inputs.formula
 
+    def predict(self, *args: Any, **kwargs: Any) -> Any:
+        """Refuse: predictions belong to the results."""
+        raise Unavailable(
+            "Call fit(), and then predict() or forecast() of its results."
+        )
+
     def _require_data(self, what: str) -> None:
         if self._inputs.endog is None:
             raise ValueError(
                 f"{what} needs the data, which remove_data() has removed. Fit the "
                 "model again, or save the results with remove_data=False."
             )
+
+
+class DatedModel(BaseModel, TimeSeriesModel):
+    """A model of time series, which statsmodels takes for a likelihood model."""
+
+    def loglike(self, *args: Any, **kwargs: Any) -> Any:
+        """Refuse: the model has no likelihood as a function of `params`."""
+        raise Unavailable(
+            f"{type(self).__name__} offers no likelihood as a function of params, nor "
+            "its derivatives. For standard errors, see cov_params() of the results."
+        )
+
+    score = information = hessian = loglike

@@ -8,12 +8,12 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from statsmodels.tsa.base.tsa_model import TimeSeriesModel
 
 from sfvar._limits import check_choice
 from sfvar._typing import Array, Columns
 from sfvar._warnings import DataWarning, warn
-from sfvar.base._model import BaseModel
+from sfvar.base._labels import find_series
+from sfvar.base._model import DatedModel
 from sfvar.base._records import data_field, record
 from sfvar.data import _dates, _frames
 from sfvar.data._formula import Formula, split_formula
@@ -41,6 +41,10 @@ class Panel:
         What ``missing="drop-series"`` left out.
     spec : record
         The inputs that are particular to the model.
+    given : tuple of str
+        The names before any were dropped, which positions count; empty if none were.
+    counts : ndarray of int or None
+        Each series' observed cells, if some are missing.
     """
 
     endog: Array = data_field()
@@ -57,17 +61,12 @@ class Panel:
     tcodes: Array | None
     formula: str | None = None
     spec: Any = None
+    given: tuple[str, ...] = ()
+    counts: Array | None = None
 
     def find(self, keys: Columns, what: str, skip_dropped: bool = False) -> list[int]:
-        """Find series by name, or by position among the series that were kept."""
-        keys = _frames.as_list(keys)
-        gone = [key for key in keys if str(key) in self.dropped]
-        if gone and not skip_dropped:
-            raise ValueError(
-                f"{what} names {listing(gone)}, which missing='drop-series' dropped "
-                "for having missing values. Shorten the sample to where it is complete."
-            )
-        return _frames.positions([k for k in keys if k not in gone], self.names, what)
+        """Find series by name, or by position among the columns as they were given."""
+        return find_series(keys, self.names, self.given, what, skip_dropped)
 
     def notes(self) -> list[str]:
         """Say, for a summary, what was dropped or imputed."""
@@ -93,17 +92,8 @@ def build_panel(
     tcodes: Any = None,
     labels: Any = None,
     cure: str = "Shorten the sample, or pass missing='em' or missing='drop-series'.",
-) -> tuple[Panel, tuple[str, ...]]:
-    """
-    Check a panel and its options.
-
-    Returns
-    -------
-    panel : Panel
-        With no `spec` yet.
-    given : tuple of str
-        The names before any were dropped, against which `by_name` reads positions.
-    """
+) -> Panel:
+    """Check a panel and its options; it has no `spec` yet."""
     missing = check_choice(missing, "missing", ("raise", "em", "drop-series"))
     frame = _frames.as_frame(endog, "endog", "y")
     frame.index = _dates.check_index(frame.index, "endog")
@@ -148,19 +138,15 @@ def build_panel(
         missing=missing,
         n_missing=int(holes[:, keep].sum()),
         dropped=dropped,
+        given=given if dropped else (),
+        counts=(~holes).sum(axis=0) if missing == "em" else None,
         factor_series=np.arange(len(names)),
         tcodes=tcodes,
     )
     if factor_series is not None:
-        keys = by_name(factor_series, given, "factor_series")
-        chosen = np.sort(panel.find(keys, "factor_series", skip_dropped=True))
+        chosen = np.sort(panel.find(factor_series, "factor_series", skip_dropped=True))
         panel = dataclasses.replace(panel, factor_series=chosen.astype(int))
-    return panel, given
-
-
-def by_name(keys: Columns, given: tuple[str, ...], what: str) -> list[str]:
-    """Turn names or positions into names, before any series is dropped."""
-    return [given[i] for i in _frames.positions(keys, given, what)]
+    return panel
 
 
 def read_dated(
@@ -209,7 +195,7 @@ def check_observations(panel: Panel, k: int) -> None:
         )
 
 
-class PanelModel(BaseModel, TimeSeriesModel):
+class PanelModel(DatedModel):
     """A model of a dated panel."""
 
     _inputs: Panel

@@ -11,7 +11,8 @@ import numpy as np
 from sfvar._limits import check_choice, check_level
 from sfvar._typing import Array, Columns
 from sfvar.base import _plotting as style
-from sfvar.base._responses import ImpulseResponses, Labels
+from sfvar.base._labels import Labels
+from sfvar.base._responses import ImpulseResponses
 from sfvar.data._frames import listing, position
 
 if TYPE_CHECKING:

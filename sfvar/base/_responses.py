@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,69 +12,12 @@ from scipy import special
 from sfvar._limits import check_count, check_level
 from sfvar._typing import Array, Columns
 from sfvar.base._hypothesis import ConfidenceSet
-from sfvar.base._plotting import MOST_SERIES
+from sfvar.base._labels import Labels
 from sfvar.base._tables import Report, Summary
-from sfvar.data._frames import position, positions
+from sfvar.data._frames import position
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-@dataclass(frozen=True)
-class Labels:
-    """
-    How to name series and shocks in tables and plots.
-
-    Attributes
-    ----------
-    names, shocks : tuple of str
-        What the series and the shocks are called in arguments.
-    titles, units : tuple of str
-        Each series' readable name and its unit, for plots; empty if unknown.
-    first : tuple of int
-        The series to show first when not all fit.
-    main_shocks : tuple of int
-        The shocks to show by default; all, if empty.
-    period : str
-        What a horizon counts, in the plural.
-    """
-
-    names: tuple[str, ...]
-    shocks: tuple[str, ...]
-    titles: tuple[str, ...] = ()
-    units: tuple[str, ...] = ()
-    first: tuple[int, ...] = ()
-    main_shocks: tuple[int, ...] = ()
-    period: str = "periods"
-
-    def title(self, series: int) -> str:
-        """Give a series' readable name."""
-        return (self.titles or self.names)[series]
-
-    def unit(self, series: int) -> str:
-        """Give a series' unit."""
-        return self.units[series] if self.units else ""
-
-    def choose_series(
-        self, keys: Columns | None, what: str, most: int = MOST_SERIES
-    ) -> tuple[list[int], str]:
-        """Find the series to show, with a note if the default leaves some out."""
-        if keys is not None:
-            return positions(keys, self.names, what), ""
-        total = len(self.names)
-        if total <= most:
-            return list(range(total)), ""
-        chosen = list(dict.fromkeys([*self.first, *range(most)]))[:most]
-        return chosen, f"Showing {most} of {total} series; choose with {what}=."
-
-    def choose_shocks(self, keys: Columns | None) -> tuple[list[int], str]:
-        """Find the shocks to show, with a note if the default leaves some out."""
-        if keys is not None:
-            return positions(keys, self.shocks, "impulse"), ""
-        total, main = len(self.shocks), list(self.main_shocks)
-        if len(main) in (0, total):
-            return list(range(total)), ""
-        return main, f"Showing {len(main)} of {total} shocks; choose with impulse=."
 
 
 class Bands:
@@ -159,14 +101,16 @@ class ImpulseResponses:
     def __init__(
         self, irfs: Array, labels: Labels, bands: Bands, notes: Sequence[str] = ()
     ) -> None:
-        self.irfs, self.cum_effects = irfs, irfs.cumsum(axis=0)
+        # Users rescale the public arrays in place; bands and plots read their own.
+        self._values = irfs, irfs.cumsum(axis=0)
+        self.irfs, self.cum_effects = (values.copy() for values in self._values)
         self.names, self.shock_names = list(labels.names), list(labels.shocks)
         self.periods = len(irfs) - 1
         self._labels, self._bands, self._notes = labels, bands, list(notes)
         self._done: dict[tuple[Any, ...], Any] = {}
 
     def _point(self, cumulative: bool) -> Array:
-        return self.cum_effects if cumulative else self.irfs
+        return self._values[bool(cumulative)]
 
     def _once(self, method: Any, *args: Any) -> Any:
         key = (method.__name__, *[a for a in args if a is not self])
@@ -216,7 +160,7 @@ class ImpulseResponses:
         """Return the confidence set of one series' response at one horizon."""
         at = (
             check_count(horizon, "horizon", 0, self.periods),
-            position(response, self.names, "response"),
+            self._labels.find_one(response, "response"),
             position(impulse, self.shock_names, "impulse"),
         )
         pieces = self._pieces(check_level(alpha), cumulative)

@@ -17,7 +17,7 @@ from sfvar._limits import check_cells, check_level
 from sfvar._typing import Array, Columns
 from sfvar.base import _saving
 from sfvar.base._latex import NUMBER
-from sfvar.base._model import BaseModel
+from sfvar.base._model import BaseModel, Unavailable
 from sfvar.base._records import record, without_data
 from sfvar.base._tables import Report, Summary, Summary2, fixed
 from sfvar.data._frames import positions
@@ -295,6 +295,20 @@ class BaseResults(LikelihoodModelResults):
                 "wald_test()."
             )
         return super().wald_test_terms(*args, **kwargs)
+
+    def t_test_pairwise(self, *args: Any, **kwargs: Any) -> Any:
+        """Refuse: it compares the levels of a regression's categorical term."""
+        raise Unavailable(
+            "t_test_pairwise() compares the levels of a categorical term in a "
+            "regression, and this model has none. Name the contrasts in t_test()."
+        )
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood, for an estimator that has one."""
+        raise Unavailable(
+            "These estimates do not maximise a likelihood, so there is no llf."
+        )
 
     def _params_table(self, alpha: float, rows: Sequence[int] | None = None) -> Any:
         """Lay out the usual six columns for the parameters at `rows`."""

@@ -32,9 +32,12 @@ import pandas as pd
 from sfvar.base._records import RECORDS, is_record
 from sfvar.data._calendar import clock_times, inferred_offset, is_dated
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 # MIGRATIONS[v] turns the plain state of version v into that of version v + 1.
-MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
+MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {
+    # Format 2 only adds fields, and their defaults mean what format 1 meant.
+    1: lambda state: state,
+}
 
 File = str | os.PathLike[str] | IO[bytes]
 

@@ -90,7 +90,7 @@ class FactorModel(PanelModel):
         tcodes: Any = None,
         labels: Any = None,
     ) -> None:
-        self._inputs, _ = build_panel(
+        self._inputs = build_panel(
             endog,
             standardize=standardize,
             missing=missing,

@@ -29,6 +29,21 @@ class FactorCholesky(Triangular):
         """Name each shock after its factor."""
         return [form.factor_names[i] for i in self._chosen(form)]
 
+    def caveats(self, form: ReducedForm) -> list[str]:
+        """Note also latent factors whose order is in doubt, if none is observed."""
+        found = super().caveats(form)
+        if form.k_observed or form._eigenvalues is None:
+            return found
+        # The gap between two log eigenvalues has a standard error of 2 / √T.
+        gaps = -np.diff(np.log(form._eigenvalues))[: form.k_shocks]
+        if (gaps < 4 / np.sqrt(len(form.dates))).any():
+            j = int(gaps.argmin()) + 1
+            found.append(
+                f"Factors {j} and {j + 1} have nearly equal eigenvalues, so their "
+                "shocks are barely identified and the bands are too narrow."
+            )
+        return found
+
     def _rows(self, form: ReducedForm) -> Array:
         return np.eye(len(form.impact))[self._chosen(form)]
 

@@ -151,10 +151,12 @@ class Heteroskedasticity(Scheme):
 
     def check(self, form: ReducedForm) -> None:
         """Warn if two shocks' variance ratios cannot be told apart."""
+        for doubt in self.caveats(form):
+            warn(f"{doubt} See test_variance_ratios().", WeakIdentificationWarning)
+
+    def caveats(self, form: ReducedForm) -> list[str]:
+        """Note two shocks whose variance ratios cannot be told apart."""
         test = self._test(form, self.rotation(form), list(range(form.k_shocks)))
-        if test.pvalue > 0.05:
-            warn(
-                f"The data do not reject (p = {test.pvalue:.2f}) that {test.null} See "
-                "test_variance_ratios().",
-                WeakIdentificationWarning,
-            )
+        if not test.pvalue > 0.05:
+            return []
+        return [f"The data do not reject (p = {test.pvalue:.2f}) that {test.null}"]

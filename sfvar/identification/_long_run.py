@@ -8,7 +8,10 @@ from sfvar._typing import Array
 from sfvar.base._records import record
 from sfvar.identification._recursive import Recursive
 from sfvar.identification._scheme import ReducedForm
+from sfvar.numerics import _var
 from sfvar.numerics._influence import Scores
+
+_NEAR_UNIT = 0.98
 
 
 @record("scheme.long-run")
@@ -27,6 +30,16 @@ class LongRun(Recursive):
         Any series of the panel. Each shock takes its series' name, and raises that
         series in the long run.
     """
+
+    def caveats(self, form: ReducedForm) -> list[str]:
+        """Note also a root near one."""
+        found = super().caveats(form)
+        if (root := _var.spectral_radius(form.coefs)) > _NEAR_UNIT:
+            found.append(
+                f"The VAR has a root of {root:.3f}, so long-run restrictions "
+                "identify the shocks only weakly."
+            )
+        return found
 
     def _gain(self, form: ReducedForm) -> Array:
         return np.linalg.inv(np.eye(len(form.impact)) - form.coefs.sum(axis=0))

@@ -103,11 +103,16 @@ class MaxShare(Scheme):
 
     def check(self, form: ReducedForm) -> None:
         """Warn if a second shock explains nearly as much."""
+        for doubt in self.caveats(form):
+            warn(doubt, WeakIdentificationWarning)
+
+    def caveats(self, form: ReducedForm) -> list[str]:
+        """Note a second shock that explains nearly as much."""
         values = self._solve(form)[0]
-        if len(values) > 1 and values[1] > 0.8 * values[0]:
-            first, second = values[:2] / values.sum()
-            warn(
-                f"Two shocks explain nearly the same share of {self.name!r} "
-                f"({first:.0%} and {second:.0%}), so MaxShare barely tells them apart.",
-                WeakIdentificationWarning,
-            )
+        if len(values) == 1 or values[1] <= 0.8 * values[0]:
+            return []
+        first, second = values[:2] / values.sum()
+        return [
+            f"Two shocks explain nearly the same share of {self.name!r} "
+            f"({first:.0%} and {second:.0%}), so MaxShare barely tells them apart."
+        ]

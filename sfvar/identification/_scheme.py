@@ -10,10 +10,15 @@ import numpy as np
 import pandas as pd
 
 from sfvar._typing import Array, Columns
+from sfvar.base._labels import find_series
 from sfvar.base._records import record
 from sfvar.data import _dates, _frames
 from sfvar.data._tcodes import DIFFERENCES
 from sfvar.numerics import _var
+
+
+class _Row(int):
+    """A row that `positions` found, and finds again though series were dropped."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -53,6 +58,8 @@ class ReducedForm:
     k_observed: int
     tcodes: Array | None
     _found: dict[Any, Any] = dataclasses.field(default_factory=dict, repr=False)
+    _given: tuple[str, ...] = dataclasses.field(default=(), repr=False)
+    _eigenvalues: Array | None = dataclasses.field(default=None, repr=False)
 
     @property
     def k_shocks(self) -> int:
@@ -60,10 +67,12 @@ class ReducedForm:
         return self.impact.shape[1]
 
     def positions(self, series: Columns) -> list[int]:
-        """Find series by name or position."""
-        key = ("series", *_frames.as_list(series))
+        """Find series' rows, by name or by position among the columns as given."""
+        keys = _frames.as_list(series)
+        key = ("series", *(self.names[k] if isinstance(k, _Row) else k for k in keys))
         if key not in self._found:  # shared by all the draws
-            self._found[key] = _frames.positions(key[1:], self.names, "identification")
+            rows = find_series(key[1:], self.names, self._given, "identification")
+            self._found[key] = [_Row(row) for row in rows]
         return list(self._found[key])
 
     def row(self, date: Any) -> int:
@@ -141,6 +150,10 @@ class Scheme:
 
     def check(self, form: ReducedForm) -> None:
         """Raise or warn about the fit. Called once, before `rotation`."""
+
+    def caveats(self, form: ReducedForm) -> list[str]:
+        """List the doubts about the fit that its tables and plots should carry."""
+        return []
 
     def __repr__(self) -> str:
         shown = ""

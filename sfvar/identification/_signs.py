@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from scipy import linalg
 
 from sfvar._limits import MAX_REPS, check_count
 from sfvar._typing import Array
@@ -15,6 +14,12 @@ from sfvar._warnings import WeakIdentificationWarning, warn
 from sfvar.base._parallel import seed_sequence
 from sfvar.base._records import record
 from sfvar.identification._max_share import check_horizons
+from sfvar.identification._rotations import (
+    Column,
+    crowded,
+    draw_rotations,
+    explain_failure,
+)
 from sfvar.identification._scheme import (
     ReducedForm,
     Scheme,
@@ -24,17 +29,8 @@ from sfvar.identification._scheme import (
 )
 
 _SIGNS = {"+": 1, "-": -1, "0": 0, 1: 1, -1: -1, 0: 0}
-_BATCH = 4096
 # The horizons over which the model nearest the median is chosen, at the least.
 _TARGET_PERIODS = 20
-
-
-class _Column(NamedTuple):
-    """The restrictions on one column c: ``signs @ c > 0`` and ``zeros @ c = 0``."""
-
-    signs: Array
-    zeros: Array
-    labels: list[str]
 
 
 def _sign(value: Any, where: str) -> int:
@@ -155,7 +151,7 @@ class Signs(Scheme):
         labels[rows] = np.array(rows) + 1
         return labels if rows else None
 
-    def _columns(self, form: ReducedForm) -> list[_Column]:
+    def _columns(self, form: ReducedForm) -> list[Column]:
         summed = self.cumulative
         summed = (
             range(len(form.names) * summed)
@@ -175,9 +171,13 @@ class Signs(Scheme):
                     (sign, path[h], f"{form.names[i]!r} at horizon {h}") for h in at
                 ]
             for date, sign in self.narrative.get(shock, {}).items():
-                found.append(
-                    (sign, form.innovations[form.row(date)], f"its value at {date}")
-                )
+                row = form.innovations[form.row(date)]
+                if row @ row < 1e-14:
+                    raise ValueError(
+                        f"narrative restricts shock {shock!r} at {date}, where a dummy "
+                        "in exog leaves no innovation. Drop one or the other."
+                    )
+                found.append((sign, row, f"its value at {date}"))
             signs, rows, labels = (np.array(part) for part in zip(*found, strict=True))
             rows = rows / np.linalg.norm(rows, axis=1)[:, None]
             text = [
@@ -186,7 +186,7 @@ class Signs(Scheme):
                 if sign
             ]
             signed = (rows * signs[:, None])[signs != 0]
-            columns.append(_Column(signed, rows[signs == 0], text))
+            columns.append(Column(signed, rows[signs == 0], text))
         return columns
 
     def check(self, form: ReducedForm) -> None:
@@ -197,55 +197,79 @@ class Signs(Scheme):
                 f"Signs names {len(names)} shocks, but the model has only {q}. Name "
                 "fewer, or raise k_factors or k_shocks."
             )
-        zeros = [len(column.zeros) for column in self._columns(form)]
-        for place, j in enumerate(np.argsort(-np.array(zeros), kind="stable")):
-            if zeros[j] > q - 1 - place:
-                raise ValueError(
-                    f"Shock {names[j]!r} has {zeros[j]} zero restrictions, but with "
-                    f"{q} shocks there is room for {q - 1 - place}. Remove some."
-                )
+        columns = self._columns(form)
+        if (found := crowded(columns)) is not None:
+            j, room = found
+            raise ValueError(
+                f"Shock {names[j]!r} has {len(columns[j].zeros)} zero restrictions, "
+                f"but with {q} shocks there is room for {room}. Remove some."
+            )
 
     def _sample(
         self, form: ReducedForm, rng: np.random.Generator, max_tries: int
     ) -> tuple[Array, float]:
         """Draw up to `draws` accepted rotations, (draws, q, s), and their rate."""
         columns = self._columns(form)
-        order = sorted(range(len(columns)), key=lambda j: -len(columns[j].zeros))
-        spaces = [linalg.null_space(c.zeros) if len(c.zeros) else None for c in columns]
-        kept, accepted, tried = [], 0, 0
-        while accepted < self.draws and tried < max_tries:
-            size = min(_BATCH, max_tries - tried)
-            tried += size
-            found = np.empty((0, form.k_shocks, size))
-            for j in order:
-                column = _draw_column(rng, found, spaces[j])
-                margins = columns[j].signs @ column
-                # A column and its negative are equally likely: keep either.
-                flip = (margins.min(axis=0) > 0).astype(float) - (
-                    margins.max(axis=0) < 0
-                )
-                good = np.flatnonzero(flip)
-                found = np.concatenate(
-                    [found[..., good], [column[:, good] * flip[good]]]
-                )
-            kept.append(found[np.argsort(order)].T)
-            accepted += found.shape[-1]
-        if accepted == 0:
-            raise np.linalg.LinAlgError(_explain(columns, spaces, tried, rng))
-        return np.concatenate(kept)[: self.draws], accepted / tried
+        found, rate = draw_rotations(columns, rng, self.draws, max_tries)
+        if rate == 0:
+            raise np.linalg.LinAlgError(explain_failure(columns, max_tries, rng))
+        return found, rate
+
+    def _escapes(
+        self, form: ReducedForm, targets: Array, tries: int
+    ) -> tuple[Array, Array]:
+        """
+        Find where shocks that are sized by their impact on `targets` grow without end.
+
+        Those are the admissible columns whose impact on that series is zero, which
+        are drawn as the others are, with one more zero restriction.
+
+        Returns
+        -------
+        directions : ndarray, shape (2 draws, q, s)
+            Signed as the sized shock is when it nears them, and padded with zeros.
+        crossing : ndarray of bool, shape (s,)
+            Whether the impact can pass through zero, and not only touch it.
+        """
+        columns, rng = self._columns(form), np.random.default_rng(self.rng)
+        out = np.zeros((2, self.draws, form.k_shocks, len(columns)))
+        crossing = np.zeros(len(columns), dtype=bool)
+        for j in np.flatnonzero(targets >= 0):
+            own, row = columns[j], form.loadings[targets[j]] @ form.impact
+            edge = own._replace(zeros=np.vstack([own.zeros, row / np.linalg.norm(row)]))
+            if crowded([*columns[:j], edge, *columns[j + 1 :]]):
+                continue
+            # Signs that hold only through this impact are zero at the edge.
+            binding = np.linalg.norm(own.signs @ edge.space, axis=1) < 1e-9
+            edge = edge._replace(signs=own.signs[~binding])
+            found = draw_rotations(
+                [*columns[:j], edge, *columns[j + 1 :]], rng, self.draws, tries
+            )[0][..., j]
+            if binding.any():
+                row = row if own.space is None else own.space @ (row @ own.space)
+                sides = np.full(2, np.sign(own.signs[binding][0] @ row))
+            else:
+                sides, crossing[j] = np.array([1, -1]), len(found) > 0
+            if binding.all():
+                sides = np.array([1, -1])
+            out[:, : len(found), :, j] = sides[:, None, None] * found
+        return out.reshape(-1, *out.shape[2:]), crossing
 
     def _accepted(self, form: ReducedForm) -> tuple[Array, float]:
         found, rate = self._sample(
             form, np.random.default_rng(self.rng), self.max_tries
         )
-        if len(found) < self.draws:
-            warn(
-                f"Only {len(found)} of the {self.draws} rotations asked for were "
-                "accepted, so the identified set will look too narrow. Raise "
-                "max_tries.",
-                WeakIdentificationWarning,
-            )
+        for doubt in self._shortfall(len(found)):
+            warn(f"{doubt} Raise max_tries.", WeakIdentificationWarning)
         return found, rate
+
+    def _shortfall(self, accepted: int) -> list[str]:
+        if accepted >= self.draws:
+            return []
+        return [
+            f"Only {accepted} of the {self.draws} rotations asked for were accepted, "
+            "so the identified set will look too narrow."
+        ]
 
     def _nearest_median(self, form: ReducedForm, rotations: Array) -> Array:
         """Pick the rotation nearest the median of all standardised responses."""
@@ -264,52 +288,3 @@ class Signs(Scheme):
     def rotation(self, form: ReducedForm) -> Array:
         """Give the accepted rotation nearest the median."""
         return self._nearest_median(form, self._accepted(form)[0])
-
-
-def _draw_column(
-    rng: np.random.Generator, earlier: Array, space: Array | None
-) -> Array:
-    """Draw unit vectors in `space` that are orthogonal to `earlier`, (j, q, size)."""
-    basis = earlier if space is None else space.T @ earlier
-    column = rng.standard_normal(basis.shape[1:])
-    done: list[Array] = []
-    for vector in basis:  # Gram-Schmidt, for the whole batch at once
-        if space is not None:
-            for other in done:
-                vector = vector - other * (other * vector).sum(axis=0)
-            length = np.linalg.norm(vector, axis=0)
-            vector = vector / np.where(length > 1e-10, length, np.inf)
-            done.append(vector)
-        column -= vector * (vector * column).sum(axis=0)
-    column /= np.linalg.norm(column, axis=0)
-    return column if space is None else space @ column
-
-
-def _explain(
-    columns: list[_Column],
-    spaces: list[Array | None],
-    tried: int,
-    rng: np.random.Generator,
-) -> str:
-    """Name the restrictions that the nearest misses break most often."""
-    failures: list[tuple[float, str]] = []
-    for column, space in zip(columns, spaces, strict=True):
-        q = column.signs.shape[1]
-        broken = column.signs @ _draw_column(rng, np.empty((0, q, _BATCH)), space) <= 0
-        broken = np.hstack([broken, ~broken])
-        nearest = broken[:, broken.sum(axis=0) == broken.sum(axis=0).min()]
-        failures += zip(nearest.mean(axis=1).tolist(), column.labels, strict=True)
-    worst = [
-        f"{text} ({rate:.0%})"
-        for rate, text in sorted(failures, reverse=True)[:5]
-        if rate
-    ]
-    cause = (
-        "The rotations that come nearest fail most on " + "; ".join(worst)
-        if worst
-        else "Each shock's restrictions can be met alone, but not by orthogonal shocks"
-    )
-    return (
-        f"none of {tried:,} rotations met every restriction. {cause}. Drop or shorten "
-        "those restrictions, or raise max_tries"
-    )

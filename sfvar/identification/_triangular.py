@@ -44,17 +44,22 @@ class Triangular(Scheme):
                 f"only {form.k_shocks} shocks. Name fewer, or raise k_factors or "
                 "k_shocks."
             )
-        effects = self._rows(form) @ form.impact
+        for doubt in Triangular.caveats(self, form):
+            cure = "Name series that differ more, or make it an observed factor."
+            warn(f"{doubt} {cure}", WeakIdentificationWarning)
+
+    def caveats(self, form: ReducedForm) -> list[str]:
+        """Note a series that is nearly collinear with earlier ones."""
+        names, effects = self.shock_names(form), self._rows(form) @ form.impact
         own = lapack.dgeqrf(effects.T)[0].diagonal() ** 2
         explained = 1 - own / (effects * effects).sum(axis=1)
-        if explained[j := int(explained.argmax())] > COLLINEAR:
-            warn(
-                f"{names[j]!r} is nearly collinear with {listing(names[:j])}: their "
-                f"shocks explain {explained[j]:.2%} of its own, so the shock named "
-                "after it is poorly determined. Name series that differ more, or make "
-                "it an observed factor.",
-                WeakIdentificationWarning,
-            )
+        if explained[j := int(explained.argmax())] <= COLLINEAR:
+            return []
+        return [
+            f"{names[j]!r} is nearly collinear with {listing(names[:j])}: their "
+            f"shocks explain {explained[j]:.2%} of its own, so the shock named "
+            "after it is poorly determined."
+        ]
 
     def _influence(self, form: ReducedForm, scores: Scores, rotation: Array) -> Array:
         """Differentiate the impact matrix B = ΩC'L⁻ᵀ, where LL' = CΩC'."""

@@ -21,11 +21,16 @@ _MEMORY = 6
 
 
 class Completed(NamedTuple):
-    """A panel with its missing cells set to their common component."""
+    """
+    A panel with its missing cells set to their common component.
+
+    `moves` sums, for each series, the squared moves of its cells in the last step.
+    """
 
     values: Array
     iterations: int
     converged: bool
+    moves: Array
 
 
 def _fixed_basis(n: int, controls: Array | None) -> Array:
@@ -98,9 +103,9 @@ class _Step:
         return (design @ params.T).take(self.cells), float(loss)
 
 
-def _iterate(step: _Step) -> Iterator[tuple[Array, float, float]]:
+def _iterate(step: _Step) -> Iterator[tuple[Array, Array, float]]:
     """
-    Yield the missing cells, their mean squared move, and the loss before it.
+    Yield the missing cells, their last move, and the loss before it.
 
     Steps are extrapolated by Anderson's (1965) mixing. An extrapolation that raises
     the loss is thrown away, so the loss never rises.
@@ -116,7 +121,7 @@ def _iterate(step: _Step) -> Iterator[tuple[Array, float, float]]:
             moves.clear()
             end, loss = step(guess)
         move, best = end - guess, loss
-        yield end, float(move @ move) / max(len(move), 1), loss
+        yield end, move, loss
         ends.append(end)
         moves.append(move)
         guess = end
@@ -158,13 +163,15 @@ def complete(
     """
     step = _Step(x, k, _fixed_basis(len(x), controls))
     if k == 0 or len(step.cells) == 0:
-        return Completed(step.filled, 0, True)
+        return Completed(step.filled, 0, True, np.zeros(x.shape[1]))
     small = tol**2 * step.squares / step.count
     for iteration, (guess, move, _) in enumerate(_iterate(step), 1):
-        if move < small or iteration >= max_iter:
+        converged = bool(move @ move / len(move) < small)
+        if converged or iteration >= max_iter:
             step.filled.put(step.cells, guess)
             break
-    return Completed(step.filled, iteration, move < small)
+    moves = np.bincount(step.cells % x.shape[1], move * move, x.shape[1])
+    return Completed(step.filled, iteration, converged, moves)
 
 
 def runaway(x: Array, filled: Array) -> Array:

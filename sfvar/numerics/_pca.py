@@ -199,6 +199,19 @@ def fit_loadings(x: Array, factors: Array) -> tuple[Array, Array]:
     return params[:, 1:], params[:, 0] - params[:, 1:] @ middle
 
 
+def score_factors(x: Array, rows: Array, factors: Array, standardize: bool) -> Array:
+    """Extend the components of ``x[rows]`` to every row, from their loadings."""
+    _, mean, scale = centre(x[rows], standardize)
+    scaled = (x - mean) / scale
+    loadings, intercepts = fit_loadings(scaled[rows], factors)
+    scaled -= intercepts
+    out = cho_solve(cholesky(loadings.T @ loadings), loadings.T @ scaled.T).T
+    if (holed := np.isnan(out[:, 0])).any():
+        part = scaled[holed].T
+        out[holed] = masked_regressions(loadings, part, ~np.isnan(part))
+    return out
+
+
 def loading_leverage(factors: Array, seen: Array | None = None) -> Array:
     """
     Find the weights ``w`` with ``estimated - true loadings = sum_t w[t] * e[t]``.

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from sfvar._typing import Array
+from sfvar.numerics._var import independent_columns
 
 # A batch's idiosyncratic errors are cut from a sample this many times as long.
 _POOL = 4
@@ -62,6 +63,35 @@ class BlockSampler:
                 seen = np.maximum((~np.isnan(window)).sum(axis=0), 1)
                 out[rows[position::length]] = np.nansum(window, axis=0) / seen
         return out
+
+
+def wild_weights(blocks: BlockSampler, rng: np.random.Generator, size: int) -> Array:
+    """
+    Draw what to multiply each row's residuals by, (size, n), one number a block.
+
+    Signs alone would leave the residuals' covariance, and so the impact, the same in
+    every draw (Brüggemann, Jentsch and Trenkler 2016). So the squares are exponential
+    with mean one in each stratum, which gives that covariance its sampling variance.
+    """
+    out = np.ones((size, blocks.n))
+    for rows, length in blocks.groups:
+        if len(rows) > 1:
+            each = rng.laplace(size=(size, len(rows)))[
+                :, np.arange(len(rows)) // length
+            ]
+            squares = abs(each) / abs(each).mean(axis=1, keepdims=True)
+            out[:, rows] = np.sign(each) * np.sqrt(squares)
+    return out
+
+
+def varies(z: Array) -> bool:
+    """Whether no combination of the columns is constant where they are observed."""
+    if (np.fmax.reduce(z) == np.fmin.reduce(z)).any():
+        return False
+    if z.shape[1] == 1:
+        return True
+    centred = np.nan_to_num(z - np.nanmean(z, axis=0))
+    return len(independent_columns(centred)) == z.shape[1]
 
 
 class NoiseSampler:
@@ -137,7 +167,11 @@ def quantile(ordered: Array, level: float) -> Array:
     place = min(max((count + 1) * level - 1, 0), count - 1)
     low = int(place)
     below, above = ordered[..., low], ordered[..., min(low + 1, count - 1)]
-    return below + (place - low) * (above - below)
+    if np.isfinite(below).all() and np.isfinite(above).all():
+        return below + (place - low) * (above - below)
+    with np.errstate(invalid="ignore"):  # beside an infinite draw, go outwards
+        between = below + (place - low) * (above - below)
+    return np.where(np.isfinite(between), between, above if level > 0.5 else below)
 
 
 def percentile_band(

@@ -57,6 +57,15 @@ def _solve(x: Array, y: Array, gram: Array, cross: Array) -> LeastSquares:
     return LeastSquares(params, resid, root)
 
 
+def independent_columns(x: Array) -> Array:
+    """Find a largest set of columns of which none is a combination of the others."""
+    if x.shape[1] == 0:
+        return np.arange(0)
+    size = np.linalg.norm(x, axis=0)
+    upper, order = linalg.qr(x / np.where(size > 0, size, 1), mode="r", pivoting=True)
+    return np.sort(order[: (abs(upper.diagonal()) > 1e-6).sum()])
+
+
 def trend_terms(trend: str, start: int, stop: int) -> Array:
     """Build the trend for rows `start` to `stop`; row 0 is time 1."""
     time = np.arange(start + 1.0, stop + 1.0)

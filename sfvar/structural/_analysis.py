@@ -15,7 +15,7 @@ from sfvar._warnings import WeakIdentificationWarning, warn
 from sfvar.base._forecast import Forecast
 from sfvar.base._responses import Bands, ImpulseResponses
 from sfvar.data._frames import listing, position
-from sfvar.identification import FactorCholesky, LongRun
+from sfvar.identification import FactorCholesky, Signs
 from sfvar.numerics import _var
 from sfvar.numerics._idiosyncratic import ma_weights
 from sfvar.structural import _forecasting
@@ -33,11 +33,9 @@ from sfvar.structural._history import (
 )
 from sfvar.structural._robust_bands import AndersonRubinBands
 from sfvar.structural._set_responses import SetBands, SetResponses
-from sfvar.structural._system import Instrumented
+from sfvar.structural._system import Instrumented, Sample, System
 from sfvar.structural._variance_shares import VarianceDecomposition
 from sfvar.structural._view import View, by_order, cumulate, differences, percent
-
-_NEAR_UNIT = 0.98
 
 
 class _NoBands(Bands):
@@ -51,17 +49,24 @@ class _NoBands(Bands):
         return self.stderr(cumulative)
 
 
+def _draw_escapes(
+    system: System, view: View, tries: int, sample: Sample, rotations: Array
+) -> Array:
+    assert isinstance(system.scheme, Signs)
+    return system.scheme._escapes(system.form(sample.fit), view.targets, tries)[0]
+
+
 class Analysis(Estimates):
     """What can be computed from identified shocks."""
 
     def _targets(self, normalize: Any, silent: Array) -> Array:
         """Find the series that sets each shock's size; -1 leaves unit variance."""
         scheme, names, shocks = self._fit.scheme, self.names, self.shock_names
-        targets = np.full(len(shocks), -1)
+        targets, find = np.full(len(shocks), -1), self._labels().find_one
         if isinstance(scheme, Instrumented):
             if (
                 normalize is not None
-                and position(normalize, names, "normalize") != scheme.normalize
+                and find(normalize, "normalize") != scheme.normalize
             ):
                 raise ValueError(
                     f"This model normalises on {names[scheme.normalize]!r}, as do its "
@@ -73,10 +78,10 @@ class Analysis(Estimates):
         if isinstance(normalize, Mapping):
             for shock, series in normalize.items():
                 j = position(shock, shocks, "normalize")
-                targets[j] = position(series, names, "normalize")
+                targets[j] = find(series, "normalize")
             stuck = [j for j, i in enumerate(targets) if i >= 0 and silent[i, j]]
         else:
-            series = position(normalize, names, "normalize")
+            series = find(normalize, "normalize")
             targets[~silent[series]] = series
             stuck = list(range(len(shocks))) if silent[series].all() else []
         if stuck:
@@ -146,14 +151,52 @@ class Analysis(Estimates):
             return AndersonRubinBands(system, self._sample, self._fit.rotation, view)
         if kind == "delta":
             return self._delta(view, "bands='delta'")
+        if self._fit.accepted is not None:
+            sized = (view.targets >= 0).any()
+            extra = partial(_draw_escapes, system, view, self._tries) if sized else None
+            return SetBands(self._bootstrap(options, extra), view)
         studentized = options.interval == "percentile-t"
-        run = self._bootstrap(
-            options, partial(draw_stderr, system, view) if studentized else None
+        extra = partial(draw_stderr, system, view) if studentized else None
+        return BootstrapBands(self._bootstrap(options, extra), view)
+
+    @property
+    def _tries(self) -> int:
+        """Count the rotations that the fit had to try."""
+        assert self._fit.accepted is not None
+        return int(len(self._fit.accepted) / self._fit.acceptance)
+
+    def _escapes(self, view: View) -> Array:
+        """Find where a normalised set is unbounded; refuse one that changes sign."""
+        scheme, accepted = self._fit.scheme, self._fit.accepted
+        assert isinstance(scheme, Signs) and accepted is not None
+        if (view.targets < 0).all():
+            return np.empty(0)
+        form = self._system.form(self._estimate)
+        if not self._has_data and any(scheme.narrative.values()):
+            self.model._require_data("normalize= under narrative restrictions")
+        escapes, crossing = scheme._escapes(form, view.targets, 10 * self._tries)
+        effects = np.einsum(
+            "sq,mqs->ms", form.loadings[view.targets] @ form.impact, accepted
         )
-        return (BootstrapBands if self._fit.accepted is None else SetBands)(run, view)
+        crossing |= (view.targets >= 0) & (
+            effects.min(axis=0) * effects.max(axis=0) < 0
+        )
+        if crossing.any():
+            j = int(crossing.argmax())
+            raise ValueError(
+                f"normalize cannot size shock {self.shock_names[j]!r} by "
+                f"{self.names[view.targets[j]]!r}: the restrictions let that impact "
+                "have either sign, and dividing by it would reverse them. Restrict "
+                "its sign on impact, or name another series."
+            )
+        return escapes
 
     def _size_note(self, view: View) -> str:
-        targets = sorted({self.names[i] for i in view.targets if i >= 0})
+        targets = [
+            f"{view.scale * view.multipliers[i]:g}"
+            f"{'' if view.multipliers[i] == 1 else ' percent'} in {self.names[i]}"
+            for i in dict.fromkeys(view.targets[view.targets >= 0].tolist())
+        ]
         size = (
             "one standard deviation"
             if view.scale == 1
@@ -161,32 +204,13 @@ class Analysis(Estimates):
         )
         if not targets:
             return f"Shock size: {size}."
-        note = f"Shock size: {view.scale:g} in {' or '.join(targets)} on impact"
+        note = f"Shock size: {' or '.join(targets)} on impact"
         plain = [
             name
             for name, i in zip(self.shock_names, view.targets, strict=True)
             if i < 0
         ]
         return note + (f"; {size} for {', '.join(plain)}." if plain else ".")
-
-    def _caveats(self, kind: str) -> list[str]:
-        fit = self._fit
-        if isinstance(fit.scheme, LongRun):
-            if (root := _var.spectral_radius(self.coefs)) > _NEAR_UNIT:
-                return [
-                    f"The VAR has a root of {root:.3f}, so long-run restrictions "
-                    "identify the shocks only weakly."
-                ]
-        elif isinstance(fit.scheme, FactorCholesky) and not len(fit.design.observed):
-            # The gap between two log eigenvalues has a standard error of 2 / √T.
-            gaps = -np.diff(np.log(fit.estimate.eigenvalues))[: self.k_shocks]
-            if (gaps < 4 / np.sqrt(self.nobs)).any():
-                j = int(gaps.argmin()) + 1
-                return [
-                    f"Factors {j} and {j + 1} have nearly equal eigenvalues, so their "
-                    "shocks are barely identified and the bands are too narrow."
-                ]
-        return []
 
     def irf(
         self,
@@ -264,7 +288,12 @@ class Analysis(Estimates):
         if fit.accepted is None:
             return ImpulseResponses(*parts)
         models = loadings, coefs, impact, fit.accepted
-        return SetResponses(*parts, view, models, fit.acceptance)
+        if (escapes := self._escapes(view)).any():
+            parts[3].append(
+                "That impact can be as small as zero, so some sets are unbounded; "
+                "those for shocks of one standard deviation are not."
+            )
+        return SetResponses(*parts, view, models, escapes, fit.acceptance)
 
     def fevd(
         self,
@@ -287,7 +316,9 @@ class Analysis(Estimates):
         periods : int
             The most steps ahead.
         idiosyncratic : bool
-            Decompose each series' whole error, not only its common component's.
+            Decompose each series' whole error, the one that `forecast` reports, and
+            not only what the shocks cause. With fewer shocks than factors, the
+            factors' other innovations then count as unidentified.
         levels : bool
             Take the series in levels, from ``tcodes``.
         idiosyncratic_lags : int or "bic"
@@ -314,18 +345,24 @@ class Analysis(Estimates):
             noise = variance * (weights**2).cumsum(axis=0)
         whole = "each series" if idiosyncratic else "each series' common component"
         notes = [f"Shares of the forecast error of {whole}{', in levels' * levels}."]
+        if not idiosyncratic and self.k_shocks < len(fit.sigma):
+            notes = [
+                f"Shares of the forecast error that the {self.k_shocks} shocks cause"
+                f"{', in levels' * levels}. The factors' other innovations and the "
+                "idiosyncratic parts are left out."
+            ]
         if self._fit.accepted is not None:
             notes.append(
                 "They are the model's nearest the median; bands cover the set."
             )
         return VarianceDecomposition(
-            (fit.loadings, self.coefs, fit.impact, self._fit.rotation),
+            (fit.loadings, self.coefs, fit.impact, fit.sigma, self._fit.rotation),
             periods,
             orders,
             noise,
             self._labels(levels),
             self._bootstrap(options, extra) if self._has_data else None,
-            notes,
+            [*notes, *self._caveats()],
         )
 
     def _noise_model(self, lags: int | str) -> tuple[Array, Array]:
@@ -358,7 +395,7 @@ class Analysis(Estimates):
         parts[-1] += fit.intercepts
         every = np.stack([*parts, idiosyncratic(self._sample.x, fit)[lags:]], axis=-1)
         return HistoricalDecomposition(
-            every, components, self._system.dates, self._labels()
+            every, components, self._system.dates, self._labels(), self._caveats()
         )
 
     def forecast(
@@ -401,6 +438,7 @@ class Analysis(Estimates):
             exog_future,
             alpha,
             self._noise_model(idiosyncratic_lags),
+            self._model_caveats(),
         )
 
 

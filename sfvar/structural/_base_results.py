@@ -9,10 +9,16 @@ import numpy as np
 import pandas as pd
 
 from sfvar._typing import Array
-from sfvar.base._responses import Labels
+from sfvar.base._labels import Labels
 from sfvar.base._results import BaseResults, PerSeries
 from sfvar.data import _dates
-from sfvar.identification import FactorCholesky, Recursive, Signs
+from sfvar.identification import (
+    FactorCholesky,
+    Heteroskedasticity,
+    Recursive,
+    Scheme,
+    Signs,
+)
 from sfvar.numerics import _var
 from sfvar.structural import _fit, _view
 from sfvar.structural._estimate import Estimate, Regressors, idiosyncratic
@@ -38,6 +44,10 @@ class Estimates(BaseResults):
     @cached_property
     def _fixed(self) -> Array:
         return _fit.fixed_terms(self._inputs, self._fit.design.trend)
+
+    @property
+    def _is_plain(self) -> bool:
+        return len(self._fit.design.observed) == len(self._inputs.names)
 
     def _instruments(self) -> Array | None:
         return None
@@ -83,7 +93,27 @@ class Estimates(BaseResults):
             (*self._named(), *best),
             tuple(shocks[len(shocks) - last :]),
             _PERIODS.get(freq or "", "periods"),
+            panel.given,
         )
+
+    def _model_caveats(self) -> list[str]:
+        """List the doubts about the reduced form."""
+        found = list(self._fit.em_caveats)
+        return found if self.is_stable() else [*found, "The VAR is unstable."]
+
+    def _shock_caveats(self, bands: str) -> list[str]:
+        fit = self._fit
+        if fit.scheme_caveats is not None:
+            return list(fit.scheme_caveats)
+        # Files of format 1 hold none, and this scheme's need the data.
+        if isinstance(fit.scheme, Heteroskedasticity) and not self._has_data:
+            return []
+        assert isinstance(fit.scheme, Scheme)
+        return list(fit.scheme.caveats(self._system.form(self._estimate)))
+
+    def _caveats(self, bands: str = "") -> list[str]:
+        """List the doubts that every table and plot about the shocks must carry."""
+        return [*self._shock_caveats(bands), *self._model_caveats()]
 
     def _dated(self, values: Array | None, columns: Any) -> pd.DataFrame | None:
         if values is None:
@@ -137,8 +167,27 @@ class Estimates(BaseResults):
 
     @property
     def rsquared(self) -> pd.Series:
-        """The share of each series' variance that the factors explain."""
-        return PerSeries(self._fit.rsquared, self.names, copy=True)
+        """
+        The share of each series' variance that the factors explain.
+
+        If every series is observed, the share that its equation of the VAR explains.
+        """
+        if not self._is_plain:
+            return PerSeries(self._fit.rsquared, self.names, copy=True)
+        order = self._fit.design.observed.argsort()
+        return PerSeries(self._fit.equation_rsquared[order], self.names)
+
+    @property
+    def rsquared_adj(self) -> pd.Series:
+        """`rsquared`, adjusted for the degrees of freedom."""
+        panel, width = self._inputs, len(self.factor_names)
+        n = len(panel.index) if panel.counts is None else panel.counts
+        ratio = (
+            (self.nobs - 1) / self.df_resid
+            if self._is_plain
+            else (n - 1) / (n - 1 - width)
+        )
+        return PerSeries(1 - (1 - self.rsquared) * ratio)
 
     @property
     def coefs(self) -> Array:

@@ -108,6 +108,9 @@ def correct(fit: Estimate, system: System, bias: Bias, change: Array) -> Estimat
         fit,
         params=params,
         loadings=loadings,
+        # The means stay as they were, wherever an observed factor has its origin.
+        intercepts=fit.intercepts
+        + (fit.loadings - loadings) @ fit.factors.mean(axis=0),
         resid=fit.resid @ shrink.T,
         sigma=shrink @ fit.sigma @ shrink.T,
         impact=shrink @ fit.impact,

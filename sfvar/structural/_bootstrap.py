@@ -14,6 +14,7 @@ from sfvar._typing import Array
 from sfvar._warnings import BootstrapWarning, warn
 from sfvar.base._parallel import child, one_thread, run_batches
 from sfvar.identification._signs import Signs
+from sfvar.numerics._em import runaway
 from sfvar.structural import _bias
 from sfvar.structural._estimate import (
     Estimate,
@@ -39,7 +40,7 @@ class Draws(NamedTuple):
 
     Attributes
     ----------
-    loadings, coefs, impact : ndarray
+    loadings, coefs, impact, sigma : ndarray
         As in the reduced form, corrected for bias if that was asked for.
     rotation : ndarray, shape (B, q, s)
         For sign restrictions, (B, accepted, q, s).
@@ -50,6 +51,7 @@ class Draws(NamedTuple):
     loadings: Array
     coefs: Array
     impact: Array
+    sigma: Array
     rotation: Array
     extra: Array
 
@@ -72,13 +74,22 @@ class _Worker:
     ) -> Iterator[tuple[Sample, Array]]:
         """Yield each sample that could be estimated, and its generating factors."""
         design = self.system.design
-        for x, factors, fixed, z in self.source.generate(rng, size):
+        for x, factors, fixed, z, dates in self.source.generate(rng, size):
+            used = slice(None) if dates is None else dates
             try:
                 found = Factors(factors, self.eigenvalues)
                 if self.reestimate:
-                    found = follow(find_factors(x, design, _EM_TOLERANCE), factors)
-                if found.completed is None or found.completed.converged:
-                    yield Sample(x, *estimate(x, design, fixed, found), z), factors
+                    found = follow(
+                        find_factors(x, design, _EM_TOLERANCE, dates), factors
+                    )
+                # Where EM runs away, rounding decides whether it seems to converge.
+                if all(
+                    done.converged
+                    and not runaway(x[used][:, columns], done.values).any()
+                    for columns, done in found.completions(design)
+                ):
+                    fit, regressors = estimate(x, design, fixed, found, dates)
+                    yield Sample(x[used], fit, regressors, z), factors[used]
             except np.linalg.LinAlgError:
                 continue
 
@@ -133,7 +144,8 @@ class _Worker:
                 except np.linalg.LinAlgError:
                     continue
                 fit = sample.fit
-                row = fit.loadings, self.system.coefs(fit), fit.impact, rotation, extra
+                coefs = self.system.coefs(fit)
+                row = fit.loadings, coefs, fit.impact, fit.sigma, rotation, extra
                 if all(np.isfinite(part).all() for part in row):
                     rows.append(row)
         return [np.array(part) for part in zip(*rows, strict=True)]
@@ -197,7 +209,7 @@ class Bootstrap:
         count = sum(n for n, _ in batches)
         self._check_failures(total - count, total, "bias-measuring")
         sums = zip(*(parts for n, parts in batches if n), strict=True)
-        mean = _bias.Parameters(*(sum(part) / count for part in sums))
+        mean = _bias.Parameters(*(np.sum(part, axis=0) / count for part in sums))
         fit = self.sample.fit
         noise = noise_variance(self.sample)
         truth = _bias.Parameters(self.system.coefs(fit), fit.sigma, fit.loadings, noise)
@@ -211,7 +223,8 @@ class Bootstrap:
     def _check_failures(self, failed: int, total: int, kind: str) -> None:
         text = (
             f"{failed} of {total} {kind} draws failed: their model was singular, did "
-            "not converge or had no solution to the restrictions."
+            "not converge, had no solution to the restrictions, or an instrument did "
+            "not vary in them."
         )
         if total - failed < max(total / 2, 2):
             raise ValueError(f"{text} Use fewer factors, lags or restrictions.")

@@ -96,7 +96,7 @@ class BootstrapBands(Bands):
     ) -> tuple[Array, Array]:
         """Read the bands off the draws."""
         run, interval = self.bootstrap, self.bootstrap.options.interval
-        lower, upper = np.empty((2, *irf.irfs.shape))
+        lower, upper = np.empty((2, *irf._point(False).shape))
         centre = None if interval == "percentile" else self._centre(cumulative)
         for series, block in self._blocks(cumulative):
             if centre is not None:

@@ -16,6 +16,7 @@ from sfvar.numerics._pca import (
     components_from_moments,
     fit_loadings,
     principal_components,
+    score_factors,
 )
 
 
@@ -69,11 +70,20 @@ class Estimate:
 
 
 class Factors(NamedTuple):
-    """Factors, the latent ones' eigenvalues, and the panel they came from."""
+    """Factors, the latent ones' eigenvalues, and what EM made of their series."""
 
     values: Array
     eigenvalues: Array
     completed: Completed | None = None
+    slow_completed: Completed | None = None
+
+    def completions(self, design: Design) -> list[tuple[Array, Completed]]:
+        """Pair each run of EM with the positions of its series."""
+        runs = (
+            (design.factor_series, self.completed),
+            (design.slow, self.slow_completed),
+        )
+        return [(a, b) for a, b in runs if a is not None and b is not None]
 
 
 class Regressors(NamedTuple):
@@ -92,31 +102,41 @@ def _columns(x: Array, which: Array) -> Array:
     return x if len(which) == x.shape[1] else x[:, which]
 
 
-def _components(x: Array, design: Design, tol: float) -> Factors:
+def _components(x: Array, design: Design, tol: float, dates: Array | None) -> Factors:
+    if dates is not None:
+        found = _components(x[dates], design, tol, None)
+        return found._replace(
+            values=score_factors(x, dates, found.values, design.standardize)
+        )
     if quick := components_from_moments(x, design.k_factors, design.standardize):
         return Factors(*quick)
     centred, _, scale = centre(x, design.standardize)
     return Factors(*extract(centred, design.k_factors, scale, tol))
 
 
-def find_factors(x: Array, design: Design, tol: float = TOLERANCE) -> Factors:
-    """Extract the latent factors, and put the observed ones after them."""
+def find_factors(
+    x: Array, design: Design, tol: float = TOLERANCE, dates: Array | None = None
+) -> Factors:
+    """
+    Extract the latent factors, and put the observed ones after them.
+
+    If `dates` are given, those rows alone are used, and the others are scored.
+    """
     observed = x[:, design.observed]
     if design.k_factors == 0:
         return Factors(observed, np.empty(0))
-    latent, eigenvalues, completed = _components(
-        _columns(x, design.factor_series), design, tol
-    )
+    found = _components(_columns(x, design.factor_series), design, tol, dates)
+    latent = found.values
     if design.slow is not None:
         # Bernanke, Boivin and Eliasz: slow series do not respond to the observed
         # factors within the period, so their components tell the two apart.
-        slow = _components(x[:, design.slow], design, tol)
-        if slow.completed is not None and not slow.completed.converged:
-            completed = slow.completed._replace(values=_filled(x, design, completed))
-        middle = observed - observed.mean(axis=0)
-        fit = _var.least_squares(np.hstack([middle, slow.values]), latent)
+        slow = _components(x[:, design.slow], design, tol, dates)
+        found = found._replace(slow_completed=slow.completed)
+        used = slice(None) if dates is None else dates
+        middle = observed - observed[used].mean(axis=0)
+        fit = _var.least_squares(np.hstack([middle, slow.values])[used], latent[used])
         latent = latent - middle @ fit.params[: len(design.observed)]
-    return Factors(np.hstack([latent, observed]), eigenvalues, completed)
+    return found._replace(values=np.hstack([latent, observed]))
 
 
 def follow(found: Factors, guide: Array) -> Factors:
@@ -129,7 +149,9 @@ def follow(found: Factors, guide: Array) -> Factors:
     order = linear_sum_assignment(-np.log(abs(overlap) + 1e-300))[1]
     move = np.eye(guide.shape[1])
     move[:k, :k] = move[:k, order] * np.copysign(1, overlap[range(k), order])
-    return Factors(found.values @ move, found.eigenvalues[order], found.completed)
+    return found._replace(
+        values=found.values @ move, eigenvalues=found.eigenvalues[order]
+    )
 
 
 def _filled(x: Array, design: Design, completed: Completed | None) -> Array:
@@ -167,7 +189,7 @@ def _reduce(
 
 
 def estimate(
-    x: Array, design: Design, fixed: Array, found: Factors
+    x: Array, design: Design, fixed: Array, found: Factors, dates: Array | None = None
 ) -> tuple[Estimate, Regressors]:
     """
     Estimate loadings, the factor VAR and the space of the shocks.
@@ -182,7 +204,21 @@ def estimate(
         The trend and the controls.
     found : Factors
         What `find_factors` gives, or factors that are taken as known.
+    dates : ndarray of int, shape (T,), optional
+        The rows to estimate on, repeats allowed. After the first p, each enters the
+        VAR with its own lags and controls.
     """
+    if dates is None:
+        values, (params, resid, root) = _var.autoregress(
+            found.values, design.lags, fixed
+        )
+    else:
+        rows = dates[design.lags :]
+        # A dummy whose dates were not drawn has nothing to explain.
+        fixed = fixed[:, _var.independent_columns(fixed[rows])]
+        values = _var.lagged(found.values, design.lags, fixed)[rows - design.lags]
+        x, found = x[dates], found._replace(values=found.values[dates])
+        params, resid, root = _var.least_squares(values, found.values[design.lags :])
     factors = found.values
     width = factors.shape[1]
     if len(design.observed) == x.shape[1]:
@@ -192,7 +228,6 @@ def estimate(
     loadings[design.observed] = np.eye(width)[design.k_factors :]
     intercepts[design.observed] = 0
 
-    values, (params, resid, root) = _var.autoregress(factors, design.lags, fixed)
     regressors, df = Regressors(values, root), len(resid) - len(params)
     sigma = resid.T @ resid / df
     if design.k_shocks == width:

@@ -63,6 +63,7 @@ class FirstStage(Reportable):
     effective_f: float
     critical_value: float
     wald: float
+    notes: tuple[str, ...] = ()
 
     @property
     def params(self) -> pd.Series:
@@ -112,6 +113,7 @@ class FirstStage(Reportable):
             "The critical value is the effective F's, for 10% bias at the 5% level. "
             "MSW: Montiel Olea, Stock and Watson (2021), p-value "
             f"{self.wald_pvalue:.3f}.",
+            *self.notes,
         ]
         return Report(
             "First stage", facts, [("", table), ("", self._strength())], notes

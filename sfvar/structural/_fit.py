@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -62,6 +63,8 @@ class Fit:
         Under sign restrictions, the accepted rotations and their share of all.
     evidence : record or None
         With instruments, the first stage and the overidentification test.
+    em_caveats, scheme_caveats : tuple of str
+        What went wrong in EM, and what the scheme doubts; None if it was not asked.
     """
 
     design: Design
@@ -76,6 +79,8 @@ class Fit:
     accepted: Array | None = None
     acceptance: float = 1.0
     evidence: Any = None
+    em_caveats: tuple[str, ...] = ()
+    scheme_caveats: tuple[str, ...] | None = None
 
 
 def factor_names(panel: Panel) -> tuple[str, ...]:
@@ -110,6 +115,7 @@ def bind(panel: Panel, design: Design, covariance: Covariance, scheme: Any) -> S
         factor_names(panel),
         dates,
         panel.tcodes,
+        panel.given,
     )
 
 
@@ -128,8 +134,10 @@ def _design(panel: Panel, lags: int, trend: str, k_shocks: int) -> Design:
     )
 
 
-def start(panel: Panel, maxlags: int, trend: str) -> tuple[Design, Array, Factors]:
-    """Check that `maxlags` lags can be estimated, and extract the factors."""
+def start(
+    panel: Panel, maxlags: int, trend: str
+) -> tuple[Design, Array, Factors, tuple[str, ...]]:
+    """Check that `maxlags` lags can be estimated; find the factors and EM's caveats."""
     trend = check_choice(trend, "trend", tuple(_var.TRENDS))
     lags, fixed = check_count(maxlags, "maxlags", 1), fixed_terms(panel, trend)
     width = panel.spec.k_factors + len(panel.spec.observed)
@@ -147,12 +155,15 @@ def start(panel: Panel, maxlags: int, trend: str) -> tuple[Design, Array, Factor
             f"k_factors={design.k_factors} is too many factors for these series: "
             f"{error}. Lower k_factors, or drop series that others add up to."
         ) from None
-    if found.completed is not None:
-        check_completion(panel, panel.endog[:, panel.factor_series], found.completed)
+    caveats: list[str] = []
+    for columns, done in found.completions(design):
+        caveats = caveats or check_completion(
+            panel, panel.endog[:, columns], done, columns
+        )
     if panel.exog_names:
         names = regressor_names(panel, design)[: fixed.shape[1]]
         check_full_rank(fixed[lags:], names, "The trend and the columns of exog")
-    return design, fixed, found
+    return design, fixed, found, tuple(caveats)
 
 
 def explain_singular(
@@ -198,6 +209,17 @@ def _count_shocks(panel: Panel, lags: int) -> int:
     return max(chosen, observed)
 
 
+def _check_innovations(fit: Estimate, names: tuple[str, ...]) -> None:
+    """Refuse a factor whose innovation is rounding error."""
+    left = fit.sigma.diagonal() / fit.factors.var(axis=0)
+    if left.min() < 1e-12:
+        raise ValueError(
+            f"{names[left.argmin()]!r} has no innovation: the lags, the trend and the "
+            "controls determine it exactly, as they do a lagged copy of another "
+            "series. Drop it."
+        )
+
+
 def fit_reduced_form(
     panel: Panel,
     scheme: Scheme | Instrumented,
@@ -206,9 +228,9 @@ def fit_reduced_form(
     trend: str,
     cov_type: str,
     cov_kwds: Any,
-) -> tuple[System, Sample]:
+) -> tuple[System, Sample, tuple[str, ...]]:
     """Choose the lags and the number of shocks, and estimate the reduced form."""
-    design, fixed, found = start(panel, maxlags, trend)
+    design, fixed, found, caveats = start(panel, maxlags, trend)
     lags = design.lags
     if ic is not None:
         ic = check_choice(ic, "ic", LAG_CRITERIA)
@@ -220,6 +242,7 @@ def fit_reduced_form(
     except np.linalg.LinAlgError:
         raise explain_singular(panel, design, fixed, found) from None
     system = bind(panel, design, covariance, scheme)
+    _check_innovations(fit, system.factor_names)
     if not _var.is_stable(system.coefs(fit)):
         warn(
             "The factors' VAR is unstable: its largest eigenvalue has modulus "
@@ -228,7 +251,7 @@ def fit_reduced_form(
             "lags or the trend.",
             UnstableVARWarning,
         )
-    return system, Sample(panel.endog, fit, regressors, None)
+    return system, Sample(panel.endog, fit, regressors, None), caveats
 
 
 def _check_rotation(
@@ -267,11 +290,27 @@ def identify(system: System, sample: Sample) -> dict[str, Any]:
         raise ValueError(f"{scheme!r} cannot identify the shocks: {error}.") from None
     names = tuple(str(name) for name in scheme.shock_names(form))
     _check_rotation(rotation, names, form, scheme)
+    caveats = list(map(str, scheme.caveats(form)))
+    if isinstance(scheme, Signs):
+        caveats += scheme._shortfall(len(found["accepted"]))
+    found["scheme_caveats"] = tuple(caveats)
     return {**found, "rotation": rotation, "shock_names": names}
 
 
+def _own_copy(scheme: Any) -> Any:
+    """Copy a scheme, so that changing it after the fit leaves the bands alone."""
+    try:
+        return copy.deepcopy(scheme)
+    except (TypeError, copy.Error):  # it holds a file, a lock or a module
+        return copy.copy(scheme)
+
+
 def record_fit(
-    system: System, sample: Sample, ic: str | None, **identified: Any
+    system: System,
+    sample: Sample,
+    ic: str | None,
+    em_caveats: tuple[str, ...],
+    **identified: Any,
 ) -> Fit:
     """Add the measures of fit, which summaries need after `remove_data`."""
     x, fit = sample.x, sample.fit
@@ -279,10 +318,11 @@ def record_fit(
     return Fit(
         system.design,
         system.covariance,
-        system.scheme,
+        _own_copy(system.scheme),
         ic and ic.lower(),
         fit,
         1 - variance(idiosyncratic(x, fit), axis=0) / variance(x, axis=0),
         1 - (fit.resid**2).mean(axis=0) / fit.factors[system.design.lags :].var(axis=0),
+        em_caveats=em_caveats,
         **identified,
     )

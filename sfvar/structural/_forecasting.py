@@ -11,8 +11,8 @@ import pandas as pd
 from sfvar._limits import check_choice, check_count
 from sfvar._typing import Array
 from sfvar.base._forecast import Forecast
+from sfvar.base._labels import Labels
 from sfvar.base._panel import Panel
-from sfvar.base._responses import Labels
 from sfvar.data import _dates, _frames
 from sfvar.data._tcodes import IN_LOGS
 from sfvar.numerics import _idiosyncratic, _var
@@ -110,6 +110,7 @@ def forecast(
     exog_future: Any,
     alpha: float,
     noise: tuple[Array, Array],
+    caveats: list[str],
 ) -> Forecast:
     """Forecast the factors by their VAR, and the rest by its autoregressions."""
     est, lags, n = fit.estimate, fit.design.lags, len(panel.index)
@@ -161,6 +162,6 @@ def forecast(
         labels,
         history,
         alpha,
-        ["They take the parameters and the factors as known."],
+        ["They take the parameters and the factors as known.", *caveats],
         logs & (mean != 0).all(axis=0),
     )

@@ -13,7 +13,13 @@ from sfvar._typing import Array, Seed
 from sfvar.base._parallel import check_jobs, seed_sequence
 from sfvar.data._frames import listing
 from sfvar.numerics import _var
-from sfvar.numerics._resample import BlockSampler, NoiseSampler, default_block_length
+from sfvar.numerics._resample import (
+    BlockSampler,
+    NoiseSampler,
+    default_block_length,
+    varies,
+    wild_weights,
+)
 from sfvar.structural._estimate import Estimate, idiosyncratic
 from sfvar.structural._system import Instrumented, Sample, System
 
@@ -91,12 +97,13 @@ def parse_options(
 
 
 class Generated(NamedTuple):
-    """One bootstrap sample, and the factors that generated it."""
+    """One bootstrap sample, the factors behind it, and the rows to use, if not all."""
 
     x: Array
     factors: Array
     fixed: Array
     z: Array | None
+    dates: Array | None = None
 
 
 def _strata(system: System, sample: Sample) -> Array:
@@ -121,30 +128,28 @@ def _strata(system: System, sample: Sample) -> Array:
 
 
 class PanelBlocks:
-    """Moving blocks of whole dates (Forni, Giannone, Lippi and Reichlin 2009)."""
+    """
+    Moving blocks of whole dates (Forni, Giannone, Lippi and Reichlin 2009).
+
+    Each date keeps its own lags and controls. Lags taken across the join of two
+    blocks would be those of another date, and bias a persistent or trending VAR.
+    """
 
     def __init__(
         self, system: System, sample: Sample, fixed: Array, options: Options
     ) -> None:
-        lags = self.lags = system.design.lags
-        strata = _strata(system, sample)
-        # Every join between blocks spoils p rows of the VAR.
-        length = max(default_block_length(len(strata)), 5 * (lags + 1))
-        self.blocks = BlockSampler(
-            np.concatenate([np.full(lags, strata[0]), strata]),
-            options.block_length or length,
-        )
-        z = sample.z
-        if z is not None:
-            z = np.vstack([np.full((lags, z.shape[1]), np.nan), z])
-        self.data = Generated(sample.x, sample.fit.factors, fixed, z)
+        self.lags, strata = system.design.lags, _strata(system, sample)
+        length = options.block_length or default_block_length(len(strata))
+        self.blocks = BlockSampler(strata, length)
+        self.data = Generated(sample.x, sample.fit.factors, fixed, sample.z)
 
     def generate(self, rng: np.random.Generator, size: int) -> Iterator[Generated]:
         """Yield `size` samples."""
-        x, factors, fixed, z = self.data
+        z = self.data.z
         for rows in self.blocks.rows(rng, size):
-            instruments = None if z is None else z[rows[self.lags :]]
-            yield Generated(x[rows], factors[rows], fixed[rows], instruments)
+            dates = np.append(np.arange(self.lags), rows + self.lags)
+            if z is None or varies(z[rows]):
+                yield self.data._replace(z=None if z is None else z[rows], dates=dates)
 
 
 class ModelSamples:
@@ -178,9 +183,13 @@ class ModelSamples:
 
         length = options.block_length or default_block_length(n)
         dependent = sample.z is not None or options.block_length is not None
+        # With no idiosyncratic errors, `resample` says how to draw the residuals.
+        plain = len(design.observed) == len(self.loadings)
+        dependent |= plain and options.resample == "blocks"
+        self.wild = plain and options.resample == "wild"
         self.blocks = BlockSampler(_strata(system, sample), length if dependent else 1)
         self.z_shift = None if self.z is None else self.blocks.expectation(self.z)
-        self.drift = -self.blocks.expectation(self.resid)
+        self.drift = -self.blocks.expectation(self.resid) * (not self.wild)
         if d := fixed.shape[1]:
             # Refitted, so that corrected coefficients leave the means as they were.
             rest = (
@@ -189,7 +198,7 @@ class ModelSamples:
             self.drift += rest - _var.least_squares(fixed[lags:], rest).resid
 
         self.noise = None
-        if len(design.observed) < len(self.loadings):
+        if not plain:
             idio = idiosyncratic(sample.x, fit)
             # Ranking by fit ties the random numbers to series, not to their order.
             share = np.nanvar(idio, axis=0) / np.nanvar(sample.x, axis=0)
@@ -199,12 +208,19 @@ class ModelSamples:
     def generate(self, rng: np.random.Generator, size: int) -> Iterator[Generated]:
         """Yield `size` samples, whose factors are simulated all at once."""
         picks = self.blocks.rows(rng, size)
-        paths = _var.simulate(self.coefs, self.start, self.resid[picks] + self.drift)
+        if self.wild:
+            resid = self.resid * wild_weights(self.blocks, rng, size)[..., None]
+        else:
+            resid = self.resid[picks]
+        paths = _var.simulate(self.coefs, self.start, resid + self.drift)
         noise = self.noise and self.noise.draws(rng, size)
         for rows, factors in zip(picks, paths, strict=True):
             # The series' means are left out, since no estimate depends on them.
             x = self.loadings @ factors.T
             if noise:
                 x += next(noise)
-            z = None if self.z is None else self.z[rows] - self.z_shift
-            yield Generated(x.T, factors, self.fixed, z)
+            z = None if self.z is None else self.z[rows]
+            # A draw with no event fails; once centred, its zeros would pass for data.
+            if z is None or varies(z):
+                z = None if z is None else z - self.z_shift
+                yield Generated(x.T, factors, self.fixed, z)

@@ -11,10 +11,9 @@ import pandas as pd
 from sfvar._limits import check_count
 from sfvar._typing import Array, Columns
 from sfvar.base import _plotting as style
-from sfvar.base._responses import Labels
+from sfvar.base._labels import Labels
 from sfvar.base._tables import Report, Summary
 from sfvar.data._dates import format_date
-from sfvar.data._frames import position
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -62,17 +61,15 @@ class HistoricalDecomposition:
         components: list[str],
         index: pd.Index,
         labels: Labels,
+        notes: Sequence[str],
     ) -> None:
-        self.contributions, self.components, self.index = (
-            contributions,
-            components,
-            index,
-        )
-        self.names, self._labels = list(labels.names), labels
+        self.contributions, self.components = contributions.copy(), list(components)
+        self.names, self.index = list(labels.names), index
+        self._values, self._labels, self._notes = contributions, labels, list(notes)
 
     def __getitem__(self, series: Columns) -> pd.DataFrame:
-        values = self.contributions[:, position(series, self.names, "series")]
-        return pd.DataFrame(values, self.index, self.components)
+        values = self._values[:, self._labels.find_one(series, "series")]
+        return pd.DataFrame(values, self.index, self.components, copy=True)
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row per component, series and date."""
@@ -80,7 +77,7 @@ class HistoricalDecomposition:
             [self.components, self.names, self.index],
             names=["component", "series", "date"],
         )
-        values = {"contribution": self.contributions.T.ravel()}
+        values = {"contribution": self._values.T.flatten()}
         return pd.DataFrame(values, index=index).reset_index()
 
     def summary(self, series: Columns | None = None, last: int = 6) -> Summary:
@@ -94,7 +91,12 @@ class HistoricalDecomposition:
             )
             tables.append((self.names[i], table.set_axis(table.index.map(format_date))))
         return Summary(
-            Report("Historical decomposition", [], tables, [note] * bool(note))
+            Report(
+                "Historical decomposition",
+                [],
+                tables,
+                self._notes + [note] * bool(note),
+            )
         )
 
     def plot(
@@ -134,7 +136,9 @@ class HistoricalDecomposition:
             style.zero_line(ax)
             style.name_panel(ax, self._labels.title(i), self._labels.unit(i))
             style.tidy_dates(ax, parts.index)
-        note = f"Deviations from the path with no shocks. {note}"
+        note = " ".join(
+            ["Deviations from the path with no shocks.", *self._notes, note]
+        )
         return style.finish(figure, "Historical decomposition", note, legend)
 
     def __repr__(self) -> str:

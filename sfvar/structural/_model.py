@@ -8,15 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sfvar._limits import check_choice
-from sfvar._typing import Columns
+from sfvar._limits import check_choice, check_count
+from sfvar._typing import Array, Columns
 from sfvar.base._dimension import check_k_shocks, choose_k_factors
 from sfvar.base._hypothesis import Selection
 from sfvar.base._panel import (
     Panel,
     PanelModel,
     build_panel,
-    by_name,
     check_k_factors,
     check_observations,
 )
@@ -24,13 +23,30 @@ from sfvar.data._formula import Formula
 from sfvar.data._frames import check_finite, check_full_rank, listing
 from sfvar.data._terms import Evaluator
 from sfvar.identification import FactorCholesky, Scheme
+from sfvar.numerics._pca import fit_loadings
 from sfvar.structural import _fit
 from sfvar.structural._results import StructuralResults
 
 
+def _count_factors(
+    panel: Panel, k_factors: int | str, observed: Array
+) -> tuple[int, str | None]:
+    """Check the number of latent factors, or count those beyond the observed ones."""
+    if not isinstance(k_factors, str):
+        return check_count(k_factors, "k_factors", int(len(observed) == 0)), None
+    values = panel.endog[:, np.setdiff1d(panel.factor_series, observed)]
+    if len(observed) == 0:
+        return choose_k_factors(values, k_factors, panel.standardize)
+    known = panel.endog[:, observed]
+    check_observations(panel, len(observed))
+    slopes, intercepts = fit_loadings(values, known)
+    rest = values - intercepts - known @ slopes.T
+    left = np.nanvar(rest, axis=0) > 1e-12 * np.nanvar(values, axis=0)
+    return choose_k_factors(rest[:, left], k_factors, panel.standardize, 0)
+
+
 def specify(
     panel: Panel,
-    given: tuple[str, ...],
     k_factors: int | str,
     k_shocks: int | str | None,
     shock_method: str,
@@ -38,21 +54,14 @@ def specify(
     slow: Columns | None = None,
 ) -> Panel:
     """Check the arguments that shape the reduced form, and add them to `panel`."""
-    names = [] if observed is None else by_name(observed, given, "observed")
-    known = np.array(panel.find(names, "observed"), dtype=int)
+    known = np.array(panel.find([] if observed is None else observed, "observed"), int)
+    names = [panel.names[i] for i in known]
     if names:
         frame = pd.DataFrame(panel.endog[:, known], panel.index, names)
         check_finite(frame, "observed", "Observed factors must be complete.")
         values = frame.to_numpy()
         check_full_rank(values - values.mean(axis=0), names, "The observed factors")
-    values = (
-        panel.endog[:, panel.factor_series]
-        if isinstance(k_factors, str)
-        else panel.endog
-    )
-    k, criterion = choose_k_factors(
-        values, k_factors, panel.standardize, int(not names)
-    )
+    k, criterion = _count_factors(panel, k_factors, known)
     check_k_factors(panel, k, panel.factor_series, "the panel (factor_series)")
     width = k + len(known)
     if width > len(panel.names):
@@ -73,8 +82,8 @@ def specify(
         )
     slow_series = None
     if slow is not None:
-        chosen = panel.find(by_name(slow, given, "slow"), "slow", skip_dropped=True)
-        slow_series = np.array(sorted(chosen), dtype=int)
+        chosen = panel.find(slow, "slow", skip_dropped=True)
+        slow_series = np.intersect1d(np.array(chosen, int), panel.factor_series)
         if not names:
             raise ValueError("slow= needs observed factors; name them in observed=.")
         if both := [panel.names[i] for i in known if i in chosen]:
@@ -83,7 +92,9 @@ def specify(
                 "respond to the observed factors within the period. Take it out of "
                 "slow."
             )
-        check_k_factors(panel, k, slow_series, "slow")
+        whole = len(slow_series) == len(chosen)
+        what = "slow" if whole else "slow, within factor_series,"
+        check_k_factors(panel, k, slow_series, what)
     method = check_choice(shock_method, "shock_method", ("panel", "factor"))
     spec = _fit.Spec(k, criterion, q, method, known, slow_series, None)
     return dataclasses.replace(panel, spec=spec)
@@ -108,7 +119,7 @@ class StructuralModel(PanelModel):
         """
         self._require_data("select_order()")
         criteria = _fit.lag_criteria(
-            self._inputs, *_fit.start(self._inputs, maxlags, trend)
+            self._inputs, *_fit.start(self._inputs, maxlags, trend)[:3]
         )
         table = pd.DataFrame(criteria, pd.RangeIndex(1, maxlags + 1, name="lags"))
         selected = {name: int(table[name].idxmin()) for name in table}
@@ -177,10 +188,12 @@ class _SchemeModel(StructuralModel):
                 f"Recursive(['a', 'b']), not {identification!r}."
             )
         panel = self._inputs
-        system, sample = _fit.fit_reduced_form(
+        system, sample, caveats = _fit.fit_reduced_form(
             panel, scheme, maxlags, ic, trend, cov_type, cov_kwds
         )
-        fit = _fit.record_fit(system, sample, ic, **_fit.identify(system, sample))
+        fit = _fit.record_fit(
+            system, sample, ic, caveats, **_fit.identify(system, sample)
+        )
         return StructuralResults(self, fit)
 
 
@@ -195,12 +208,13 @@ class FAVAR(_SchemeModel):
     observed : name or list of names
         The series that are factors themselves, such as the policy rate.
     k_factors : int or str
-        The number of latent factors, or a criterion such as ``"icp2"``. With 0, and
-        every series observed, the model is a plain VAR.
+        The number of latent factors, or a criterion such as ``"icp2"``, which is
+        applied to the panel net of the observed factors. With 0, and every series
+        observed, the model is a plain VAR.
     slow : list of names, optional
         Series that do not respond to the observed factors within the period. They
         are used to clear the latent factors of the observed ones (Bernanke, Boivin
-        and Eliasz 2005).
+        and Eliasz 2005). Those outside `factor_series` play no part.
     k_shocks : int or str, optional
         The number of shocks, the observed factors' included; by default as many as
         there are factors.
@@ -244,7 +258,7 @@ class FAVAR(_SchemeModel):
         tcodes: Any = None,
         labels: Any = None,
     ) -> None:
-        panel, given = build_panel(
+        panel = build_panel(
             endog,
             standardize=standardize,
             missing=missing,
@@ -253,9 +267,7 @@ class FAVAR(_SchemeModel):
             tcodes=tcodes,
             labels=labels,
         )
-        self._attach(
-            specify(panel, given, k_factors, k_shocks, shock_method, observed, slow)
-        )
+        self._attach(specify(panel, k_factors, k_shocks, shock_method, observed, slow))
 
     @classmethod
     def _formula_arguments(
@@ -302,7 +314,7 @@ class SFM(_SchemeModel):
         tcodes: Any = None,
         labels: Any = None,
     ) -> None:
-        panel, given = build_panel(
+        panel = build_panel(
             endog,
             standardize=standardize,
             missing=missing,
@@ -311,4 +323,4 @@ class SFM(_SchemeModel):
             tcodes=tcodes,
             labels=labels,
         )
-        self._attach(specify(panel, given, k_factors, k_shocks, shock_method, None))
+        self._attach(specify(panel, k_factors, k_shocks, shock_method, None))

@@ -10,7 +10,7 @@ import pandas as pd
 
 from sfvar._limits import check_choice
 from sfvar._typing import Columns
-from sfvar.base._panel import Panel, build_panel, by_name, read_dated
+from sfvar.base._panel import Panel, build_panel, read_dated
 from sfvar.data._formula import Formula
 from sfvar.data._frames import check_finite
 from sfvar.data._terms import Evaluator
@@ -22,7 +22,6 @@ from sfvar.structural._system import Instrumented
 
 def _instrument(
     panel: Panel,
-    given: tuple[str, ...],
     endog: Any,
     instruments: Any,
     normalize: Columns | None,
@@ -32,7 +31,7 @@ def _instrument(
     rule = check_choice(rule, "instrument_missing", ("common", "zero"))
     found = panel.spec.observed.tolist()
     if normalize is not None:
-        found = panel.find(by_name(normalize, given, "normalize"), "normalize")
+        found = panel.find(normalize, "normalize")
     if len(found) != 1:
         raise ValueError(
             "normalize must name the one series that the shock moves by `scale` on "
@@ -107,11 +106,13 @@ class _ProxyModel(StructuralModel):
             check_choice(pin, "pin", ("normalize", "first_component")),
             bool(partial),
         )
-        system, sample = _fit.fit_reduced_form(
+        system, sample, caveats = _fit.fit_reduced_form(
             panel, scheme, maxlags, ic, trend, cov_type, cov_kwds
         )
         sample, identified = _instruments.identify(system, sample, panel.spec)
-        return ProxyResults(self, _fit.record_fit(system, sample, ic, **identified))
+        return ProxyResults(
+            self, _fit.record_fit(system, sample, ic, caveats, **identified)
+        )
 
     @classmethod
     def _formula_arguments(
@@ -183,7 +184,7 @@ class SFMIV(_ProxyModel):
         tcodes: Any = None,
         labels: Any = None,
     ) -> None:
-        panel, given = build_panel(
+        panel = build_panel(
             endog,
             standardize=standardize,
             missing=missing,
@@ -192,9 +193,9 @@ class SFMIV(_ProxyModel):
             tcodes=tcodes,
             labels=labels,
         )
-        panel = specify(panel, given, k_factors, k_shocks, shock_method, observed)
+        panel = specify(panel, k_factors, k_shocks, shock_method, observed)
         self._attach(
-            _instrument(panel, given, endog, instruments, normalize, instrument_missing)
+            _instrument(panel, endog, instruments, normalize, instrument_missing)
         )
 
 
@@ -225,10 +226,10 @@ class ProxySVAR(_ProxyModel):
         tcodes: Any = None,
         labels: Any = None,
     ) -> None:
-        panel, given = build_panel(
+        panel = build_panel(
             endog, exog=exog, tcodes=tcodes, labels=labels, cure="Shorten the sample."
         )
-        panel = specify(panel, given, 0, None, "panel", given)
+        panel = specify(panel, 0, None, "panel", panel.names)
         self._attach(
-            _instrument(panel, given, endog, instruments, normalize, instrument_missing)
+            _instrument(panel, endog, instruments, normalize, instrument_missing)
         )

@@ -59,14 +59,14 @@ class ProxyResults(StructuralResults):
     def _block_size(self) -> int:
         return 1
 
-    def _caveats(self, kind: str) -> list[str]:
-        stage = self.first_stage
-        if kind == "ar" or not stage.is_weak:
+    def _shock_caveats(self, bands: str) -> list[str]:
+        stage = self._fit.evidence.first_stage
+        if not stage.is_weak:
             return []
-        return [
-            f"The instruments are weak (effective F {stage.effective_f:.1f}): "
-            'irf(bands="ar") is more reliable.'
-        ]
+        weak = f"The instruments are weak (effective F {stage.effective_f:.1f})"
+        if bands == "ar":
+            return [f"{weak}: the sets allow for that, but the estimates do not."]
+        return [f'{weak}: irf(bands="ar") is more reliable.']
 
     @property
     def instrument_names(self) -> list[str]:
@@ -76,7 +76,8 @@ class ProxyResults(StructuralResults):
     @property
     def first_stage(self) -> FirstStage:
         """The instruments' strength; print it for a table."""
-        return self._fit.evidence.first_stage
+        stage = self._fit.evidence.first_stage
+        return dataclasses.replace(stage, notes=tuple(self._caveats()))
 
     def test_overid(self, suspect: Columns | None = None) -> HypothesisTest:
         """
@@ -90,11 +91,13 @@ class ProxyResults(StructuralResults):
         suspect : name or list of names, optional
             Test only these, by the difference in J, taking the others as valid.
         """
-        if suspect is None:
-            return self._fit.evidence.overid
-        names = self._inputs.spec.instrument_names
-        chosen = positions(suspect, names, "suspect")
-        return _instruments.difference_test(self._system, self._sample, names, chosen)
+        test, names = self._fit.evidence.overid, self._inputs.spec.instrument_names
+        if suspect is not None:
+            chosen = positions(suspect, names, "suspect")
+            test = _instruments.difference_test(
+                self._system, self._sample, names, chosen
+            )
+        return dataclasses.replace(test, notes=tuple(self._caveats()))
 
     def refit(self, instruments: Columns, common_sample: bool = False) -> ProxyResults:
         """
@@ -148,7 +151,13 @@ class ProxyResults(StructuralResults):
         _instruments.check_instruments(z, names, self._system.dates, "common", q)
         sample = sample._replace(z=_instruments.usable(z, "common"))
         return _selection.select(
-            self._system, sample, names, check_level(alpha), self.refit
+            self._system,
+            sample,
+            names,
+            check_level(alpha),
+            self.refit,
+            spec.instrument_missing == "common",
+            self._caveats(),
         )
 
     def compare_instruments(
@@ -179,7 +188,7 @@ class ProxyResults(StructuralResults):
         irfs = {name: fit.irf(periods, **kwargs) for name, fit in results.items()}
         dates = "the dates that all share" if common else "its own dates"
         return _selection.InstrumentComparison(
-            results, irfs, f"Each instrument is used on {dates}."
+            results, irfs, [f"Each instrument is used on {dates}.", *self._caveats()]
         )
 
     def _report(self, series: Columns | None, alpha: float) -> Report:
@@ -195,7 +204,7 @@ class ProxyResults(StructuralResults):
         rule = "common dates" if spec.instrument_missing == "common" else "own dates"
         used = f"Instruments: {', '.join(stage.names)}"
         used += f", on their {rule}" * (len(stage.names) > 1) + f" ({stage.span})."
-        notes = [used, self.test_overid()._line(), *self._caveats("delta")]
+        notes = [used, self.test_overid()._line()]
         if (scheme.pin, scheme.partial) != ("normalize", True):
             notes.append(f"Options: pin={scheme.pin!r}, partial={scheme.partial}.")
         tables = [

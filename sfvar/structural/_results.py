@@ -10,7 +10,7 @@ import pandas as pd
 
 from sfvar._limits import check_count
 from sfvar._typing import Array, Columns, Seed
-from sfvar.base._hypothesis import HypothesisTest, chi2_test
+from sfvar.base._hypothesis import HypothesisTest, chi2_test, no_test
 from sfvar.base._records import is_record
 from sfvar.base._tables import Report, fixed
 from sfvar.data._dates import format_span
@@ -103,6 +103,7 @@ class StructuralResults(Analysis):
             f"the VAR's residuals are not autocorrelated up to lag {nlags}.",
             _diagnostics.portmanteau(self._estimate.resid, nlags, adjusted),
             len(self.factor_names) ** 2 * (nlags - self.k_ar),
+            self._model_caveats(),
         )
 
     def test_responses(
@@ -123,14 +124,16 @@ class StructuralResults(Analysis):
             The responding series.
         horizons : int, "long-run" or a list of them
             ``"long-run"`` is the sum of the responses over all horizons: the lasting
-            effect on the level of a series that enters in first differences.
+            effect on the level of a series that enters in first differences. Where
+            the identification sets it to zero, there is no test.
         impulse : name, optional
             The shock, if there are several.
         cumulative, levels : bool
             Test the cumulated responses, or those in levels, at the finite horizons.
+            With ``levels=True``, only a series in first differences has a long run.
         """
         finite, far = split_horizons(horizons)
-        rows = positions(series, self.names, "series")
+        rows = self._inputs.find(series, "series")
         if not rows or not (finite or far):
             raise ValueError("series and horizons must each name at least one.")
         if impulse is None and len(self.shock_names) > 1:
@@ -148,22 +151,55 @@ class StructuralResults(Analysis):
             raise ValueError("The VAR is unstable, so there is no long-run response.")
         bands = self._delta(view, "test_responses()")
         values, cov = bands.joint(shock, rows, finite, far, cumulative)
+        names = [self.names[i] for i in rows]
+        title = "Wald test of zero responses"
+        claims = []
+        if finite:
+            shown = f"{' when cumulated' * cumulative}{' in levels' * levels}"
+            claims.append(f"are zero{shown} at horizons {finite}")
+        if far:
+            claims.append("sum to zero in the long run")
+        null = (
+            f"the responses of {', '.join(names)} to the {self.shock_names[shock]} "
+            f"shock {' and '.join(claims)}."
+        )
+        imposed = []
+        if far:
+            sums = view.orders[rows] + cumulative
+            if levels and (odd := np.array(names)[sums != 1].tolist()):
+                reason = (
+                    f"The long-run level of {listing(odd)} is not the sum of its "
+                    "responses, as it is for a series in first differences. Pass "
+                    "levels=False to test that sum."
+                )
+                return no_test(title, null, reason)
+            reach = self._system.form(self._estimate).long_run(names)
+            zero = abs(reach @ self._fit.rotation[:, shock]) <= 1e-10 * np.linalg.norm(
+                reach, axis=1
+            )
+            imposed, free = (
+                np.array(names)[zero].tolist(),
+                np.ones((len(rows), len(finite) + 1), bool),
+            )
+            free[:, -1] = ~zero
+            if not free.any():
+                reason = (
+                    f"The identification sets that sum to zero for {listing(imposed)}."
+                )
+                return no_test(title, null, reason)
+            values, cov = values[free.ravel()], cov[np.ix_(free.ravel(), free.ravel())]
         statistic, df = wald(values, cov)
-        notes = self._caveats("delta")
+        notes = self._caveats()
+        if imposed:
+            notes.append(
+                f"The identification sets the sum to zero for {listing(imposed)}, "
+                "so that restriction is left out."
+            )
         if df < len(values):
             notes.append(
                 f"Only {df} of the {len(values)} restrictions are independent."
             )
-        when = [f"at horizons {finite}"] * bool(finite) + ["in the long run"] * far
-        return chi2_test(
-            "Wald test of zero responses",
-            f"the {'cumulative ' * cumulative}responses{' in levels' * levels} of "
-            f"{', '.join(self.names[i] for i in rows)} to the "
-            f"{self.shock_names[shock]} shock are zero {' and '.join(when)}.",
-            statistic,
-            df,
-            notes,
-        )
+        return chi2_test(title, null, statistic, df, notes)
 
     def test_granger(
         self, series: Columns, maxlags: int | None = None, factor_lags: int = 1
@@ -183,7 +219,7 @@ class StructuralResults(Analysis):
         factor_lags : int
             How many lags of the factors are added to it.
         """
-        rows, x = positions(series, self.names, "series"), self._sample.x
+        rows, x = self._inputs.find(series, "series"), self._sample.x
         lags = check_count(self.k_ar if maxlags is None else maxlags, "maxlags", 1)
         extra = check_count(factor_lags, "factor_lags", 1)
         if holed := [self.names[i] for i in rows if np.isnan(x[:, i]).any()]:
@@ -211,7 +247,13 @@ class StructuralResults(Analysis):
             ) from None
         caused = ", ".join(self.names[i] for i in rows)
         null = f"the factors do not Granger-cause {caused}."
-        return chi2_test("Granger causality from the factors", null, statistic, df)
+        return chi2_test(
+            "Granger causality from the factors",
+            null,
+            statistic,
+            df,
+            self._model_caveats(),
+        )
 
     def test_fundamentalness(
         self,
@@ -237,7 +279,7 @@ class StructuralResults(Analysis):
             As in `irf`. The paper uses ``resample="panel"``. ``reps=0`` gives the
             roots alone.
         """
-        rows, fit = positions(series, self.names, "series"), self._estimate
+        rows, fit = self._inputs.find(series, "series"), self._estimate
         if len(rows) != self.k_shocks:
             raise ValueError(
                 "series must name as many series as there are shocks, "
@@ -289,7 +331,7 @@ class StructuralResults(Analysis):
             pvalue,
             None,
             "bootstrap",
-            notes=(note,),
+            notes=(note, *self._model_caveats()),
             roots=found,
             draws=smallest,
         )
@@ -324,7 +366,8 @@ class StructuralResults(Analysis):
         chosen = positions(
             self.shock_names if shocks is None else shocks, self.shock_names, "shocks"
         )
-        return scheme._test(form, self._fit.rotation, chosen)
+        test = scheme._test(form, self._fit.rotation, chosen)
+        return dataclasses.replace(test, notes=tuple(self._model_caveats()))
 
     def _facts(self) -> list[tuple[str, Any]]:
         panel, design = self._inputs, self._fit.design
@@ -345,7 +388,7 @@ class StructuralResults(Analysis):
             ("Largest eigenvalue", _var.spectral_radius(self.coefs)),
             ("Covariance", self._fit.covariance.label),
         ]
-        if len(design.observed) < len(panel.names):
+        if not self._is_plain:
             facts.append(("Mean R-squared", fixed(self._fit.rsquared.mean())))
         return facts
 
@@ -362,9 +405,7 @@ class StructuralResults(Analysis):
             )
         if panel.exog_names:
             notes.append(f"Controls: {', '.join(panel.exog_names)}.")
-        if not self.is_stable():
-            notes.append("The VAR is unstable.")
-        return notes
+        return notes + self._caveats()
 
     def _report(self, series: Columns | None, alpha: float) -> Report:
         fit, labels, size = self._fit, self._labels(), self._block_size()
@@ -375,12 +416,11 @@ class StructuralResults(Analysis):
             fit.estimate.loadings, (fit.estimate.impact @ fit.rotation)[None]
         )[0]
         table = pd.DataFrame(impact, self.names, self.shock_names).iloc[rows, shocks]
-        table.insert(
-            0,
-            "R-squared",
-            [fixed(fit.rsquared[i]) for i in rows],
-            allow_duplicates=True,
-        )
+        heading = "Impact of one-standard-deviation shocks"
+        if not self._is_plain:
+            heading = f"Fit of the factors, and {heading.lower()}"
+            shares = [fixed(fit.rsquared[i]) for i in rows]
+            table.insert(0, "R-squared", shares, allow_duplicates=True)
         equations = pd.DataFrame(
             {
                 "R-squared": [fixed(value) for value in fit.equation_rsquared],
@@ -413,7 +453,7 @@ class StructuralResults(Analysis):
                 f"{fit.acceptance:.2%}. Impacts are the model's nearest the median.",
             )
         tables = [
-            ("Fit of the factors, and impact of one-standard-deviation shocks", table),
+            (heading, table),
             ("The factors' VAR", equations),
             (caption, self._params_table(alpha, shown.tolist())),
         ]

@@ -50,11 +50,14 @@ class InstrumentSelection(Selection):
         selected: dict[str, tuple[str, ...]],
         notes: Sequence[str],
         refit: Callable[[tuple[str, ...], bool], Any],
+        common: bool,
     ) -> None:
         super().__init__("Instrument selection", table, selected, notes)
-        self._refit = refit
+        self._refit, self._common = refit, common
 
-    def refit(self, criterion: str = "bic", *, common_sample: bool = True) -> Any:
+    def refit(
+        self, criterion: str = "bic", *, common_sample: bool | None = None
+    ) -> Any:
         """
         Fit the model again with the instruments that `criterion` selects.
 
@@ -62,9 +65,10 @@ class InstrumentSelection(Selection):
         ----------
         criterion : {"bic", "aic", "hqic", "downward", "upward"}
             Whose choice to use.
-        common_sample : bool
-            Keep to the dates of the selection, so that J is the table's. False uses
-            all the dates that the chosen instruments have.
+        common_sample : bool, optional
+            True keeps to the dates of the selection, so that J is the table's. False
+            uses all the dates that the chosen instruments have. By default it is
+            False if the model has ``instrument_missing="zero"``.
         """
         chosen = self.selected[
             check_choice(criterion, "criterion", tuple(self.selected))
@@ -74,7 +78,9 @@ class InstrumentSelection(Selection):
                 f"No subset passes by {criterion!r}. Choose an instrument on other "
                 "grounds, and pass its name to the results' refit()."
             )
-        return self._refit(chosen, common_sample)
+        return self._refit(
+            chosen, self._common if common_sample is None else common_sample
+        )
 
     def _report(self) -> Report:
         table, notes = self.table, list(self._notes)
@@ -97,6 +103,8 @@ def select(
     names: tuple[str, ...],
     alpha: float,
     refit: Callable[[tuple[str, ...], bool], Any],
+    common: bool,
+    caveats: list[str],
 ) -> InstrumentSelection:
     """Apply the criteria and the testing procedures of Andrews (1999)."""
     assert sample.z is not None
@@ -134,7 +142,7 @@ def select(
         )
         warn(notes[-1], SpecificationWarning)
     table.index = pd.Index([", ".join(each) for each in members], name="subset")
-    return InstrumentSelection(table, selected, notes, refit)
+    return InstrumentSelection(table, selected, notes + caveats, refit, common)
 
 
 class InstrumentComparison:
@@ -150,9 +158,12 @@ class InstrumentComparison:
     """
 
     def __init__(
-        self, results: dict[str, Any], irfs: dict[str, ImpulseResponses], note: str
+        self,
+        results: dict[str, Any],
+        irfs: dict[str, ImpulseResponses],
+        notes: list[str],
     ) -> None:
-        self.results, self.irfs, self._note = results, irfs, note
+        self.results, self.irfs, self._notes = results, irfs, notes
 
     def ratios(self, cumulative: bool = False) -> pd.DataFrame:
         """
@@ -193,7 +204,7 @@ class InstrumentComparison:
             strength = f"effective F {stage.effective_f:.2f}, MSW Wald {stage.wald:.2f}"
             tables.append((f"{name} ({strength})", table.map(fixed)))
         title = "Standard errors: one instrument over all instruments"
-        return Summary(Report(title, [], tables, [self._note, *[note] * bool(note)]))
+        return Summary(Report(title, [], tables, [*self._notes, *[note] * bool(note)]))
 
     def plot(self, instruments: Columns | None = None, **kwargs: Any) -> Figure:
         """Overlay `instruments` (by default all) on the joint fit; see `plot_irfs`."""

@@ -9,7 +9,8 @@ import numpy as np
 
 from sfvar._limits import check_cells
 from sfvar._typing import Array
-from sfvar.base._responses import Bands, ImpulseResponses, Labels
+from sfvar.base._labels import Labels
+from sfvar.base._responses import Bands, ImpulseResponses
 from sfvar.numerics import _var
 from sfvar.numerics._resample import percentile_band
 from sfvar.structural._bootstrap import Bootstrap
@@ -52,6 +53,26 @@ def _reduce(
     return out
 
 
+def set_ends(
+    view: View,
+    model: tuple[Array, Array, Array],
+    rotations: Array,
+    escapes: Array,
+    cumulative: bool,
+) -> Array:
+    """Give the lowest and highest responses; infinite where `escapes` lead that way."""
+    ends = _reduce(
+        view, set_blocks(view, *model, rotations, cumulative), np.min, np.max
+    )
+    if escapes.any():
+        unsized = view._replace(targets=np.full_like(view.targets, -1))
+        blocks = set_blocks(unsized, *model, escapes, cumulative)
+        pull = _reduce(view, blocks, np.min, np.max)
+        rounding = 1e-9 * abs(pull).max(axis=(0, 1))
+        ends[0][pull[0] < -rounding], ends[1][pull[1] > rounding] = -np.inf, np.inf
+    return ends
+
+
 class SetBands(Bands):
     """Bands for the whole identified set, from the bootstrap of its two ends."""
 
@@ -76,19 +97,19 @@ class SetBands(Bands):
             out = np.empty(
                 (len(draws.coefs), 2, self.view.periods + 1, *self.view.known.shape)
             )
-            for b, (loadings, coefs, impact, rotations, _) in enumerate(
+            for b, (loadings, coefs, impact, _, rotations, escapes) in enumerate(
                 zip(*draws, strict=True)
             ):
-                blocks = set_blocks(
-                    self.view, loadings, coefs, impact, rotations, cumulative
-                )
-                out[b] = _reduce(self.view, blocks, np.min, np.max)
+                model = loadings, coefs, impact
+                out[b] = set_ends(self.view, model, rotations, escapes, cumulative)
             self._ends[cumulative] = np.moveaxis(out, 0, -1)
         return self._ends[cumulative]
 
     def stderr(self, cumulative: bool) -> Array:
         """Give the standard deviation of the set's midpoint over the draws."""
-        out = self.ends(cumulative).mean(axis=0).std(axis=-1, ddof=1)
+        with np.errstate(invalid="ignore"):
+            out = self.ends(cumulative).mean(axis=0).std(axis=-1, ddof=1)
+        out[np.isnan(out)] = np.inf
         out[0][self.view.known] = 0
         return out
 
@@ -97,8 +118,16 @@ class SetBands(Bands):
     ) -> tuple[Array, Array]:
         """Go below the draws' lower ends and above their upper ends."""
         lowest, highest = self.ends(cumulative)
+        if simultaneous and not np.isfinite(self.ends(cumulative)).all():
+            raise ValueError(
+                "Simultaneous bands need bounded sets, and normalize= names a series "
+                "whose impact can reach zero. Leave normalize out."
+            )
         lower = percentile_band(lowest, alpha, simultaneous)[0]
         upper = percentile_band(highest, alpha, simultaneous)[1]
+        assert isinstance(irf, SetResponses)
+        least, most = irf.identified_set(cumulative)
+        lower[np.isinf(least)], upper[np.isinf(most)] = -np.inf, np.inf
         return self.view.pinned(lower), self.view.pinned(upper)
 
 
@@ -126,22 +155,28 @@ class SetResponses(ImpulseResponses):
         notes: Sequence[str],
         view: View,
         models: tuple[Array, Array, Array, Array],
+        escapes: Array,
         acceptance_rate: float,
     ) -> None:
         super().__init__(irfs, labels, bands, notes)
-        self._view, self._models = view, models
+        self._view, self._models, self._escapes = view, models, escapes
         self.acceptance_rate = acceptance_rate
 
     def _spread(self, cumulative: bool) -> Array:
         blocks = set_blocks(self._view, *self._models, cumulative)
-        found = _reduce(self._view, blocks, np.min, np.max, np.median)
+        ends = set_ends(
+            self._view, self._models[:3], self._models[3], self._escapes, cumulative
+        )
+        found = [*ends, *_reduce(self._view, blocks, np.median)]
         return np.array([self._view.pinned(values) for values in found])
 
     def identified_set(self, cumulative: bool = False) -> tuple[Array, Array]:
         """
         Return the lowest and highest responses among the accepted models.
 
-        They approach the set's true ends from inside as ``draws`` grows.
+        They approach the set's true ends from inside as ``draws`` grows. With
+        ``normalize=``, an end is infinite if the response does not vanish where the
+        normalising series' impact does.
         """
         lower, upper, _ = self._once(self._spread, bool(cumulative)).copy()
         return lower, upper

@@ -48,6 +48,7 @@ class System:
     factor_names: tuple[str, ...]
     dates: pd.Index
     tcodes: Array | None
+    given: tuple[str, ...]
     found: dict[Any, Any] = field(default_factory=dict)
 
     def coefs(self, fit: Estimate) -> Array:
@@ -67,6 +68,8 @@ class System:
             len(self.design.observed),
             self.tcodes,
             self.found,
+            self.given,
+            fit.eigenvalues,
         )
 
     @property

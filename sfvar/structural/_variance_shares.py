@@ -12,7 +12,8 @@ import pandas as pd
 from sfvar._limits import check_cells, check_level
 from sfvar._typing import Array, Columns
 from sfvar.base import _plotting as style
-from sfvar.base._responses import Labels, choose_horizons
+from sfvar.base._labels import Labels
+from sfvar.base._responses import choose_horizons
 from sfvar.base._tables import Report, Summary, fixed
 from sfvar.data._frames import position
 from sfvar.numerics import _var
@@ -54,6 +55,21 @@ def variance_shares(responses: Array, rotation: Array, noise: Array | None) -> A
     return np.concatenate(parts, axis=-1) / total
 
 
+def _with_discarded(
+    impact: Array, sigma: Array, rotation: Array
+) -> tuple[Array, Array]:
+    """Add the innovations that q < r shocks leave over, as unidentified shocks."""
+    r, q = impact.shape[-2:]
+    if q == r:
+        return impact, rotation
+    size = np.sqrt(np.einsum("...ii->...i", sigma))[..., None]
+    rest = (sigma - impact @ impact.mT) / (size * size.mT)
+    values, vectors = np.linalg.eigh(rest)
+    root = size * vectors * np.sqrt(np.maximum(values, 0))[..., None, :]
+    padding = [(0, 0)] * (rotation.ndim - 2) + [(0, r), (0, 0)]
+    return np.concatenate([impact, root], -1), np.pad(rotation, padding)
+
+
 class VarianceDecomposition:
     """
     The share of each series' forecast-error variance that is due to each shock.
@@ -73,7 +89,7 @@ class VarianceDecomposition:
 
     def __init__(
         self,
-        model: tuple[Array, Array, Array, Array],
+        model: tuple[Array, Array, Array, Array, Array],
         periods: int,
         orders: Array,
         noise: Array | None,
@@ -81,7 +97,9 @@ class VarianceDecomposition:
         bootstrap: Bootstrap | None,
         notes: Sequence[str],
     ) -> None:
-        loadings, coefs, impact, rotation = model
+        loadings, coefs, impact, sigma, rotation = model
+        if noise is not None:
+            impact, rotation = _with_discarded(impact, sigma, rotation)
         self.periods, self.names = periods, list(labels.names)
         self.components = list(labels.shocks)
         self.components += [UNIDENTIFIED] * (rotation.shape[1] < rotation.shape[0])
@@ -93,7 +111,8 @@ class VarianceDecomposition:
         responses = np.empty((periods, len(loadings), impact.shape[1]))
         for order, series in by_order(orders):
             responses[:, series] = loadings[series] @ cumulate(paths, order)
-        self.shares = variance_shares(responses, rotation, noise)
+        self._shares = variance_shares(responses, rotation, noise)
+        self.shares = self._shares.copy()
 
     @property
     def decomp(self) -> Array:
@@ -110,42 +129,44 @@ class VarianceDecomposition:
         return self._bootstrap
 
     @cached_property
-    def _paths(self) -> Array:
+    def _paths(self) -> tuple[Array, Array]:
         run = self._run
-        cells = 2 * run.options.reps * self.periods * run.sample.fit.impact.size
+        cells = 4 * run.options.reps * self.periods * run.sample.fit.sigma.size
         check_cells(cells, "The bootstrap's responses", "lower reps or periods")
-        return _var.responses(run.draws.coefs, run.draws.impact, self.periods - 1)
+        impact, rotation = run.draws.impact, run.draws.rotation
+        if self._noise is not None:
+            impact, rotation = _with_discarded(impact, run.draws.sigma, rotation)
+        return _var.responses(run.draws.coefs, impact, self.periods - 1), rotation
 
     def _blocks(self) -> Iterator[tuple[Array, Array, Array]]:
         """Yield series, and their lowest and highest shares, draws last."""
         draws = self._run.draws
-        reps, steps, _, q = self._paths.shape
+        every, rotation = self._paths
+        reps, steps, _, q = every.shape
         base = noise_variance(self._run.sample)
         for order, group in by_order(self._orders):
-            paths = cumulate(self._paths, order, axis=1)
+            paths = cumulate(every, order, axis=1)
             for series in in_blocks(group, reps * steps * q):
                 responses = draws.loadings[:, None, series] @ paths
                 noise = None
                 if self._noise is not None:
                     ratio = draws.extra[:, series] / np.where(base > 0, base, 1)[series]
                     noise = self._noise[:, series] * ratio[:, None]
-                if draws.rotation.ndim == 3:
-                    low = high = variance_shares(responses, draws.rotation, noise)
+                if rotation.ndim == 3:
+                    low = high = variance_shares(responses, rotation, noise)
                 else:  # sign restrictions: each draw is a set of models
                     low, high = np.empty(
                         (2, reps, steps, len(series), len(self.components))
                     )
                     for b in range(reps):
                         own = None if noise is None else noise[b]
-                        low[b], high[b] = _share_range(
-                            responses[b], draws.rotation[b], own
-                        )
+                        low[b], high[b] = _share_range(responses[b], rotation[b], own)
                 yield series, np.moveaxis(low, 0, -1), np.moveaxis(high, 0, -1)
 
     def conf_int(self, alpha: float = 0.05) -> tuple[Array, Array]:
         """Return bootstrap percentile bands, shaped like `shares`."""
         if (alpha := check_level(alpha)) not in self._bands:
-            lower, upper = np.empty((2, *self.shares.shape))
+            lower, upper = np.empty((2, *self._shares.shape))
             for series, low, high in self._blocks():
                 lower[:, series] = percentile_band(low, alpha, False)[0]
                 upper[:, series] = percentile_band(high, alpha, False)[1]
@@ -154,21 +175,21 @@ class VarianceDecomposition:
 
     def stderr(self) -> Array:
         """Return the draws' standard deviations, shaped like `shares`."""
-        out = np.empty(self.shares.shape)
+        out = np.empty(self._shares.shape)
         for series, low, high in self._blocks():
             out[:, series] = ((low + high) / 2).std(axis=-1, ddof=1)
         return out
 
     def to_frame(self, alpha: float | None = None) -> pd.DataFrame:
         """Return a row per component, series and step; with `alpha`, bands too."""
-        columns = {"share": self.shares}
+        columns = {"share": self._shares}
         if alpha is not None:
             columns["lower"], columns["upper"] = self.conf_int(alpha)
         index = pd.MultiIndex.from_product(
             [self.components, self.names, range(1, self.periods + 1)],
             names=["component", "series", "step"],
         )
-        flat = {name: values.T.ravel() for name, values in columns.items()}
+        flat = {name: values.T.flatten() for name, values in columns.items()}
         return pd.DataFrame(flat, index=index).reset_index()
 
     def summary(
@@ -191,7 +212,7 @@ class VarianceDecomposition:
         """
         rows, note = self._labels.choose_series(series, "series", 8)
         steps = choose_horizons(steps, 1, self.periods)
-        arrays = [self.shares, *(() if alpha is None else self.conf_int(alpha))]
+        arrays = [self._shares, *(() if alpha is None else self.conf_int(alpha))]
         cells, stubs = [], []
         for i in rows:
             for step in steps:
@@ -240,10 +261,10 @@ class VarianceDecomposition:
         colors = component_colors(self.components)
         for ax, i in zip(axes, rows, strict=True):
             if j is None:
-                areas = ax.stackplot(steps, self.shares[:, i].T, colors=colors, lw=0)
+                areas = ax.stackplot(steps, self._shares[:, i].T, colors=colors, lw=0)
                 legend = dict(zip(self.components, areas, strict=True))
             else:
-                ax.plot(steps, self.shares[:, i, j], color=style.COLORS[0], lw=1.5)
+                ax.plot(steps, self._shares[:, i, j], color=style.COLORS[0], lw=1.5)
             if band is not None:
                 ends = (end[:, i, j] for end in band)
                 ax.fill_between(steps, *ends, color=style.COLORS[0], alpha=0.18, lw=0)

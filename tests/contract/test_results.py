@@ -164,7 +164,8 @@ def test_a_criterion_can_choose_the_factors(case):
     d = case.data(60)
     chosen = sfvar.FactorModel(d.x).select_k_factors().selected
     assert chosen["icp2"] == chosen["er"] == chosen["onatski"] == 3
-    assert case.fit_model(case.build(d, k_factors="icp2")).k_factors == 3
+    # An observed factor is one of the three.
+    assert case.fit_model(case.build(d, k_factors="icp2")).factors.shape[1] == 3
 
 
 @every("panel")

@@ -60,7 +60,7 @@ def test_order_of_series_and_dates_is_irrelevant(seed):
 
 def test_says_when_iterations_run_out():
     x = standardized(static(0, ragged=True).panel)
-    assert _em.complete(x, 2, max_iter=2)[1:] == (2, False)
+    assert _em.complete(x, 2, max_iter=2)[1:3] == (2, False)
 
 
 def test_a_series_shorter_than_its_regression_does_no_harm():

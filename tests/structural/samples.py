@@ -47,3 +47,22 @@ def driven_by(sim, shocks):
     for t in range(1, len(factors)):
         factors[t] += sim.coefs[0] @ factors[t - 1]
     return sim.endog + (factors - sim.factors) @ sim.loadings.T
+
+
+def monetary(nobs=300, n_series=40, rng=0, persistence=0.5):
+    """Give a panel on two latent factors and ``y``, whose own impact is 0.8."""
+    random = np.random.default_rng(rng)
+    impact = np.array([[1, 0, 0], [0.3, 1, 0], [0.3, -0.2, 0.8]])
+    factors = random.standard_normal((nobs, 3)) @ impact.T
+    for t in range(1, nobs):
+        factors[t] += factors[t - 1] * [0.5, 0.3, persistence]
+    x = factors @ random.standard_normal((3, n_series))
+    x += 0.7 * random.standard_normal(x.shape)
+    frame = pd.DataFrame(x).rename(columns="x{}".format)
+    return dated(frame.assign(y=factors[:, 2]))
+
+
+def words(result):
+    """Give a summary's text, or a figure's footnote, on one line."""
+    text = result.get_supxlabel() if hasattr(result, "axes") else str(result.summary())
+    return " ".join(text.split())

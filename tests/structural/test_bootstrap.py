@@ -73,7 +73,7 @@ def test_bands_are_quantiles_of_each_draws_own_responses(cumulative):
     each = np.array(
         [
             [lam @ np.linalg.matrix_power(a[0], h) @ g @ turn for h in range(5)]
-            for lam, a, g, turn, _ in zip(*irf._bands.bootstrap.draws, strict=True)
+            for lam, a, g, _, turn, _ in zip(*irf._bands.bootstrap.draws, strict=True)
         ]
     )
     assert (each[:, 0, 0, 0] > 0).all() and (each[:, 0, 1, 1] > 0).all()

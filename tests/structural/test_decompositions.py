@@ -40,7 +40,13 @@ def test_variance_shares_follow_the_identification():
     close(shares.shares[..., 0], squares[..., 0] / squares.sum(axis=-1))
     noise = whole.idiosyncratic.var(ddof=0).to_numpy()
     with_noise = whole.fevd(6, idiosyncratic=True, idiosyncratic_lags=0).shares
-    close(with_noise[..., -1], noise / (noise + squares.sum(axis=-1)))
+    # The forecast's error holds the innovations that three shocks leave over, too.
+    total = whole.forecast(6, idiosyncratic_lags=0).se_mean.to_numpy() ** 2
+    close(with_noise[..., :3], squares / total[..., None])
+    close(with_noise[..., -1], noise / total)
+    close(with_noise.sum(axis=-1), np.ones((6, 14)))
+    assert whole.fevd(6, idiosyncratic=True).components[3] == "unidentified"
+    assert "other innovations" in whole.fevd(6).summary().as_text()
 
 
 def test_variance_shares_in_levels():

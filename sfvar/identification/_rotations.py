@@ -1,0 +1,106 @@
+"""Drawing rotations uniformly, and keeping those that meet signs and zeros."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from sfvar._typing import Array
+
+_BATCH = 4096
+
+
+class Column(NamedTuple):
+    """The restrictions on one column c: ``signs @ c > 0`` and ``zeros @ c = 0``."""
+
+    signs: Array
+    zeros: Array
+    labels: list[str]
+
+    @property
+    def space(self) -> Array | None:
+        """A basis of the columns that meet the zeros; None if there are none."""
+        return linalg.null_space(self.zeros, 1e-12) if len(self.zeros) else None
+
+
+def crowded(columns: list[Column]) -> tuple[int, int] | None:
+    """Find a column with more zeros than it has room for, and give that room too."""
+    q = columns[0].signs.shape[1]
+    for place, j in enumerate(_by_zeros(columns)):
+        if len(columns[j].zeros) > q - 1 - place:
+            return j, q - 1 - place
+    return None
+
+
+def _by_zeros(columns: list[Column]) -> list[int]:
+    return sorted(range(len(columns)), key=lambda j: -len(columns[j].zeros))
+
+
+def draw_rotations(
+    columns: list[Column], rng: np.random.Generator, wanted: int, max_tries: int
+) -> tuple[Array, float]:
+    """Draw up to `wanted` accepted rotations, (draws, q, s), and give their rate."""
+    order, spaces = _by_zeros(columns), [column.space for column in columns]
+    kept, accepted, tried = [], 0, 0
+    while accepted < wanted and tried < max_tries:
+        size = min(_BATCH, max_tries - tried)
+        tried += size
+        found = np.empty((0, columns[0].signs.shape[1], size))
+        for j in order:
+            column = _draw_column(rng, found, spaces[j])
+            margins = columns[j].signs @ column
+            # A column and its negative are equally likely: keep either.
+            flip = np.select(
+                [(margins > 0).all(axis=0), (margins < 0).all(axis=0)], [1.0, -1.0]
+            )
+            good = np.flatnonzero(flip)
+            found = np.concatenate([found[..., good], [column[:, good] * flip[good]]])
+        kept.append(found[np.argsort(order)].T)
+        accepted += found.shape[-1]
+    return np.concatenate(kept)[:wanted], accepted / tried
+
+
+def _draw_column(
+    rng: np.random.Generator, earlier: Array, space: Array | None
+) -> Array:
+    """Draw unit vectors in `space` that are orthogonal to `earlier`, (j, q, size)."""
+    basis = earlier if space is None else space.T @ earlier
+    column = rng.standard_normal(basis.shape[1:])
+    done: list[Array] = []
+    for vector in basis:  # Gram-Schmidt, for the whole batch at once
+        if space is not None:
+            for other in done:
+                vector = vector - other * (other * vector).sum(axis=0)
+            length = np.linalg.norm(vector, axis=0)
+            vector = vector / np.where(length > 1e-10, length, np.inf)
+            done.append(vector)
+        column -= vector * (vector * column).sum(axis=0)
+    column /= np.linalg.norm(column, axis=0)
+    return column if space is None else space @ column
+
+
+def explain_failure(columns: list[Column], tried: int, rng: np.random.Generator) -> str:
+    """Name the restrictions that the nearest misses break most often."""
+    failures: list[tuple[float, str]] = []
+    for column in columns:
+        q, space = column.signs.shape[1], column.space
+        broken = column.signs @ _draw_column(rng, np.empty((0, q, _BATCH)), space) <= 0
+        broken = np.hstack([broken, ~broken])
+        nearest = broken[:, broken.sum(axis=0) == broken.sum(axis=0).min()]
+        failures += zip(nearest.mean(axis=1).tolist(), column.labels, strict=True)
+    worst = [
+        f"{text} ({rate:.0%})"
+        for rate, text in sorted(failures, reverse=True)[:5]
+        if rate
+    ]
+    cause = (
+        "The rotations that come nearest fail most on " + "; ".join(worst)
+        if worst
+        else "Each shock's restrictions can be met alone, but not by orthogonal shocks"
+    )
+    return (
+        f"none of {tried:,} rotations met every restriction. {cause}. Drop or shorten "
+        "those restrictions, or raise max_tries"
+    )
