@@ -5,7 +5,7 @@ from statsmodels.tsa.api import VAR
 
 import sfvar
 from sfvar.identification import Recursive
-from tests.structural.samples import close, dated, plain_var, small_var, zhong
+from tests.structural.samples import close, dated, plain_var, small_var, words, zhong
 
 ENDOG, Z = zhong(200, 14, strength=0.9)
 FITS = {
@@ -46,7 +46,7 @@ def test_variance_shares_follow_the_identification():
     close(with_noise[..., -1], noise / total)
     close(with_noise.sum(axis=-1), np.ones((6, 14)))
     assert whole.fevd(6, idiosyncratic=True).components[3] == "unidentified"
-    assert "other innovations" in whole.fevd(6).summary().as_text()
+    assert "other innovations" in words(whole.fevd(6))
 
 
 def test_variance_shares_in_levels():
