@@ -44,14 +44,16 @@ class Forecast:
         lognormal: Array | None = None,
     ) -> None:
         self.predicted_mean, self.se_mean = mean, stderr
+        # Intervals, tables and plots do not follow a user's edits of those two.
+        self._mean, self._stderr = mean.copy(), stderr.copy()
         self._labels, self._history, self._notes = labels, history, list(notes)
         self._alpha, self._lognormal = check_level(alpha), lognormal
 
     def conf_int(self, alpha: float | None = None) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Return the lower and upper ends, by default at the forecast's own level."""
         z = -special.ndtri(check_level(self._alpha if alpha is None else alpha) / 2)
-        mean, ends = self.predicted_mean, []
-        for step in (-z * self.se_mean, z * self.se_mean):
+        mean, ends = self._mean, []
+        for step in (-z * self._stderr, z * self._stderr):
             end = mean + step
             if (logs := self._lognormal) is not None:
                 middle = mean.loc[:, logs]
@@ -61,11 +63,11 @@ class Forecast:
 
     def to_frame(self, alpha: float | None = None) -> pd.DataFrame:
         """Return ``forecast``, ``stderr``, ``lower``, ``upper`` by series and date."""
-        mean = self.predicted_mean
+        mean = self._mean
         index = pd.MultiIndex.from_product(
             [mean.columns, mean.index], names=["series", "date"]
         )
-        frames = (mean, self.se_mean, *self.conf_int(alpha))
+        frames = (mean, self._stderr, *self.conf_int(alpha))
         values = np.column_stack([frame.to_numpy().T.ravel() for frame in frames])
         columns = ["forecast", "stderr", "lower", "upper"]
         return pd.DataFrame(values, index, columns).reset_index()
@@ -78,14 +80,14 @@ class Forecast:
     ) -> Summary:
         """Tabulate some series at some `steps` ahead; by default, a selection."""
         rows, note = self._labels.choose_series(series, "series", 8)
-        total = len(self.predicted_mean)
+        total = len(self._mean)
         steps = choose_horizons(steps, 1, total)
         table = self.to_frame(alpha).iloc[
             [i * total + h - 1 for i in rows for h in steps]
         ]
         names = table.pop("series")
         table.index = pd.Index(names.mask(names.duplicated(), ""), name="")
-        dated = is_dated(self.predicted_mean.index)
+        dated = is_dated(self._mean.index)
         table["date"] = [format_date(d) if dated else str(d) for d in table["date"]]
         level = f"{100 * (1 - (alpha or self._alpha)):g}% intervals."
         notes = [text for text in (level, *self._notes, note) if text]
@@ -116,7 +118,7 @@ class Forecast:
         """
         rows, note = self._labels.choose_series(series, "series")
         levels = np.ravel(self._alpha if signif is None else signif).tolist()
-        mean = self.predicted_mean
+        mean = self._mean
         shown = 3 * len(mean) if history is None else check_count(history, "history")
         past = mean.iloc[:0] if self._history is None else self._history.tail(shown)
         if is_dated(past.index) and not is_dated(mean.index):

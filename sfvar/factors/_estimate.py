@@ -45,6 +45,8 @@ class FactorFit:
         The series of the named-factor normalisation; empty if there is none.
     iterations : int
         Taken by EM; zero if it was not needed.
+    caveats : tuple of str
+        What went wrong in EM, for tables and plots.
     """
 
     covariance: Covariance
@@ -58,6 +60,7 @@ class FactorFit:
     named: tuple[int, ...]
     iterations: int
     converged: bool
+    caveats: tuple[str, ...] = ()
 
 
 def net_of_controls(panel: Panel) -> Array:
@@ -113,8 +116,7 @@ def estimate(
             f"k_factors={k} is too many: the series are collinear, and span fewer "
             "dimensions than that. Lower it."
         ) from None
-    if completed is not None:
-        check_completion(panel, source, completed)
+    caveats = [] if completed is None else check_completion(panel, source, completed)
     known = np.where(np.isnan(centred), 0, centred) if panel.n_missing else centred
     squares = np.einsum("ti,ti->i", known, known)
     return FactorFit(
@@ -129,4 +131,5 @@ def estimate(
         named=named,
         iterations=0 if completed is None else completed.iterations,
         converged=completed is None or completed.converged,
+        caveats=tuple(caveats),
     )

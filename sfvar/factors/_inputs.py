@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sfvar._typing import Array
+from sfvar._warnings import DataWarning, warn
 from sfvar.base._panel import Panel, read_dated
 from sfvar.data import _frames
 from sfvar.data._dates import format_date
@@ -21,7 +22,9 @@ def group_of_series(groups: Any, panel: Panel) -> pd.Categorical:
     if isinstance(groups, Mapping | pd.Series):
         lookup = {str(name): group for name, group in groups.items()}
         members = [lookup.get(name) for name in panel.names]
-    elif len(members := _frames.as_list(groups)) != len(panel.names):
+    elif len(members := _frames.as_list(groups)) == len(panel.given) > 0:
+        members = [members[panel.given.index(name)] for name in panel.names]
+    elif len(members) != len(panel.names):
         raise ValueError(
             f"groups has {len(members)} entries for {len(panel.names)} series. Pass "
             "a Series or dict from names to groups."
@@ -32,15 +35,25 @@ def group_of_series(groups: Any, panel: Panel) -> pd.Categorical:
 
 
 def _columns(
-    data: Any, names: Sequence[str], wanted: Sequence[str], what: str
+    data: Any,
+    names: Sequence[str],
+    wanted: Sequence[str],
+    what: str,
+    before: Sequence[str] = (),
 ) -> pd.DataFrame:
-    """Take the `wanted` columns of a frame, or of an array that has all `names`."""
+    """
+    Take the `wanted` columns of a frame, or of an array that has all `names`.
+
+    An array may also have the columns that there were `before` any was dropped.
+    """
     data = _frames.to_pandas(data)
     if isinstance(data, pd.Series):
         one_row = len(names) > 1 and set(wanted) <= set(map(str, data.index))
         data = data.to_frame().T if one_row else _frames.as_frame(data, what, "x")
     if not isinstance(data, pd.DataFrame):
         data = _frames.as_frame(data, what, "x")
+        if data.shape[1] == len(before) or data.shape == (len(before), 1):
+            names = before
         data = data.T.reset_index(drop=True) if data.shape == (len(names), 1) else data
         if data.shape[1] != len(names):
             raise ValueError(
@@ -74,12 +87,43 @@ def _controls(panel: Panel, exog: Any, index: pd.Index, endog: Any) -> Array:
     return frame.to_numpy()
 
 
+def _check_thin_rows(panel: Panel, fit: FactorFit, index: pd.Index, net: Array) -> None:
+    """Warn of new rows whose few series leave some factor all but free."""
+    columns, k = panel.factor_series, fit.marginal.shape[1]
+    counts = len(panel.index) if panel.counts is None else panel.counts
+    scale = fit.scale[columns]
+    loadings = fit.slopes[columns, :k] / scale[:, None]
+    spread = np.sqrt(fit.squares / counts)[columns] / scale
+    noise = spread * np.sqrt(np.maximum(1 - fit.marginal[columns].sum(axis=1), 0))
+
+    def error(seen: Array) -> float:
+        """The largest standard error of a factor, were the noise uncorrelated."""
+        weights = np.linalg.pinv(loadings[seen], rcond=0) * noise[seen]
+        return float(np.linalg.norm(weights, axis=1).max())
+
+    patterns, which = np.unique(~np.isnan(net), axis=0, return_inverse=True)
+    errors = np.array([error(seen) for seen in patterns])[which.ravel()]
+    # Factors have unit variance: past 1, an estimate is more noise than signal.
+    thin = errors > max(1, 2 * error(np.ones(len(columns), bool)))
+    if thin.any():
+        first = thin.argmax()
+        warn(
+            f"At {format_date(index[first])}, only {(~np.isnan(net[first])).sum()} of "
+            f"{len(columns)} series are observed, and they barely determine some "
+            f"factors: a standard error is {errors[first]:.1f} times the factor's "
+            f"standard deviation. Drop such rows ({thin.sum()} in all), or fit fewer "
+            "factors.",
+            DataWarning,
+        )
+
+
 def project(
     panel: Panel, fit: FactorFit, endog: Any, exog: Any
 ) -> tuple[pd.Index, Array]:
     """Regress new rows on the loadings; give their labels and [factors, controls]."""
     columns, k = panel.factor_series, fit.marginal.shape[1]
-    frame = _columns(endog, panel.names, [panel.names[i] for i in columns], "endog")
+    wanted = [panel.names[i] for i in columns]
+    frame = _columns(endog, panel.names, wanted, "endog", panel.given)
     cure = "To use the cells that each row has, build the model with missing='em'."
     _frames.check_finite(frame, "endog", None if panel.missing == "em" else cure)
     controls = _controls(panel, exog, frame.index, endog)
@@ -92,4 +136,6 @@ def project(
             f"series than there are factors ({k}). Drop that row."
         )
     factors = masked_regressions(slopes[:, :k] / scale, net.T / scale, seen.T)
+    if not seen.all():
+        _check_thin_rows(panel, fit, frame.index, net)
     return frame.index, np.hstack([factors, controls])

@@ -29,6 +29,12 @@ def count_axis(ax: Any, label: str) -> None:
     ax.margins(x=0.05)
 
 
+def _finish(
+    results: FactorModelResults, figure: Figure, title: str = "", note: str = ""
+) -> Figure:
+    return style.finish(figure, title, " ".join([note, *results._caveats]).strip())
+
+
 def scree(results: FactorModelResults, ncomp: int | None, figsize: Size) -> Figure:
     """Plot the leading eigenvalues and their cumulative share."""
     values, k = results.eigenvalues, results.k_factors
@@ -44,7 +50,7 @@ def scree(results: FactorModelResults, ncomp: int | None, figsize: Size) -> Figu
         ax.set_ylim(bottom=0)
         style.name_panel(ax, title)
         count_axis(ax, "Principal component")
-    return style.finish(figure, note="Filled markers: the model's factors.")
+    return _finish(results, figure, note="Filled markers: the model's factors.")
 
 
 def factors(
@@ -68,7 +74,7 @@ def factors(
         style.zero_line(ax)
         style.name_panel(ax, titles[j])
         style.tidy_dates(ax, panel.index)
-    return style.finish(figure, "Estimated factors", note)
+    return _finish(results, figure, "Estimated factors", note)
 
 
 def rsquared(results: FactorModelResults, groups: Any, figsize: Size) -> Figure:
@@ -103,4 +109,4 @@ def rsquared(results: FactorModelResults, groups: Any, figsize: Size) -> Figure:
             ax.tick_params(axis="y", length=0)
         elif j % columns == 0:
             ax.set_ylabel("Series, in the order of endog", fontsize=8)
-    return style.finish(figure, "Marginal R² of each series")
+    return _finish(results, figure, "Marginal R² of each series")

@@ -127,6 +127,14 @@ class FactorModelResults(BaseResults):
         """False if EM ran out of iterations."""
         return self._fit.converged
 
+    @property
+    def _caveats(self) -> list[str]:
+        fit = self._fit
+        if fit.caveats or fit.converged:
+            return list(fit.caveats)
+        # Files of format 1 hold no more than this.
+        return [f"EM did not converge in {fit.iterations} iterations."]
+
     @cached_property
     def _regressors(self) -> Array:
         return np.hstack([self._fit.factors, self._inputs.exog])
@@ -266,7 +274,8 @@ class FactorModelResults(BaseResults):
         """Return lower and upper ends for `factors`; see `factor_stderr`."""
         z = -special.ndtri(check_level(alpha) / 2)
         half = z * self.factor_stderr(cross_section=cross_section)
-        return self.factors - half, self.factors + half
+        middle = self._fit.factors @ self._basis.T
+        return middle - half, middle + half
 
     def common_stderr(
         self, series: Columns | None = None, *, cross_section: str = "HC0"
@@ -340,7 +349,8 @@ class FactorModelResults(BaseResults):
         endog : DataFrame or array_like
             New rows, transformed as the model's were. A frame needs the columns of
             `factor_series`, and an array every column of the model. If the model
-            has ``missing="em"``, each row uses the cells that it has.
+            has ``missing="em"``, each row uses the cells that it has, with a
+            warning if they are too few to determine the factors.
         exog : DataFrame or array_like, optional
             The controls at those dates, if the model has any.
 

@@ -33,6 +33,10 @@ _PANELS = {
     "Hallin-Liška (lowest)": ("hallin-liska",),
 }
 _HEADINGS = {"trace_r2": "R²", "marginal_r2": "gain"}
+_DOUBT = (
+    "EM did not converge, or filled cells with extreme values, so the criteria are in "
+    "doubt."
+)
 
 
 class DimensionSelection(Selection):
@@ -55,58 +59,65 @@ class DimensionSelection(Selection):
         table: pd.DataFrame,
         verdicts: dict[str, Verdict],
         notes: Sequence[str],
+        converged: bool = True,
     ) -> None:
         table = table.assign(**{name: v.values for name, v in verdicts.items()})
         selected = {name: verdict.choice for name, verdict in verdicts.items()}
         self.at_edge = [name for name, k in selected.items() if k == table.index[-1]]
         self._noun, self._verdicts = noun, verdicts
+        self._doubt = "" if converged else _DOUBT
+        # Tables and plots do not follow a user's edits of the attributes.
+        self._table, self._selected = table.copy(), dict(selected)
+        self._at_edge = list(self.at_edge)
         super().__init__(f"Number of {noun.title()}", table, selected, notes)
 
     def _edge_note(self) -> str:
-        if not self.at_edge:
+        if not self._at_edge:
             return ""
         cure = "max_factors" if self._noun == "factors" else "k_factors"
         return (
-            f"At the edge of the search: {', '.join(self.at_edge)}. A larger {cure} "
+            f"At the edge of the search: {', '.join(self._at_edge)}. A larger {cure} "
             "may give more."
         )
 
     def _report(self) -> Report:
         cells = {}
-        for name, column in self.table.items():
+        for name, column in self._table.items():
             plain = 0.1 <= column.abs().max() < 1e4 or not name.startswith("pc")
             cells[_HEADINGS.get(name, name)] = [
-                ("*" if k == self.selected.get(name) else "")
+                ("*" if k == self._selected.get(name) else "")
                 + (fixed(value) if plain else format_cell(value))
                 for k, value in column.items()
             ]
-        table = pd.DataFrame(cells, self.table.index.rename(self._noun))
+        table = pd.DataFrame(cells, self._table.index.rename(self._noun))
         table.loc["chosen"] = [
-            f"{self.selected.get(name, '')}{' (edge)' * (name in self.at_edge)}"
-            for name in self.table
+            f"{self._selected.get(name, '')}{' (edge)' * (name in self._at_edge)}"
+            for name in self._table
         ]
-        notes = [note for note in (self._edge_note(), *self._notes) if note]
+        notes = [
+            note for note in (self._doubt, self._edge_note(), *self._notes) if note
+        ]
         return Report(self._title, [], [("", table)], notes)
 
     def plot(self, *, figsize: tuple[float, float] | None = None) -> Figure:
         """Plot every criterion against the candidates, and mark its choice."""
-        panels = {t: names for t, names in _PANELS.items() if names[0] in self.table}
+        panels = {t: names for t, names in _PANELS.items() if names[0] in self._table}
         figure, axes = style.small_multiples(len(panels), figsize=figsize)
         for ax, (title, names) in zip(axes, panels.items(), strict=True):
             for name, color, line in zip(
                 names, style.COLORS, style.LINES, strict=False
             ):
                 self._draw(ax, name, color, line)
-            if names[0] in self.selected:
+            if names[0] in self._selected:
                 ax.legend(frameon=False, fontsize=8)
             style.name_panel(ax, title)
             count_axis(ax, self._noun.title())
-        note = f"Circles mark the choices. {self._edge_note()}"
+        note = f"Circles mark the choices. {self._edge_note()} {self._doubt}".strip()
         return style.finish(figure, f"Number of {self._noun}", note)
 
     def _draw(self, ax: Any, name: str, color: str, line: str) -> None:
-        column, choice = self.table[name], self.selected.get(name)
-        label = f"{name}: {choice}{' (edge)' * (name in self.at_edge)}"
+        column, choice = self._table[name], self._selected.get(name)
+        label = f"{name}: {choice}{' (edge)' * (name in self._at_edge)}"
         ax.plot(column, line, color=color, lw=1.2, marker=".", ms=3, label=label)
         if choice in column.index:
             ax.plot(choice, column[choice], "o", color=color, mfc="none", ms=8)
@@ -145,7 +156,7 @@ def select_factors(
             "Each row is fitted by EM to the observed cells. The penalties count "
             f"{fits.width:.1f} series, the mean number observed at a date."
         )
-    return DimensionSelection("factors", table, verdicts, notes)
+    return DimensionSelection("factors", table, verdicts, notes, fits.converged)
 
 
 def select_shocks(

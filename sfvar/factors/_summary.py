@@ -62,9 +62,7 @@ def _notes(results: FactorModelResults) -> list[str]:
         notes.append(
             "Eigenvalues are of the completed panel, R² of the observed cells."
         )
-    if not fit.converged:
-        notes.append(f"EM did not converge in {fit.iterations} iterations.")
-    return notes + panel.notes()
+    return notes + results._caveats + panel.notes()
 
 
 def report(results: FactorModelResults, series: Columns | None, alpha: float) -> Report:

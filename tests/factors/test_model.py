@@ -13,7 +13,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 import sfvar
 from sfvar.factors import FactorModel
-from sfvar.numerics import _em
+from sfvar.numerics import _criteria, _em
 from tests.factors.designs import static
 
 pytestmark = pytest.mark.interface
@@ -191,7 +191,88 @@ def test_unfinished_em_warns_and_is_in_the_summary(holed, monkeypatch):
     with pytest.warns(ConvergenceWarning, match="2 iterations"):
         results = FactorModel(holed, 2, missing="em").fit()
     assert not results.converged
-    assert "did not converge" in results.summary().as_text()
+    file = io.BytesIO()
+    results.save(file)
+    file.seek(0)
+    for each in (results, sfvar.load(file)):
+        assert "did not converge" in each.summary().as_text()
+        for plot in (each.plot_scree, each.plot_factors, each.plot_rsquared):
+            assert "did not converge" in " ".join(plot().get_supxlabel().split())
+
+
+def test_unfinished_em_is_in_the_criterias_table_and_plot(holed, monkeypatch):
+    variances = _criteria.residual_variances
+    unfinished = lambda *args: (variances(*args)[0], False)  # noqa: E731
+    model = FactorModel(holed, missing="em")
+    assert "converge" not in str(model.select_k_factors(2))
+    monkeypatch.setattr(_criteria, "residual_variances", unfinished)
+    with pytest.warns(ConvergenceWarning):
+        choice = model.select_k_factors(2)
+    assert "converge" in str(choice) and "converge" in choice.plot().get_supxlabel()
+
+
+def test_positions_count_the_columns_as_given(panel):
+    values, groups = panel.to_numpy(copy=True), list("abc") * 10
+    values[5, 0] = np.nan
+    with pytest.warns(sfvar.DataWarning, match="y1"):
+        results = FactorModel(values, 2, missing="drop-series").fit(normalize=[1, 10])
+    assert list(results.factors) == ["y2", "y11"]
+    assert list(results.common_stderr(10)) == ["y11"]
+    for rows in (values, values[:, 1:]):
+        assert_allclose(results.predict_factors(rows), results.factors, atol=1e-10)
+    assert_allclose(results.predict_factors(values[7]), results.factors[7:8])
+    assert results.marginal_rsquared(groups).equals(
+        results.marginal_rsquared(groups[1:])
+    )
+
+
+def test_edits_of_what_is_returned_change_nothing_else(panel):
+    model = FactorModel(panel, 2)
+    results, choice = model.fit(), model.select_k_factors(3)
+
+    def outputs():
+        ends = *results.factor_conf_int(), *results.common_conf_int()
+        frames = *ends, results.predict(), results.cov_params(), results.eigenvalues
+        return [*map(str, (*frames, choice, results.summary().tables[-1]))]
+
+    before = outputs()
+    for name in ("factors", "loadings", "resid", "fittedvalues", "eigenvalues"):
+        getattr(results, name).iloc[:] = 7.0
+    choice.table.iloc[:] = 7.0
+    assert outputs() == before
+
+
+@pytest.mark.parametrize("normalize", [None, ["s0", "s5"]])
+@pytest.mark.parametrize("kind", ["HC0", "HC3", "nonrobust", "CS-HAC", "threshold"])
+def test_units_and_constants_only_carry_the_intervals_along(holed, normalize, kind):
+    units = pd.Series(np.geomspace(1e-3, 1e3, 30), holed.columns)
+    one, two = (
+        FactorModel(endog, 2, missing="em", exog=exog).fit("HAC", normalize=normalize)
+        for endog, exog in (
+            (holed, trend(holed)),
+            ((holed + 100) * units, trend(holed) / 12 + 1980),
+        )
+    )
+    ours, theirs = (r.common_conf_int(cross_section=kind)[1] for r in (one, two))
+    assert_allclose(theirs / units - 100, ours, atol=1e-5)
+    ours, theirs = (r.factor_conf_int(cross_section=kind)[1] for r in (one, two))
+    assert_allclose(theirs / (units[normalize] if normalize else 1), ours, atol=1e-5)
+    assert_allclose(two.tvalues, one.tvalues, atol=1e-4)
+
+
+@pytest.mark.filterwarnings("error::sfvar.DataWarning")
+def test_new_rows_that_barely_determine_the_factors_are_reported():
+    fred = sfvar.datasets.load_fred_md()
+    data = sfvar.transform(fred).loc["1993":"2019"].dropna(axis=1)
+    results = FactorModel(data[:"2018"], 8, missing="em").fit()
+    rates = ["FEDFUNDS", "TB3MS", "TB6MS", "GS1", "GS5", "GS10", "T1YFFM", "T5YFFM"]
+    rows = data["2019":].copy()
+    rows.iloc[::2, ::2] = np.nan
+    results.predict_factors(rows)
+    rows.iloc[-1, ~rows.columns.isin([*rates, "T10YFFM", "EXJPUSx"])] = np.nan
+    for predict in (results.predict_factors, results.predict):
+        with pytest.warns(sfvar.DataWarning, match=r"2019-12-01, only 10 .*1 in all"):
+            predict(rows)
 
 
 @pytest.mark.parametrize("normalize", [None, ["s0", "s1"]])
