@@ -79,6 +79,10 @@ def _controls(panel: Panel, exog: Any, index: pd.Index, endog: Any) -> Array:
         return np.empty((len(index), 0))
     frame = _columns(exog, panel.exog_names, panel.exog_names, "exog")
     labelled = _frames.is_labelled(exog)
+    if labelled and _frames.is_labelled(endog) and frame.index.is_unique:
+        # New rows may be scattered, and so have no frequency to join by.
+        same = frame.index.dtype == index.dtype and index.isin(frame.index).all()
+        frame = frame.loc[index] if same else frame
     frame = read_dated(
         frame if labelled else frame.to_numpy(), index, endog, "exog", "x"
     )

@@ -118,6 +118,8 @@ def test_new_rows_reproduce_the_sample(holed, normalize):
     rows = holed[some[::-1]].assign(note="text").iloc[-5:]
     assert_allclose(results.predict_factors(rows, exog), factors[-5:], atol=1e-5)
     assert_allclose(results.predict(holed, exog), fitted, atol=1e-4)
+    scattered = results.predict_factors(holed.iloc[[9, 3, 6]], exog)
+    assert_allclose(scattered, factors.iloc[[9, 3, 6]], atol=1e-5)
     arrays = results.predict_factors(holed.to_numpy(), exog.to_numpy())
     assert_allclose(arrays, factors, atol=1e-5)
 
@@ -237,7 +239,8 @@ def test_edits_of_what_is_returned_change_nothing_else(panel):
 
     before = outputs()
     for name in ("factors", "loadings", "resid", "fittedvalues", "eigenvalues"):
-        getattr(results, name).iloc[:] = 7.0
+        returned = getattr(results, name)
+        returned.iloc[:] = 7.0
     choice.table.iloc[:] = 7.0
     assert outputs() == before
 
