@@ -207,10 +207,11 @@ class ModelSamples:
 
     def generate(self, rng: np.random.Generator, size: int) -> Iterator[Generated]:
         """Yield `size` samples, whose factors are simulated all at once."""
-        picks = self.blocks.rows(rng, size)
         if self.wild:
+            picks = np.tile(np.arange(len(self.resid)), (size, 1))
             resid = self.resid * wild_weights(self.blocks, rng, size)[..., None]
         else:
+            picks = self.blocks.rows(rng, size)
             resid = self.resid[picks]
         paths = _var.simulate(self.coefs, self.start, resid + self.drift)
         noise = self.noise and self.noise.draws(rng, size)
