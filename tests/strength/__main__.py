@@ -43,7 +43,7 @@ def search(tree, snippets, first, unsound):
     """The first test of the suite that only the fault makes fail, or None."""
     while True:
         options = ["-x", *(f"--deselect={test}" for test in unsound)]
-        with broken(tree, *snippets):
+        with broken(tree, snippets):
             failed = failures(tree, [*first, "tests"], options)
         if not failed or not failures(tree, failed[:1]):
             return failed[0] if failed else None
@@ -65,9 +65,9 @@ def main():
     recorded, lost = json.loads(CAUGHT.read_text()), []
     for name in names:
         try:
-            locate(args.tree, BREAKS[name][0])
+            locate(args.tree, BREAKS[name])
         except LookupError as error:
-            print(f"LOST      {name}: {error}; rewrite it in breaks.toml")
+            print(f"LOST      {name}: {error}; add a pair to breaks.toml")
             lost.append(name)
     if args.check:
         return bool(lost)
@@ -88,7 +88,7 @@ def main():
         for name, tests in likely.items():
             found = None
             if sound := [test for test in tests if test not in unsound]:
-                with broken(tree, *BREAKS[name]):
+                with broken(tree, BREAKS[name]):
                     failed = failures(tree, sound)
                 found = next((test for test in failed if test not in unsound), None)
             if found is None and not args.quick:

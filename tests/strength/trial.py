@@ -31,12 +31,14 @@ def copy_tree(source, target):
         shutil.copy(source / name, target)
 
 
-def locate(tree, snippet):
-    files = sorted((tree / "sfvar").rglob("*.py"))
-    found = [f for f in files for _ in range(f.read_text("utf-8").count(snippet))]
-    if len(found) != 1:
-        raise LookupError(f"its snippet occurs {len(found)} times")
-    return found[0]
+def locate(tree, snippets):
+    """The file, and the last (old, new) pair whose old snippet occurs exactly once."""
+    texts = {file: file.read_text("utf-8") for file in (tree / "sfvar").rglob("*.py")}
+    for old, new in reversed(list(zip(snippets[::2], snippets[1::2], strict=True))):
+        found = [file for file, text in texts.items() for _ in range(text.count(old))]
+        if len(found) == 1:
+            return found[0], old, new
+    raise LookupError("no snippet of it occurs exactly once")
 
 
 def _rewrite(file, text):
@@ -47,8 +49,8 @@ def _rewrite(file, text):
 
 
 @contextmanager
-def broken(tree, old, new):
-    file = locate(tree, old)
+def broken(tree, snippets):
+    file, old, new = locate(tree, snippets)
     text = file.read_text("utf-8")
     changed = text.replace(old, new)
     compile(changed, file, "exec")
