@@ -5,13 +5,14 @@ Run with ``python -m tests.benchmarks.bench_iv``. Each sfvar call is the first o
 newly fitted model, so nothing is reused from an earlier call.
 """
 
+import warnings
 from functools import partial
 
 import numpy as np
 import pandas as pd
 from ivmodels import tests as peer
 
-from sfvar import FactorIVRegression
+from sfvar import FactorIVRegression, WeakInstrumentWarning
 from sfvar.simulate import kapetanios
 from tests.benchmarks.timing import race
 
@@ -36,6 +37,7 @@ def row(model, ours, theirs):
 
 
 def main():
+    warnings.simplefilter("ignore", WeakInstrumentWarning)
     data, rows = kapetanios(200, 8, rng=0).assign(const=1.0), {}
     z = data.filter(like="z")
     for case, (tested, free) in CASES.items():
