@@ -131,8 +131,8 @@ def check_k_shocks(k_shocks: Any) -> int | str | None:
 
 def judge_shocks(
     values: Array, k_factors: int, maxlags: int, names: Sequence[str], standardize: bool
-) -> dict[str, Verdict]:
-    """Apply the criteria `names` to 1 to `k_factors` shocks."""
+) -> tuple[dict[str, Verdict], bool]:
+    """Apply the criteria `names` to 1 to `k_factors` shocks; say if EM converged."""
     n, width = values.shape
     most = max(int(0.75 * dimensions(values)) - 2, 0)
     if check_count(k_factors, "k_factors", 1) > most:
@@ -170,7 +170,7 @@ def judge_shocks(
         filled = x if completed is None else completed.values
         verdicts["hallin-liska"] = shocks.hallin_liska(filled, k_factors, standardize)
     _warn_unless(converged)
-    return verdicts
+    return verdicts, converged
 
 
 def choose_k_shocks(
@@ -199,8 +199,8 @@ def choose_k_shocks(
     name = str(check_k_shocks(str(criterion)))
     if k_factors == 1:
         return 1
-    choice = judge_shocks(values, k_factors, maxlags, [name], standardize)[name].choice
-    if choice == 0:
+    verdicts, _ = judge_shocks(values, k_factors, maxlags, [name], standardize)
+    if (choice := verdicts[name].choice) == 0:
         raise ValueError(
             f"k_shocks={name!r} finds no number of shocks that holds across "
             "subsamples. Use another criterion, or give k_shocks as a number."

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Integral
+from typing import cast
 
 from sfvar._typing import Columns
+from sfvar._warnings import DataWarning, warn
 from sfvar.base._plotting import MOST_SERIES
 from sfvar.data._frames import listing, position, positions
 
@@ -72,6 +75,19 @@ class Labels:
         """Find the single series that argument `what` names."""
         every = self.given or self.names
         return self.find(every[position(key, every, what)], what)[0]
+
+    def find_row(self, key: Columns, what: str) -> int:
+        """Do as `find_one` does, and warn if `key` would index another in `names`."""
+        row = self.find_one(key, what)
+        numbered = isinstance(key, Integral) and str(key) != self.names[row]
+        if numbered and row not in (key, cast(int, key) + len(self.names)):
+            warn(
+                f"{what}={key} is {self.names[row]!r}, since positions count the "
+                "columns as given. In the arrays, which lack the dropped series, it "
+                f"is number {row}. Pass a name to be sure.",
+                DataWarning,
+            )
+        return row
 
     def title(self, series: int) -> str:
         """Give a series' readable name."""

@@ -19,7 +19,7 @@ from sfvar.data import _dates, _frames
 from sfvar.data._formula import Formula, split_formula
 from sfvar.data._frames import listing
 from sfvar.data._tcodes import resolve_tcodes
-from sfvar.data._terms import Evaluator, caller_env
+from sfvar.data._terms import Evaluator, caller_env, chosen_rows
 
 
 @record("panel")
@@ -258,7 +258,9 @@ class PanelModel(DatedModel):
             isinstance(name, str) for name in exog
         )
         controls = _frames.as_list(exog) if named else []
-        terms = Evaluator(parts, data, caller_env(eval_env), controls, joined=True)
+        terms = Evaluator(
+            parts, data, caller_env(eval_env), controls, joined=True, subset=subset
+        )
         if named:
             columns = terms.data.columns.tolist()
             kwargs["exog"] = terms.data.iloc[
@@ -279,4 +281,6 @@ class PanelModel(DatedModel):
 
 
 def _subset(endog: pd.DataFrame, terms: Evaluator, subset: Any) -> pd.DataFrame:
-    return endog[endog.index.isin(terms.data.loc[subset].index)]
+    return endog[
+        endog.index.isin(terms.data.index[chosen_rows(terms.data.index, subset)])
+    ]

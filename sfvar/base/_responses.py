@@ -160,7 +160,7 @@ class ImpulseResponses:
         """Return the confidence set of one series' response at one horizon."""
         at = (
             check_count(horizon, "horizon", 0, self.periods),
-            self._labels.find_one(response, "response"),
+            self._labels.find_row(response, "response"),
             position(impulse, self.shock_names, "impulse"),
         )
         pieces = self._pieces(check_level(alpha), cumulative)

@@ -112,6 +112,14 @@ class FactorModelResults(BaseResults):
         return PerSeries(shares, list(self._inputs.names), name="rsquared")
 
     @property
+    def rsquared_adj(self) -> pd.Series:
+        """`rsquared`, adjusted for the degrees of freedom."""
+        panel = self._inputs
+        n = len(panel.index) if panel.counts is None else panel.counts
+        df = n - 1 - len(panel.exog_names)
+        return PerSeries(1 - (1 - self.rsquared) * df / (df - self.k_factors))
+
+    @property
     def _trace_shares(self) -> Array:
         columns, fit = self._inputs.factor_series, self._fit
         weights = (fit.squares / fit.scale**2)[columns]

@@ -163,7 +163,9 @@ def select_shocks(
     values: Array, k_factors: int, maxlags: int, standardize: bool
 ) -> DimensionSelection:
     """Apply every criterion for the number of shocks."""
-    verdicts = judge_shocks(values, k_factors, maxlags, SHOCK_CRITERIA, standardize)
+    verdicts, converged = judge_shocks(
+        values, k_factors, maxlags, SHOCK_CRITERIA, standardize
+    )
     notes = [
         f"Factors: {k_factors}; lags: {maxlags}. * marks a choice: the first bai-ng "
         f"(2007) below {verdicts['bai-ng'].threshold:.3f}, the lowest amengual-watson "
@@ -173,4 +175,4 @@ def select_shocks(
     if verdicts["hallin-liska"].choice == 0:
         notes.append("hallin-liska gives 0: subsamples agree on no positive number.")
     table = pd.DataFrame(index=pd.RangeIndex(1, k_factors + 1, name="k_shocks"))
-    return DimensionSelection("shocks", table, verdicts, notes)
+    return DimensionSelection("shocks", table, verdicts, notes, converged)

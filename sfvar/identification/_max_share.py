@@ -73,7 +73,7 @@ class MaxShare(Scheme):
 
     def shock_names(self, form: ReducedForm) -> list[str]:
         """Name the shock after the series."""
-        return [form.names[form.positions(self.name)[0]]]
+        return form._named(self.name)
 
     def _spectrum(self, form: ReducedForm) -> Array:
         """Give rows whose squares integrate the spectrum over the band."""
@@ -82,7 +82,7 @@ class MaxShare(Scheme):
         omega = (edges[:-1, None] + np.diff(edges)[:, None] * (_NODES + 1) / 2).ravel()
         powers = np.exp(-1j * np.outer(omega, np.arange(1, len(form.coefs) + 1)))
         polynomial = np.eye(len(form.impact)) - np.tensordot(powers, form.coefs, 1)
-        (row,) = form.positions(self.name)
+        (row,) = form.positions(form._named(self.name))
         transfer = form.loadings[row] @ np.linalg.solve(polynomial, form.impact[None])
         if self.levels:
             transfer /= (1 - powers[:, :1]) ** form.differences(row)
@@ -91,7 +91,8 @@ class MaxShare(Scheme):
 
     def _solve(self, form: ReducedForm) -> tuple[Array, Array]:
         horizons = list(self.horizons if self.cycles is None else range(41))
-        path = form.responses(self.name, horizons[-1], self.levels)[horizons, 0]
+        name = form._named(self.name)
+        path = form.responses(name, horizons[-1], self.levels)[horizons, 0]
         rows = path if self.cycles is None else self._spectrum(form)
         values, vectors = np.linalg.eigh(rows.T @ rows)
         best = path @ vectors[:, -1]

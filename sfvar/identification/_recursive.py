@@ -37,10 +37,11 @@ class Recursive(Triangular):
 
     def shock_names(self, form: ReducedForm) -> list[str]:
         """Name each shock after its series."""
-        return [form.names[i] for i in form.positions(self.names)]
+        return form._named(self.names)
 
     def _rows(self, form: ReducedForm) -> Array:
-        return form.loadings[form.positions(self.names)]
+        return form.loadings[form.positions(form._named(self.names))]
 
     def _rows_influence(self, form: ReducedForm, scores: Scores) -> Array:
-        return np.stack([scores.loading(i) for i in form.positions(self.names)], axis=1)
+        rows = form.positions(form._named(self.names))
+        return np.stack([scores.loading(i) for i in rows], axis=1)

@@ -62,6 +62,40 @@ def draw_rotations(
     return np.concatenate(kept)[:wanted], accepted / tried
 
 
+def draw_edge(
+    columns: list[Column],
+    j: int,
+    row: Array,
+    rng: np.random.Generator,
+    wanted: int,
+    max_tries: int,
+) -> tuple[Array, float] | None:
+    """
+    Draw admissible values of column `j` at which ``row @ c`` is zero.
+
+    Returns
+    -------
+    found : ndarray, shape (draws, q)
+    side : float
+        The sign that the restrictions give to ``row @ c``; zero if they give none.
+        None takes the place of both if there is no room for one more zero.
+    """
+    own = columns[j]
+    edge = own._replace(zeros=np.vstack([own.zeros, row / np.linalg.norm(row)]))
+    if crowded([*columns[:j], edge, *columns[j + 1 :]]):
+        return None
+    # Signs that hold only through this row are zero at the edge.
+    binding = np.linalg.norm(own.signs @ edge.space, axis=1) < 1e-9
+    edge = edge._replace(signs=own.signs[~binding])
+    found = draw_rotations(
+        [*columns[:j], edge, *columns[j + 1 :]], rng, wanted, max_tries
+    )[0][..., j]
+    if binding.all():  # nothing is left to tell a column from its negative
+        found[1::2] = -found[:-1:2]
+    row = row if own.space is None else own.space @ (row @ own.space)
+    return found, float(np.sign(own.signs[binding][:1] @ row).sum())
+
+
 def _draw_column(
     rng: np.random.Generator, earlier: Array, space: Array | None
 ) -> Array:

@@ -17,10 +17,6 @@ from sfvar.data._tcodes import DIFFERENCES
 from sfvar.numerics import _var
 
 
-class _Row(int):
-    """A row that `positions` found, and finds again though series were dropped."""
-
-
 @dataclasses.dataclass(frozen=True)
 class ReducedForm:
     """
@@ -67,12 +63,18 @@ class ReducedForm:
         return self.impact.shape[1]
 
     def positions(self, series: Columns) -> list[int]:
-        """Find series' rows, by name or by position among the columns as given."""
-        keys = _frames.as_list(series)
-        key = ("series", *(self.names[k] if isinstance(k, _Row) else k for k in keys))
+        """Find series by name, or by position in `names`."""
+        key = ("series", *_frames.as_list(series))
         if key not in self._found:  # shared by all the draws
+            self._found[key] = _frames.positions(key[1:], self.names, "identification")
+        return list(self._found[key])
+
+    def _named(self, series: Columns) -> list[str]:
+        """Name the series of an argument, whose positions count the given columns."""
+        key = ("given", *_frames.as_list(series))
+        if key not in self._found:
             rows = find_series(key[1:], self.names, self._given, "identification")
-            self._found[key] = [_Row(row) for row in rows]
+            self._found[key] = [self.names[row] for row in rows]
         return list(self._found[key])
 
     def row(self, date: Any) -> int:

@@ -17,6 +17,7 @@ from sfvar.identification._max_share import check_horizons
 from sfvar.identification._rotations import (
     Column,
     crowded,
+    draw_edge,
     draw_rotations,
     explain_failure,
 )
@@ -31,6 +32,8 @@ from sfvar.identification._scheme import (
 _SIGNS = {"+": 1, "-": -1, "0": 0, 1: 1, -1: -1, 0: 0}
 # The horizons over which the model nearest the median is chosen, at the least.
 _TARGET_PERIODS = 20
+# Where it cannot be settled, an impact below this share of the largest counts as zero.
+_NEAR_ZERO = 0.02
 
 
 def _sign(value: Any, where: str) -> int:
@@ -154,22 +157,19 @@ class Signs(Scheme):
     def _columns(self, form: ReducedForm) -> list[Column]:
         summed = self.cumulative
         summed = (
-            range(len(form.names) * summed)
-            if isinstance(summed, bool)
-            else form.positions(summed)
+            form.names * summed if isinstance(summed, bool) else form._named(summed)
         )
         columns = []
         for shock, inner in self.restrictions.items():
             found = []
             last = max((at[-1] for _, at in inner.values()), default=0)
-            paths = form.responses(list(inner), last, self.levels).transpose(1, 0, 2)
-            for i, path, (sign, at) in zip(
-                form.positions(list(inner)), paths, inner.values(), strict=True
+            names = form._named(list(inner))
+            paths = form.responses(names, last, self.levels).transpose(1, 0, 2)
+            for name, path, (sign, at) in zip(
+                names, paths, inner.values(), strict=True
             ):
-                path = path.cumsum(axis=0) if i in summed else path
-                found += [
-                    (sign, path[h], f"{form.names[i]!r} at horizon {h}") for h in at
-                ]
+                path = path.cumsum(axis=0) if name in summed else path
+                found += [(sign, path[h], f"{name!r} at horizon {h}") for h in at]
             for date, sign in self.narrative.get(shock, {}).items():
                 row = form.innovations[form.row(date)]
                 if row @ row < 1e-14:
@@ -216,7 +216,7 @@ class Signs(Scheme):
         return found, rate
 
     def _escapes(
-        self, form: ReducedForm, targets: Array, tries: int
+        self, form: ReducedForm, rotations: Array, targets: Array, tries: int
     ) -> tuple[Array, Array]:
         """
         Find where shocks that are sized by their impact on `targets` grow without end.
@@ -227,32 +227,29 @@ class Signs(Scheme):
         Returns
         -------
         directions : ndarray, shape (2 draws, q, s)
-            Signed as the sized shock is when it nears them, and padded with zeros.
+            Signed as the sized shock is when it nears them, and padded with zeros;
+            NaN if they need data that were removed.
         crossing : ndarray of bool, shape (s,)
             Whether the impact can pass through zero, and not only touch it.
         """
+        out = np.zeros((2, self.draws, *rotations.shape[1:]))
+        crossing = np.zeros(len(targets), dtype=bool)
+        if form.innovations is None and any(self.narrative.values()):
+            return out[0] * np.nan, crossing
         columns, rng = self._columns(form), np.random.default_rng(self.rng)
-        out = np.zeros((2, self.draws, form.k_shocks, len(columns)))
-        crossing = np.zeros(len(columns), dtype=bool)
-        for j in np.flatnonzero(targets >= 0):
-            own, row = columns[j], form.loadings[targets[j]] @ form.impact
-            edge = own._replace(zeros=np.vstack([own.zeros, row / np.linalg.norm(row)]))
-            if crowded([*columns[:j], edge, *columns[j + 1 :]]):
+        for j in np.flatnonzero(targets >= 0).tolist():
+            row = form.loadings[targets[j]] @ form.impact
+            edge = draw_edge(columns, j, row, rng, self.draws, tries)
+            if edge is None:  # the models nearest the edge stand in for it
+                effect = rotations[..., j] @ row
+                near = abs(effect) < _NEAR_ZERO * abs(effect).max()
+                out[0, : near.sum(), :, j] = (rotations[..., j].T * np.sign(effect)).T[
+                    near
+                ]
                 continue
-            # Signs that hold only through this impact are zero at the edge.
-            binding = np.linalg.norm(own.signs @ edge.space, axis=1) < 1e-9
-            edge = edge._replace(signs=own.signs[~binding])
-            found = draw_rotations(
-                [*columns[:j], edge, *columns[j + 1 :]], rng, self.draws, tries
-            )[0][..., j]
-            if binding.any():
-                row = row if own.space is None else own.space @ (row @ own.space)
-                sides = np.full(2, np.sign(own.signs[binding][0] @ row))
-            else:
-                sides, crossing[j] = np.array([1, -1]), len(found) > 0
-            if binding.all():
-                sides = np.array([1, -1])
-            out[:, : len(found), :, j] = sides[:, None, None] * found
+            found, side = edge
+            out[:, : len(found), :, j] = [side * found] * 2 if side else [found, -found]
+            crossing[j] = side == 0 and len(found) > 0
         return out.reshape(-1, *out.shape[2:]), crossing
 
     def _accepted(self, form: ReducedForm) -> tuple[Array, float]:

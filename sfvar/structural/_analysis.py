@@ -53,7 +53,9 @@ def _draw_escapes(
     system: System, view: View, tries: int, sample: Sample, rotations: Array
 ) -> Array:
     assert isinstance(system.scheme, Signs)
-    return system.scheme._escapes(system.form(sample.fit), view.targets, tries)[0]
+    return system.scheme._escapes(
+        system.form(sample.fit), rotations, view.targets, tries
+    )[0]
 
 
 class Analysis(Estimates):
@@ -172,9 +174,9 @@ class Analysis(Estimates):
         if (view.targets < 0).all():
             return np.empty(0)
         form = self._system.form(self._estimate)
-        if not self._has_data and any(scheme.narrative.values()):
-            self.model._require_data("normalize= under narrative restrictions")
-        escapes, crossing = scheme._escapes(form, view.targets, 10 * self._tries)
+        escapes, crossing = scheme._escapes(
+            form, accepted, view.targets, 10 * self._tries
+        )
         effects = np.einsum(
             "sq,mqs->ms", form.loadings[view.targets] @ form.impact, accepted
         )
@@ -288,7 +290,7 @@ class Analysis(Estimates):
         if fit.accepted is None:
             return ImpulseResponses(*parts)
         models = loadings, coefs, impact, fit.accepted
-        if (escapes := self._escapes(view)).any():
+        if (abs(escapes := self._escapes(view)) > 0).any():
             parts[3].append(
                 "That impact can be as small as zero, so some sets are unbounded; "
                 "those for shocks of one standard deviation are not."

@@ -70,8 +70,7 @@ class Estimates(BaseResults):
             keys = list(scheme.names)
         else:
             keys = [name for name in self.shock_names if name in self._inputs.names]
-        form = self._system.form(self._estimate)
-        named = [form.positions(key)[0] for key in keys]
+        named = [self._inputs.find(key, "identification")[0] for key in keys]
         return [*self._fit.design.observed.tolist(), *named]
 
     def _labels(self, levels: bool = False) -> Labels:
@@ -98,7 +97,7 @@ class Estimates(BaseResults):
 
     def _model_caveats(self) -> list[str]:
         """List the doubts about the reduced form."""
-        found = list(self._fit.em_caveats)
+        found = list(self._fit.data_caveats)
         return found if self.is_stable() else [*found, "The VAR is unstable."]
 
     def _shock_caveats(self, bands: str) -> list[str]:

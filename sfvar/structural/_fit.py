@@ -9,7 +9,7 @@ import numpy as np
 
 from sfvar._limits import check_choice, check_count
 from sfvar._typing import Array
-from sfvar._warnings import UnstableVARWarning, warn
+from sfvar._warnings import DataWarning, UnstableVARWarning, warn
 from sfvar.base._completion import check_completion
 from sfvar.base._covariance import Covariance, parse_covariance
 from sfvar.base._dimension import choose_k_shocks
@@ -63,8 +63,8 @@ class Fit:
         Under sign restrictions, the accepted rotations and their share of all.
     evidence : record or None
         With instruments, the first stage and the overidentification test.
-    em_caveats, scheme_caveats : tuple of str
-        What went wrong in EM, and what the scheme doubts; None if it was not asked.
+    data_caveats, scheme_caveats : tuple of str
+        Doubts about the reduced form, and the scheme's; None if it was not asked.
     """
 
     design: Design
@@ -79,7 +79,7 @@ class Fit:
     accepted: Array | None = None
     acceptance: float = 1.0
     evidence: Any = None
-    em_caveats: tuple[str, ...] = ()
+    data_caveats: tuple[str, ...] = ()
     scheme_caveats: tuple[str, ...] | None = None
 
 
@@ -209,8 +209,8 @@ def _count_shocks(panel: Panel, lags: int) -> int:
     return max(chosen, observed)
 
 
-def _check_innovations(fit: Estimate, names: tuple[str, ...]) -> None:
-    """Refuse a factor whose innovation is rounding error."""
+def _check_innovations(fit: Estimate, names: tuple[str, ...]) -> tuple[str, ...]:
+    """Refuse a factor whose innovation is rounding error, or warn if it may be."""
     left = fit.sigma.diagonal() / fit.factors.var(axis=0)
     if left.min() < 1e-12:
         raise ValueError(
@@ -218,6 +218,15 @@ def _check_innovations(fit: Estimate, names: tuple[str, ...]) -> None:
             "controls determine it exactly, as they do a lagged copy of another "
             "series. Drop it."
         )
+    # Second differences, so that a smooth series in levels does not count.
+    left = fit.sigma.diagonal() / (np.diff(fit.factors, 2, axis=0) ** 2).mean(axis=0)
+    if left.min() > 1e-6:
+        return ()
+    doubt = (
+        f"{names[left.argmin()]!r} has almost no innovation: it may be rounding error."
+    )
+    warn(f"{doubt} If it is a lagged copy of another series, drop it.", DataWarning)
+    return (doubt,)
 
 
 def fit_reduced_form(
@@ -242,7 +251,7 @@ def fit_reduced_form(
     except np.linalg.LinAlgError:
         raise explain_singular(panel, design, fixed, found) from None
     system = bind(panel, design, covariance, scheme)
-    _check_innovations(fit, system.factor_names)
+    caveats += _check_innovations(fit, system.factor_names)
     if not _var.is_stable(system.coefs(fit)):
         warn(
             "The factors' VAR is unstable: its largest eigenvalue has modulus "
@@ -309,7 +318,7 @@ def record_fit(
     system: System,
     sample: Sample,
     ic: str | None,
-    em_caveats: tuple[str, ...],
+    data_caveats: tuple[str, ...],
     **identified: Any,
 ) -> Fit:
     """Add the measures of fit, which summaries need after `remove_data`."""
@@ -323,6 +332,6 @@ def record_fit(
         fit,
         1 - variance(idiosyncratic(x, fit), axis=0) / variance(x, axis=0),
         1 - (fit.resid**2).mean(axis=0) / fit.factors[system.design.lags :].var(axis=0),
-        em_caveats=em_caveats,
+        data_caveats=data_caveats,
         **identified,
     )

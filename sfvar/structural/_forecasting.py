@@ -43,7 +43,7 @@ def _future_controls(panel: Panel, given: Any, dates: pd.Index) -> Array:
     if given is None:
         return np.empty((len(dates), 0))
     frame = _frames.as_frame(given, "exog_future", "x")
-    if isinstance(given, pd.DataFrame):
+    if isinstance(_frames.to_pandas(given), pd.DataFrame):
         frame = frame.iloc[:, _frames.positions(panel.exog_names, list(frame), "exog")]
     if frame.shape[1] != len(panel.exog_names):
         raise ValueError(f"exog_future needs the columns {list(panel.exog_names)}.")

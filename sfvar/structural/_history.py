@@ -68,7 +68,7 @@ class HistoricalDecomposition:
         self._values, self._labels, self._notes = contributions, labels, list(notes)
 
     def __getitem__(self, series: Columns) -> pd.DataFrame:
-        values = self._values[:, self._labels.find_one(series, "series")]
+        values = self._values[:, self._labels.find_row(series, "series")]
         return pd.DataFrame(values, self.index, self.components, copy=True)
 
     def to_frame(self) -> pd.DataFrame:

@@ -118,14 +118,13 @@ class StructuralModel(PanelModel):
             ``selected`` has the keys ``"aic"``, ``"bic"``, ``"hqic"`` and ``"fpe"``.
         """
         self._require_data("select_order()")
-        criteria = _fit.lag_criteria(
-            self._inputs, *_fit.start(self._inputs, maxlags, trend)[:3]
-        )
+        design, fixed, found, caveats = _fit.start(self._inputs, maxlags, trend)
+        criteria = _fit.lag_criteria(self._inputs, design, fixed, found)
         table = pd.DataFrame(criteria, pd.RangeIndex(1, maxlags + 1, name="lags"))
         selected = {name: int(table[name].idxmin()) for name in table}
         edge = [name for name, lags in selected.items() if lags == maxlags]
         notes = [f"At the edge of the search: {', '.join(edge)}."] * bool(edge)
-        return _LagSelection("Lag order selection", table, selected, notes)
+        return _LagSelection("Lag order selection", table, selected, [*notes, *caveats])
 
     @classmethod
     def _panel_with(

@@ -64,6 +64,11 @@ def set_ends(
     ends = _reduce(
         view, set_blocks(view, *model, rotations, cumulative), np.min, np.max
     )
+    if np.isnan(escapes).any():
+        raise ValueError(
+            "A normalised set under narrative restrictions needs the data, which "
+            "remove_data() has removed. Fit the model again, or leave normalize out."
+        )
     if escapes.any():
         unsized = view._replace(targets=np.full_like(view.targets, -1))
         blocks = set_blocks(unsized, *model, escapes, cumulative)

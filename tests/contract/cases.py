@@ -273,7 +273,7 @@ CASES = [
             "plot_pvalues": lambda r, d: r.plot_pvalues(d.key, "ar"),
             "plot_conf_set": lambda r, d: (
                 sfvar.FactorIVRegression(
-                    d.x[d.other], d.x[[d.key, d.plain]], d.z, [d.key, d.plain]
+                    d.x[d.other], d.x[[d.key, d.plain]], d.z, [d.key, d.plain], 2
                 )
                 .fit()
                 .plot_conf_set()

@@ -1,7 +1,6 @@
 """Bad input gets an error that names its cause, and huge requests are refused."""
 
 import tracemalloc
-from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -149,9 +148,7 @@ def test_an_unstable_var_warns(case):
 def test_a_weak_first_stage_warns(case):
     d = case.data()
     noise = np.random.default_rng(1).standard_normal(d.z.shape)
-    # The regression is meant for weak instruments: it says so without a warning.
-    warns = pytest.warns(sfvar.WeakInstrumentWarning)
-    with warns if "lags" in case.traits else nullcontext():
+    with pytest.warns(sfvar.WeakInstrumentWarning):
         res = case.fit(d.with_(z=0 * d.z + noise))
     assert "weak" in res.summary().as_text()
     assert "weak" not in fitted(case).summary().as_text()

@@ -149,6 +149,7 @@ def test_names_can_be_tested_as_they_are_written(case):
 
 
 @every()
+@pytest.mark.filterwarnings("ignore::sfvar.WeakInstrumentWarning")
 def test_names_stay_text_in_every_plot(case):
     d, res, outputs = odd_outputs(case)
     figures = [plot(res, d) for plot in case.plots.values()]
@@ -177,3 +178,9 @@ def test_a_table_of_120_series_runs_over_pages(tmp_path):
         d = case.data(120)
         bodies.append(case.fit(d).summary(list(d.x)).as_latex())
     assert typeset(bodies, tmp_path).count("s119") >= len(bodies)
+
+
+@every()
+def test_summary_col_prints_no_missing_figure(case):
+    lines = summary_col([fitted(case)], model_names=["fit"]).as_text().splitlines()
+    assert [line for line in lines if "R-squared" in line and "nan" in line] == []

@@ -63,3 +63,23 @@ def test_an_impact_of_either_sign_is_refused():
     fit = MODEL.fit(2, Signs({"s": {"a": "+"}}, [0], 0))
     with pytest.raises(ValueError, match=r"'b'.*either sign"):
         fit.irf(3, normalize="b")
+
+
+def test_a_set_with_no_room_for_one_more_zero_is_unbounded_too():
+    signs = {"u": {"a": "+", "b": 0}, "v": {"b": "+", "c": 0}, "s": {"a": "+"}}
+    irf = MODEL.fit(1, Signs(signs, [0], 0)).irf(0, normalize={"s": "a"})
+    assert [end[0, 2, 2] for end in irf.identified_set()] == [-np.inf, np.inf]
+    point = {"s": {"a": "+", "b": 0, "c": 0}}
+    irf = MODEL.fit(1, Signs(point, [0], 0)).irf(2, normalize="a")
+    np.testing.assert_allclose(irf.identified_set(), [irf.irfs] * 2)
+
+
+def test_without_the_data_narrative_restrictions_keep_their_responses():
+    narrative = {"s": {"1985-03": "+"}}
+    fit = MODEL.fit(1, Signs({"s": {"a": "+"}}, [0], 0, narrative=narrative))
+    before = fit.irf(2, normalize="a")
+    fit.remove_data()
+    after = fit.irf(2, normalize="a")
+    np.testing.assert_allclose(after.irfs, before.irfs)
+    with pytest.raises(ValueError, match="remove_data"):
+        after.identified_set()

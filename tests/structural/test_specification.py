@@ -19,13 +19,13 @@ X = monetary(200, 20)
 
 
 class Rows(Scheme):
-    """Hands the rows that it found back to the reduced form."""
+    """A user's scheme, to which positions are those in the form's own arrays."""
 
     def shock_names(self, form):
         return ["y11"]
 
     def rotation(self, form):
-        effect = form.responses(form.positions(10), 0)[0].T
+        effect = form.responses(form.names.index("y11"), 0)[0].T
         return effect / np.linalg.norm(effect)
 
 
@@ -49,7 +49,8 @@ def test_results_count_the_columns_as_given(dropped, tmp_path):
     fit = sfvar.load(tmp_path / "fit")
     irf = fit.irf(2, "delta", normalize=10)
     assert irf.irfs[0, fit.names.index("y11"), 0] == 1
-    assert irf.conf_set(10, 0).hull == (1, 1)
+    with pytest.warns(sfvar.DataWarning, match="'y11'.* number 9"):
+        assert irf.conf_set(10, 0).hull == (1, 1)
     assert irf.plot(response=10).axes[0].get_title() == "y11"
     history = fit.historical_decomposition()
     close(history[10], history["y11"])
@@ -92,6 +93,15 @@ def test_a_series_with_no_innovation_is_named():
     x = X.assign(past=X["y"].shift())[1:]
     with pytest.raises(ValueError, match="'past' has no innovation"):
         sfvar.FAVAR(x, ["y", "past"], 2, k_shocks=3).fit(1)
+
+
+@pytest.mark.filterwarnings("ignore::sfvar.UnstableVARWarning")
+def test_a_lagged_copy_with_fewer_decimals_draws_a_warning():
+    y = small_var()[0]
+    with pytest.warns(sfvar.DataWarning, match="'c' has almost no innovation"):
+        fit = plain_var(y.assign(c=y["a"].shift().round(3))[1:]).fit(1)
+    assert "almost no innovation" in words(fit.fevd(2))
+    assert "innovation" not in words(plain_var(y.cumsum().cumsum()).fit(3))
 
 
 def test_a_narrative_date_with_a_dummy_is_refused():
@@ -187,3 +197,12 @@ def test_a_refit_keeps_the_models_rule_for_missing_instruments():
     assert selection.selected["bic"] == ("z1", "z2", "z3")
     close(selection.refit().params, fit.params)
     assert selection.refit(common_sample=True).first_stage.nobs == 80
+
+
+def test_future_controls_from_polars_are_matched_by_name():
+    polars = pytest.importorskip("polars")
+    y, z = small_var()
+    fit = plain_var(y, exog=z[["z1", "z2"]]).fit(1)
+    future = {"z2": [1.0, 2.0], "z1": [0.0, -1.0]}
+    both = (fit.forecast(2, exog_future=m.DataFrame(future)) for m in (pd, polars))
+    close(*(ahead.predicted_mean for ahead in both))
