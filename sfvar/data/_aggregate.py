@@ -142,8 +142,18 @@ class _Days:
             self.open = np.busdaycalendar(self.open.weekmask, closed)
         self.origin = np.busday_offset("1970-01-01", 0, "forward", busdaycal=self.open)
 
+    def _dated_alike(self, dates: pd.Index) -> pd.Index:
+        """Date weekly periods by their first days, if the panel's plain dates are."""
+        weeks = isinstance(dates, pd.PeriodIndex) and _calendar.states_its_weeks(dates)
+        if not weeks or _calendar.states_its_weeks(self.panel):
+            return dates
+        starts = _calendar.clock_times(dates, "start")
+        return starts if _calendar.usual_weekday(starts) == self.dated else dates
+
     def number(self, dates: pd.Index) -> Array:
         """Number the week that holds each date, or the first open day from it."""
+        if self.target == "W" and self.panel is not None:
+            return _calendar.weeks_holding(self._dated_alike(dates), self.panel)
         days = _calendar.days_of(dates)
         if self.target == "W":
             return _calendar.week_numbers(days, self.last)
@@ -162,6 +172,13 @@ class _Days:
             return index
         week = f"W-{_calendar.WEEKDAYS[self.last]}"
         return index.to_period(week if self.target == "W" else "D")
+
+    def report_open_weeks(self, frame: pd.DataFrame, span: Array) -> None:
+        """Warn of surprises whose week the panel's dates leave open."""
+        if self.target == "W" and self.panel is not None:
+            dates = self._dated_alike(frame.index)
+            events = dates[frame.fillna(0).to_numpy().any(axis=1)]
+            _calendar.report_open_weeks(events, self.panel, span, "instruments")
 
     def report_closed(self, frame: pd.DataFrame) -> None:
         """Warn of surprises on days that have no row."""
@@ -209,6 +226,26 @@ def _fiscal_shift(dates: pd.Index, unit: str, target: str, panel: Any) -> int:
             "events can be summed to the fiscal periods of freq. Pass those."
         )
     return 0
+
+
+def _report_fiscal(dates: pd.Index, unit: str, target: str, panel: Any) -> None:
+    """Warn of plain dates that suggest fiscal periods, as sums follow the calendar."""
+    fiscal = _calendar.looks_fiscal(dates, unit)
+    if panel is not None:
+        fiscal |= _calendar.looks_fiscal(panel, target)
+        if target == "Y" and unit != "Y" and isinstance(panel, pd.DatetimeIndex):
+            fiscal |= panel[0].month in (6, 7)  # the middle of a year, or its edge
+        fiscal |= unit == target and any(
+            _calendar.bound_fiscal_periods(*pair, target)
+            for pair in ((dates, panel), (panel, dates))
+        )
+    if fiscal:
+        warn(
+            "The dates of instruments and freq leave open whether the periods are "
+            "fiscal. Instruments were summed within the calendar's periods. "
+            + _calendar.fiscal_cure(target),
+            DataWarning,
+        )
 
 
 def _bound(
@@ -266,8 +303,9 @@ def aggregate_instruments(
         Dated surprises. Several may fall on one day.
     freq : {"D", "B", "W", "W-FRI", ..., "M", "Q", "Y"} or DataFrame
         The frequency wanted, or the panel that has it. A panel also gives its time
-        zone, weeks, holidays and fiscal periods. Its weeks end on the weekday that
-        dates them, but start on it if that is Monday; a PeriodIndex can say otherwise.
+        zone, weeks, holidays and fiscal periods. Only a PeriodIndex says where its
+        weeks or fiscal periods end. Plain dates are read as ending their weeks (but
+        Mondays as starting them), with a warning if a surprise's row depends on it.
     missing : {"propagate", "zero"}
         A missing cell between a series' first and last values makes its period
         missing, or counts as no surprise. Use ``"zero"`` for instruments that share
@@ -352,10 +390,12 @@ def aggregate_instruments(
     sums, span = sums[keep], span[keep]
     if days is not None:
         days.report_closed(frame[(periods >= first) & (periods <= last)])
+        days.report_open_weeks(frame, span)
         index = days.labels(span, frame.index)
     else:
         size = _MONTHS[target] // _MONTHS.get(unit, 6)
         span += _fiscal_shift(frame.index, unit, target, panel)
+        _report_fiscal(frame.index, unit, target, panel)
         blocks, index = _blocks(sums, span, size, target, frame.index)
         sums = blocks.sum(axis=1)
         if panel is not None and _calendar.first_month(panel, target):

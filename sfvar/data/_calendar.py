@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import calendar
 from typing import Any
 
 import numpy as np
@@ -88,6 +89,43 @@ def week_end(index: pd.Index) -> int:
     return 6 if usual == 0 and not states_its_weeks(index) else usual
 
 
+def weeks_holding(dates: pd.Index, index: pd.Index) -> Array:
+    """Number the weeks of panel `index` that hold `dates`; a row holds its own date."""
+    days = days_of(dates)
+    own = np.isin(days, days_of(index))
+    return np.where(own, week_numbers(days), week_numbers(days, week_end(index)))
+
+
+def week_cure(index: pd.Index) -> str:
+    """Say how a panel's plain weekly dates become periods."""
+    usual = usual_weekday(index)
+    return (
+        f"To choose, give the panel a PeriodIndex: to_period('W-{WEEKDAYS[usual]}') if "
+        f"its dates end their weeks, to_period('W-{WEEKDAYS[usual - 1]}') if they "
+        "start them."
+    )
+
+
+def report_open_weeks(dates: pd.Index, index: pd.Index, rows: Array, what: str) -> None:
+    """Warn of `dates` whose week among `rows` depends on how `index` is read."""
+    if states_its_weeks(index):
+        return
+    days, usual = days_of(dates), usual_weekday(index)
+    ending = week_numbers(days, usual)
+    guessed = (weekdays(days) != usual) & ~np.isin(days, days_of(index))
+    guessed &= np.isin(ending, rows) | np.isin(ending - 1, rows)
+    if guessed.any():
+        warn(
+            f"The panel's weeks are dated {calendar.day_name[usual]}, which leaves "
+            f"open where a week ends, and so the row of some dates of {what} "
+            f"({guessed.sum():,} in all, first {format_date(dates[guessed.argmax()])})."
+            f" Each {calendar.day_name[usual]} was read as the "
+            f"{'last' if week_end(index) == usual else 'first'} day of its week. "
+            + week_cure(index),
+            DataWarning,
+        )
+
+
 def _is_weekly(days: Array) -> bool:
     steps = np.diff(week_numbers(days))
     if steps.min() != 1:
@@ -95,6 +133,14 @@ def _is_weekly(days: Array) -> bool:
     # Holidays move a few dates within their weeks.
     usual = np.bincount(weekdays(days)).max() / len(days)
     return bool(usual == 1 or (usual >= 2 / 3 and np.median(steps) == 1))
+
+
+def _month_edge(days: Array) -> str | None:
+    """Tell whether all `days` start their months, or end them, but for closed days."""
+    months = days.astype("datetime64[M]")
+    if (days - months).astype(int).max() < 4:
+        return "start"
+    return "end" if (months + 1 - days).astype(int).max() < 5 else None
 
 
 def frequency(index: pd.Index) -> str | None:
@@ -115,9 +161,8 @@ def frequency(index: pd.Index) -> str | None:
         index = pd.Index([index[0], index[0] + index.freq])
     days = days_of(index)
     months = days.astype("datetime64[M]")
-    day, left = (days - months).astype(int), (months + 1 - days).astype(int)
     steps = np.diff(months.astype(int))
-    if steps.min() > 0 and (day.max() < 4 or left.max() < 5 or np.ptp(day) == 0):
+    if steps.min() > 0 and (_month_edge(days) or np.ptp(days - months) == 0):
         step = np.gcd.reduce(steps)
         return next(f for f in ("Y", "2Q", "Q", "M") if step % MONTHS[f] == 0)
     if _is_weekly(days):
@@ -157,6 +202,42 @@ def first_month(index: pd.Index, freq: str) -> int:
     if not isinstance(index, pd.PeriodIndex) or index.freqstr[0] not in "QYA":
         return 0
     return (index[0].asfreq("M", "start").month - 1) % MONTHS[freq]
+
+
+def dating_month(index: pd.Index, freq: str) -> int:
+    """Find which month of the calendar's period dates the rows; the first is 0."""
+    return int(ordinals(index[:1], "M")[0] % MONTHS[freq])
+
+
+def looks_fiscal(index: pd.Index, freq: str) -> bool:
+    """Whether plain dates are not at a calendar period's start, middle or end."""
+    if isinstance(index, pd.PeriodIndex) or freq == "M":
+        return False
+    size, month = MONTHS[freq], dating_month(index, freq)
+    if month == 0:
+        return _month_edge(days_of(index)) == "end"
+    return month not in ((size - 1) // 2, size // 2, size - 1)
+
+
+def bound_fiscal_periods(starts: pd.Index, ends: pd.Index, freq: str) -> bool:
+    """Whether plain dates are the first and the last days of one kind of period."""
+    return (
+        all(isinstance(dates, pd.DatetimeIndex) for dates in (starts, ends))
+        and dating_month(starts, freq) == dating_month(ends, freq) + 1
+        and _month_edge(days_of(starts)) == "start"
+        and _month_edge(days_of(ends)) == "end"
+    )
+
+
+def fiscal_cure(freq: str) -> str:
+    """Say how plain dates of quarters or years become periods."""
+    if freq == "2Q":
+        return "To choose, give both tables the same dates."
+    return (
+        f"To choose, give quarters and years a PeriodIndex: to_period('{freq}') for "
+        f"the calendar's, or the like of to_period('{freq}-NOV') for a fiscal year "
+        "that ends in November."
+    )
 
 
 def open_day_steps(days: Array) -> Array:

@@ -156,7 +156,10 @@ def align(
             f"{dated} has dates and {plain} does not, so they cannot be joined. "
             "Give both dates, or pass an array to join by position."
         )
-    keys, wanted = (date_keys if is_dated(own) else number_keys)(own, index, what)
+    if is_dated(own):
+        keys, wanted = date_keys(own, index, what, frame.notna().to_numpy().any(axis=1))
+    else:
+        keys, wanted = number_keys(own, index, what)
     if not np.isin(wanted, keys).any():
         raise ValueError(
             f"{what} ({format_span(own)}) and endog ({format_span(index)}) do not "
@@ -217,9 +220,9 @@ def _rows_holding(stamp: pd.DatetimeIndex, index: pd.Index, what: str) -> Array:
     same_day = _calendar.days_of(index) == day
     if freq != "W" or same_day.any():
         return same_day
-    return ordinals(index, "W") == _calendar.week_numbers(
-        day, _calendar.week_end(index)
-    )
+    weeks = ordinals(index, "W")
+    _calendar.report_open_weeks(stamp, index, weeks, what)
+    return weeks == _calendar.weeks_holding(stamp, index)
 
 
 def locate(date: Any, index: pd.Index, what: str) -> int:

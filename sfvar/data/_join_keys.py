@@ -22,8 +22,6 @@ from sfvar.data._calendar import (
 )
 
 Keys = tuple[Array, Array]
-# Pairs of weekdays that plainly date one calendar week; Monday is 0.
-_SAME_WEEK = ({0, 4}, {0, 5}, {0, 6}, {4, 6})
 
 
 def number_keys(own: pd.Index, index: pd.Index, what: str) -> Keys:
@@ -38,8 +36,14 @@ def number_keys(own: pd.Index, index: pd.Index, what: str) -> Keys:
     return keys, wanted
 
 
-def date_keys(own: pd.Index, index: pd.Index, what: str) -> Keys:
-    """Number the dates of argument `what`, and those of endog, by endog's periods."""
+def date_keys(
+    own: pd.Index, index: pd.Index, what: str, filled: Array | None = None
+) -> Keys:
+    """
+    Number the dates of argument `what`, and those of endog, by endog's periods.
+
+    `filled` marks the dates of `own` that have a value, if not all do.
+    """
     own = _calendar.in_zone_of(own, index, what)
     if (keys := _edge_keys(own, index)) is not None:
         return keys
@@ -53,8 +57,9 @@ def date_keys(own: pd.Index, index: pd.Index, what: str) -> Keys:
     if ours == "W" and theirs == "W":
         return _week_keys(own, index, what)
     if ours == "W" and theirs is None and not _evenly_spaced(own):
-        last = _calendar.week_end(index)
-        return week_numbers(days_of(own), last), ordinals(index, "W")
+        events, wanted = own if filled is None else own[filled], ordinals(index, "W")
+        _calendar.report_open_weeks(events, index, wanted, what)
+        return _calendar.weeks_holding(own, index), wanted
     if ours not in MONTHS and ours != "W" and theirs not in MONTHS:
         return _day_keys(own, index)
     if theirs != ours:
@@ -70,7 +75,41 @@ def date_keys(own: pd.Index, index: pd.Index, what: str) -> Keys:
             f"The periods of {what} and of endog start in different months, as fiscal "
             "and calendar ones do. Give both the same kind of period."
         )
-    return ordinals(own, ours), ordinals(index, ours)
+    return _month_keys(own, index, ours, what)
+
+
+def _month_keys(own: pd.Index, index: pd.Index, freq: str, what: str) -> Keys:
+    """Join months, quarters or years, of which plain dates may be fiscal ones."""
+    keys, wanted = ordinals(own, freq), ordinals(index, freq)
+    size = MONTHS[freq]
+    months = [_calendar.dating_month(dates, freq) for dates in (own, index)]
+    # A fiscal period ends in the calendar period after the one in which it starts.
+    shift = int(_calendar.bound_fiscal_periods(own, index, freq))
+    shift -= _calendar.bound_fiscal_periods(index, own, freq)
+    # 30 June and 1 July bound fiscal years, but both also date a year by its middle.
+    central = sorted(months) == [(size - 1) // 2, (size + 1) // 2]
+    if shift:
+        offsets = wanted[[0, -1]] - keys[[0, -1]]
+        same_fiscal_span, same_span = (offsets == shift).all(), not offsets.any()
+        doubtful = same_span or (central and not same_fiscal_span)
+        shift = 0 if central and same_span else shift
+    else:
+        fiscal = any(_calendar.looks_fiscal(dates, freq) for dates in (own, index))
+        doubtful = months[0] != months[1] and (fiscal or (central and size > 3))
+    if doubtful:
+        reading = (
+            "read as the first and last days of fiscal periods"
+            if shift
+            else "joined within the calendar's periods"
+        )
+        warn(
+            f"The {FREQUENCY_NAMES[freq]} dates of {what} (from "
+            f"{_calendar.format_date(own[0])}) and of endog (from "
+            f"{_calendar.format_date(index[0])}) leave open whether the periods are "
+            f"fiscal. They were {reading}. {_calendar.fiscal_cure(freq)}",
+            DataWarning,
+        )
+    return keys + shift, wanted
 
 
 def _evenly_spaced(index: pd.Index) -> bool:
@@ -117,15 +156,24 @@ def _week_keys(own: pd.Index, index: pd.Index, what: str) -> Keys:
     if we_state:
         return week_numbers(_calendar.usual_days(own), ours), wanted
     if they_state:
+        # A week's first or last day names it. From its middle day, a week counted
+        # forward or back shares most days with it.
+        if (ours - theirs) % 7 not in (0, 1, 4):
+            warn(
+                f"The weeks of {what} end on {names[0]} and those of endog are dated "
+                f"{names[1]}, which leaves open where a week ends. Each row of endog "
+                f"took the week that holds its date. {_calendar.week_cure(index)}",
+                DataWarning,
+            )
         return keys, week_numbers(_calendar.usual_days(index), theirs)
-    if {theirs, ours} not in _SAME_WEEK:
-        warn(
-            f"The weeks of {what} are dated {names[0]} and those of endog {names[1]}, "
-            "which leaves open where a week ends. They were joined within weeks from "
-            "Monday to Sunday. To choose, give endog periods, such as "
-            "endog.to_period('W-FRI') for weeks that end on Friday.",
-            DataWarning,
-        )
+    warn(
+        f"The weeks of {what} are dated {names[0]} and those of endog {names[1]}, "
+        "which leaves open where a week ends. They were joined within weeks from "
+        f"Monday to Sunday, which reads each {names[1]} as the "
+        f"{'last' if theirs < ours else 'first'} day of its week. "
+        + _calendar.week_cure(index),
+        DataWarning,
+    )
     return keys, wanted
 
 

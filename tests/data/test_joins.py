@@ -1,6 +1,8 @@
 """However dates are spelled, each value reaches its own period."""
 
 import io
+from contextlib import nullcontext
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -79,7 +81,7 @@ def test_two_spellings_join_rightly_or_say_that_weeks_are_open(freq, ours, its, 
     periods = pd.period_range("1995-02-10", periods=40, freq=freq)
     arguments = spelled(periods, its)[rows], spelled(periods, ours)[4:36], rows
     bare_days = {its, ours} - {"last day"} in ({"start"}, {"noon"})
-    if freq in WEEKS[:-1] and "last day" in (its, ours) and bare_days:
+    if freq in WEEKS and "last day" in (its, ours) and bare_days:
         with pytest.warns(DataWarning, match="leaves open where a week ends"):
             joined(*arguments)
     else:
@@ -175,15 +177,135 @@ EVENTS = pd.Series(
 def test_sums_by_day_and_week_are_those_of_pandas(freq):
     ours, theirs = aggregate_instruments(EVENTS, freq), EVENTS.resample(freq).sum()
     assert ours.to_dict() == theirs.to_dict()
-    if freq != "W-MON":
-        assert aggregate_instruments(EVENTS, theirs).to_dict() == theirs.to_dict()
+    periods = theirs.to_period(freq)
+    assert aggregate_instruments(EVENTS, periods).to_dict() == periods.to_dict()
 
 
 def test_mondays_start_their_weeks():
     mondays = pd.date_range("2021-02-01", periods=3, freq="W-MON")
-    assert aggregate_instruments(EVENTS, mondays).to_dict() == dict(
-        zip(mondays, [3, 4, 8], strict=True)
-    )
+    with pytest.warns(DataWarning, match="Monday was read as the first day"):
+        sums = aggregate_instruments(EVENTS, mondays)
+    assert sums.to_dict() == dict(zip(mondays, [3, 4, 8], strict=True))
+
+
+def summed(own, index):
+    sums = aggregate_instruments(pd.Series(range(len(own)), own), index)
+    return joined(sums.index, index, sums)
+
+
+@pytest.mark.parametrize("freq", WEEKS)
+@pytest.mark.parametrize("how", ["start", "last day"])
+@pytest.mark.parametrize("join", [joined, summed])
+def test_events_between_plain_weekly_dates_warn_and_the_cure_works(freq, how, join):
+    periods = pd.period_range("2000-01-05", periods=40, freq=freq)
+    index = spelled(periods, how)
+    events = periods.start_time + pd.to_timedelta(1 + np.arange(40) % 5, "D")
+    taken = "start" if index[0].weekday() == 0 else "last day"
+    cure = f"'{freq}'.{{2}}if {'they start' if how == 'start' else 'its dates end'}"
+    read = "first" if taken == "start" else "last"
+    with pytest.warns(DataWarning, match=f"as the {read} day.*PeriodIndex.*{cure}"):
+        values = join(events, index)
+    shift = (taken == "start") - (how == "start")
+    assert_array_equal(values[1:-1], np.arange(1, 39) + shift)
+    assert_array_equal(join(events, index.to_period(freq)), range(40))
+    assert_array_equal(join(periods, index), range(40))
+    with pytest.warns(DataWarning, match=f"dates of date.*as the {read} day"):
+        assert _dates.locate(events[9], index, "date") == 9 - shift
+
+
+@pytest.mark.parametrize("ours", WEEKS)
+@pytest.mark.parametrize("days", range(1, 7))
+def test_events_on_one_other_weekday_are_a_guess_too(ours, days):
+    index = pd.date_range("2021", periods=9, freq=ours)
+    with pytest.warns(DataWarning, match="leaves open.*PeriodIndex"):
+        joined(index + pd.Timedelta(days=days), index)
+
+
+@pytest.mark.parametrize("day", range(7))
+def test_a_plain_date_takes_the_weekly_period_that_holds_it(day):
+    weeks = pd.period_range("2021", periods=9, freq="W-WED")
+    doubt = pytest.warns(DataWarning, match="week that holds its date")
+    with nullcontext() if day in (0, 3, 6) else doubt:
+        values = joined(weeks, weeks.start_time + pd.Timedelta(days=day))
+    assert_array_equal(values, range(9))
+
+
+@pytest.mark.parametrize("moved", [-1, 0, 1])
+def test_events_whose_week_is_not_in_doubt_are_quiet(moved):
+    index = pd.date_range("2021-01-06", periods=20, freq="W-WED")
+    index += pd.to_timedelta(moved * (np.arange(20) == 5), "D")
+    events = index[[2, 5, 11]] + pd.Timedelta("14h")
+    for join in (joined, summed):
+        assert_array_equal(join(events, index)[[2, 5, 11]], range(3))
+    others = events.union(pd.to_datetime(["2020-06-01", "2021-04-16"]))
+    assert np.nansum(joined(others, index, [9, 1, 1, 1, nan])) == 3
+    assert _dates.locate(events[1], index, "date") == 5
+
+
+def edges(freq, swap):
+    periods = pd.period_range("1950", periods=40, freq=freq)
+    return [spelled(periods, how) for how in ("start", "last day")][:: 1 - 2 * swap]
+
+
+@pytest.mark.parametrize("freq", ["Y-JUN", "Y-SEP", "Y-JAN", "Y-NOV", "Q-JAN", "Q-NOV"])
+@pytest.mark.parametrize("swap", [False, True])
+def test_first_days_of_fiscal_periods_join_their_last_days(freq, swap):
+    own, index = edges(freq, swap)
+    assert_array_equal(joined(own, index), range(40))
+    rows = [2, 10, 11, 30]
+    doubt = pytest.warns(DataWarning, match="last days of fiscal periods.*PeriodIndex")
+    with doubt if freq in ("Y-JUN", "Q-NOV") else nullcontext():
+        assert_array_equal(joined(own[rows], index[4:36], rows), expected(rows))
+    with pytest.warns(DataWarning, match="summed within the calendar's.*PeriodIndex"):
+        aggregate_instruments(pd.Series(1.0, own), index)
+
+
+@pytest.mark.parametrize("freq", ["YS-JUL", "YE-JUN", "YS-OCT", "QE-JAN"])
+def test_events_summed_to_plain_dates_that_may_be_fiscal_warn(freq):
+    with pytest.warns(DataWarning, match="summed within the calendar's"):
+        aggregate_instruments(EVENTS, pd.date_range("2019", periods=12, freq=freq))
+
+
+def test_business_days_bound_fiscal_periods_too():
+    starts = pd.date_range("1990-02", periods=30, freq="BQS-FEB")
+    ends = pd.date_range("1990-04", periods=30, freq="BQE-JAN")
+    assert_array_equal(joined(ends, starts), range(30))
+
+
+def dated(freq, day):
+    first = pd.Timestamp(f"1990-{day}")
+    step = {"Q": 3, "Y": 12}[freq]
+    index = pd.DatetimeIndex([first + pd.DateOffset(months=step * t) for t in range(9)])
+    return index + pd.offsets.MonthEnd(0) if first.is_month_end else index
+
+
+@pytest.mark.parametrize(
+    ("freq", "days"),
+    [
+        ("Q", ["01-01", "02-01", "02-15", "03-01", "03-31"]),
+        ("Y", ["01-01", "07-01", "12-01", "12-31"]),
+        ("Y", ["01-01", "06-30", "12-01", "12-31"]),
+    ],
+)
+def test_calendar_periods_join_quietly_by_any_usual_date(freq, days):
+    for its, ours in product(days, days):
+        for join in (joined, summed):
+            assert_array_equal(join(dated(freq, its), dated(freq, ours)), range(9))
+
+
+@pytest.mark.parametrize(
+    ("freq", "its", "ours"),
+    [
+        ("Q", "02-28", "03-01"),
+        ("Q", "01-31", "03-01"),
+        ("Y", "06-30", "07-01"),
+        ("Y", "06-01", "07-01"),
+        ("Y", "01-01", "10-01"),
+    ],
+)
+def test_dates_that_may_be_fiscal_join_by_the_calendar_and_say_so(freq, its, ours):
+    with pytest.warns(DataWarning, match="within the calendar's.*PeriodIndex"):
+        assert_array_equal(joined(dated(freq, its), dated(freq, ours)), range(9))
 
 
 def test_events_that_find_no_day_are_reported_and_can_be_moved():
