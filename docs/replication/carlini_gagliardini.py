@@ -53,8 +53,11 @@ def one_fit(rng, nobs, design, standardize, options):
     """Give the mean squared error, then the coverage, of B, C and Φ."""
     true = simulate(nobs, rng=rng, **design)
     k, p, q = len(true.sigma_v), len(true.coefs), len(true.factor_coefs)
-    model = sfvar.LatentFactorVAR(true.endog, k, standardize=standardize)
-    res = model.fit(p, q, **options)
+    last = list(true.endog)[-k:]
+    model = sfvar.LatentFactorVAR(
+        true.endog, k, normalize=last, standardize=standardize
+    )
+    res = model.fit(p, q, 10, 10, **options)
     blocks = true.loadings[:-k], np.hstack(true.coefs), np.hstack(true.factor_coefs)
     errors = res.params.to_numpy() - np.concatenate([b.ravel() for b in blocks])
     cuts = np.cumsum([b.size for b in blocks[:2]])
@@ -97,16 +100,15 @@ def accuracy(study, name, title, cases, note=""):
 
 def estimates(study):
     kinds = [
-        ("default", 1, {}, True, {}),
+        ("scaled", 1, {}, True, {}),
         ("unscaled", 1, {}, False, {}),
         ("t(4) errors", 2, {"df": 4}, True, {}),
         ("optimal", 2, {}, True, {"weighting": "optimal"}),
-        ("QMLE", 10, {}, True, {"method": "qmle"}),
-    ][: 4 if study.quick else 5]
+    ]
     cases = [(*kind[:2], t, *kind[2:]) for t in sizes(study) for kind in kinds]
     note = (
-        "'unscaled' is the paper's estimator. The paper finds standard deviations "
-        "about twice those of QMLE, and much the same with t(4) errors."
+        "'unscaled' is the paper's estimator. The paper finds much the same standard "
+        "deviations with t(4) errors."
     )
     accuracy(study, "carlini_estimates", "with K = p = q = 1, M = L = 10", cases, note)
 
@@ -114,7 +116,7 @@ def estimates(study):
 def convergence(study):
     lengths = (2000,) if study.quick else (1000, 4000, 16000, 64000)
     cases = [(k, 20, t, d, True, {}) for k, d in DESIGNS.items() for t in lengths]
-    accuracy(study, "carlini_convergence", "in larger models", cases)
+    accuracy(study, "carlini_convergence", "in larger models, M = L = 10", cases)
 
 
 def one_band(rng, nobs):
@@ -169,7 +171,7 @@ def orders(study):
 
 
 def one_hansen(rng, nobs, lags, pvalue):
-    model = sfvar.LatentFactorVAR(simulate(nobs, rng=rng).endog, 1)
+    model = sfvar.LatentFactorVAR(simulate(nobs, rng=rng).endog, 1, normalize="y4")
     res = model.fit(1, 1, lags, lags)
     if pvalue == "bootstrap" and not res.is_stable():
         return [np.nan, np.nan]
@@ -215,7 +217,9 @@ def application(study):
     if path is None:
         return
     rv = pd.read_csv(path, index_col="date", parse_dates=True).loc["2009-06":]
-    model = sfvar.LatentFactorVAR(np.log(rv), 2, standardize=False, missing="drop")
+    model = sfvar.LatentFactorVAR(
+        np.log(rv), 2, normalize=["IBEX", "GDAXI"], standardize=False, missing="drop"
+    )
     hac = {"cov_kwds": {"maxlags": 10}}
     order = model.select_order(6, max_factor_lags=8, instrument_lags=25, **hac)
     res = model.fit(4, 6, 25, 50, "optimal", **hac)

@@ -76,6 +76,7 @@ def _power(matrix: Array, exponent: float) -> Array:
 def _batch(
     resampler: Resampler,
     estimator: Estimator,
+    times: Array,
     statistic: Callable[[Estimator, Array], Any],
     rng: np.random.Generator,
     size: int,
@@ -83,8 +84,10 @@ def _batch(
     """Compute `statistic` on `size` draws, leaving out those that fail."""
     out = []
     for y in resampler.draw(rng, size):
+        # Any trend added to a draw would be taken out again exactly.
+        detrended = detrend(y, estimator.options.trend, times)[0]
         try:
-            value = statistic(estimator, detrend(y, estimator.options.trend)[0])
+            value = statistic(estimator, detrended)
         except np.linalg.LinAlgError:
             continue
         if np.isfinite(value).all():
@@ -125,9 +128,10 @@ class Bootstrap:
     def run(self, statistic: Callable[[Estimator, Array], Any]) -> Array:
         """Stack `statistic` over the draws that succeed, and report the others."""
         inputs, fit = self.inputs, self.fit
-        y = inputs.endog - fit.trend(0, len(inputs.endog))
+        times = fit.times(inputs)
+        y = inputs.endog - fit.trend(times)
         estimator = Estimator.of(inputs, fit.options, fit.covariance)
-        task = partial(_batch, Resampler.from_fit(y, fit), estimator, statistic)
+        task = partial(_batch, Resampler.from_fit(y, fit), estimator, times, statistic)
         batches = run_batches(
             task, self.reps, _BATCH, self.seed, self.n_jobs, self.progress, "Bootstrap"
         )

@@ -31,7 +31,12 @@ class Connectedness(Reportable):
     """
 
     def __init__(
-        self, system: System, names: Sequence[str], periods: int, method: str
+        self,
+        system: System,
+        names: Sequence[str],
+        periods: int,
+        method: str,
+        notes: Sequence[str] = (),
     ) -> None:
         n, k = system.loadings.shape
         paths = trace(system, np.eye(n + k), periods - 1)
@@ -51,13 +56,19 @@ class Connectedness(Reportable):
             {"own": own, "spillovers": share - own, "factors": 1 - share}, labels
         )
         self.total, self.periods, self._method = self.table.mean(), periods, method
+        # The summary does not follow a user's changes to the public frames.
+        self._shown, self._notes = (
+            (self.table.copy(), self.pairwise.copy()),
+            list(notes),
+        )
 
     def _report(self) -> Report:
-        sent = self.pairwise.sum() - self.table["own"]
-        flows = pd.DataFrame({"to others": sent, "net": sent - self.table.spillovers})
+        table, pairwise = self._shown
+        sent = pairwise.sum() - table["own"]
+        flows = pd.DataFrame({"to others": sent, "net": sent - table.spillovers})
         tables = [
-            ("By source", pd.concat([self.table, flows], axis=1)),
-            ("Share of each row's variance due to each column's errors", self.pairwise),
+            ("By source", pd.concat([table, flows], axis=1)),
+            ("Share of each row's variance due to each column's errors", pairwise),
         ]
         how = (
             "by a Cholesky factor, in the order of the series"
@@ -66,11 +77,12 @@ class Connectedness(Reportable):
         )
         return Report(
             f"Connectedness: percent of {self.periods}-step forecast variance",
-            [(f"Mean {name}", fixed(100 * v, 1)) for name, v in self.total.items()],
+            [(f"Mean {name}", fixed(100 * v, 1)) for name, v in table.mean().items()],
             [(title, (100 * t).map(fixed, decimals=1)) for title, t in tables],
             [
                 "The forecast knows the past of the series and of the factors. The "
                 f"errors' part is divided among the series {how}; correlation between "
-                "errors at the same date therefore counts as a spillover."
+                "errors at the same date therefore counts as a spillover.",
+                *self._notes,
             ],
         )

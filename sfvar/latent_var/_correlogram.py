@@ -24,7 +24,11 @@ def correlogram(series: pd.DataFrame, nlags: int) -> pd.DataFrame:
 
 
 def plot(
-    table: pd.DataFrame, nobs: int, k: int, figsize: tuple[float, float] | None
+    table: pd.DataFrame,
+    nobs: int,
+    k: int,
+    figsize: tuple[float, float] | None,
+    notes: list[str],
 ) -> Figure:
     """Draw a panel per pair; those of the `k` last series, ξ, get no band."""
     names = table.columns.unique("series").tolist()
@@ -50,4 +54,4 @@ def plot(
         "Under the model, correlations that involve η are zero. "
         "Shaded: ±1.96/√T, which ignores the estimation of B and C."
     )
-    return style.finish(figure, "Correlograms of η and ξ", note)
+    return style.finish(figure, "Correlograms of η and ξ", " ".join([note, *notes]))

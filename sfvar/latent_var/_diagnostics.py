@@ -14,6 +14,7 @@ from sfvar._warnings import UnstableVARWarning, WeakIdentificationWarning
 from sfvar.data._frames import listing
 from sfvar.latent_var._statespace import balanced
 from sfvar.latent_var._steps import Equation, Estimate, wald
+from sfvar.latent_var._system import flat, lags_of, pivot_rows
 from sfvar.numerics import _var
 
 if TYPE_CHECKING:
@@ -25,11 +26,30 @@ STEPS = ("loadings (B)", "spillovers (C)", "factor dynamics (Φ)")
 WEAK_F, WEAK_LEVEL = 2.0, 0.01
 # The normalising block is poor below this share of the best block's size.
 POOR_BLOCK = 0.2
+# An innovation below this share of its series is rounding error.
+_NO_INNOVATION = 1e-7
 _CURES = (
     "There may be fewer factors or lags: see test_rank and select_order.",
     "Try other instrument_lags, fewer lags, or method='qmle'.",
     "Try fewer factor_lags, other factor_instrument_lags, or method='qmle'.",
 )
+
+
+def check_innovations(inputs: Inputs, lags: int, trend: str) -> None:
+    """Refuse a series that the trend, the lags and the other series fit exactly."""
+    y = (inputs.endog - inputs.endog.mean(axis=0)) / inputs.endog.std(axis=0)
+    # A constant is always in, as a series and its lag have different sample means.
+    time = inputs.positions[lags:, None] / inputs.positions[-1]
+    terms = time ** np.array(_var.TRENDS[trend] or (0,))
+    x = np.hstack([terms, flat(lags_of(y, 1, lags, lags))])
+    resid = y[lags:] - x @ np.linalg.lstsq(x, y[lags:], rcond=None)[0]
+    sizes = abs(np.diag(np.linalg.qr(resid, mode="r"))) / np.sqrt(len(resid))
+    if (exact := sizes < _NO_INNOVATION).any():
+        raise ValueError(
+            f"Series {inputs.names[exact.argmax()]!r} has no innovation of its own: it "
+            "is an exact lag or trend, or a combination of such with the other series. "
+            "Drop it from endog."
+        )
 
 
 def _instrument_strength(equation: Equation, kernel: Array) -> tuple[float, float]:
@@ -97,7 +117,7 @@ def _normalisation(inputs: Inputs, fit: Fit) -> list[str]:
     rows, basis = inputs.normalize, balanced(fit.system, fit.scale)[0].loadings
     if len(rows) == 0:
         return []
-    best = np.sort(linalg.qr(basis.T, mode="r", pivoting=True)[1][: len(rows)])
+    best = pivot_rows(basis)
     share = linalg.svdvals(basis[rows])[-1] / linalg.svdvals(basis[best])[-1]
     if share >= POOR_BLOCK:
         return []
@@ -123,6 +143,35 @@ def problems(inputs: Inputs, fit: Fit) -> list[tuple[str, type[Warning]]]:
             text += " in the closed form. The search may end at a local maximum."
         found.append((text, WeakIdentificationWarning))
     found += [(text, WeakIdentificationWarning) for text in _normalisation(inputs, fit)]
+    return found + _defects(fit)
+
+
+def caveats(inputs: Inputs, fit: Fit, *, factors: bool = False) -> list[str]:
+    """List the notes for any table or plot; `factors` if their scale matters to it."""
+    notes = _normalisation(inputs, fit) if factors else []
+    if weak := [STEPS[i] for i in np.flatnonzero(_verdicts(fit)[1])]:
+        where = "" if fit.options.method == "iv" else " in the closed form"
+        notes.append(
+            f"Identification is weak{where} for the {' and the '.join(weak)}, so "
+            "these results may mislead."
+        )
+    return notes + [text for text, _ in _defects(fit)] + dropped(inputs)
+
+
+def dropped(inputs: Inputs) -> list[str]:
+    """Count the dropped dates in a note, if there are any."""
+    if (count := len(inputs.dropped)) == 0:
+        return []
+    return [
+        f"Dropped {count:,} incomplete dates of {count + len(inputs.index):,}; "
+        "the rest are treated as consecutive."
+    ]
+
+
+def _defects(fit: Fit) -> list[tuple[str, type[Warning]]]:
+    """Find unstable roots, improper covariances and a search that stopped short."""
+    found: list[tuple[str, type[Warning]]] = []
+    closed_form = fit.options.method == "iv"
     for name, coefs in (("spillover", fit.coefs), ("factor", fit.factor_coefs)):
         if coefs.size and not _var.is_stable(coefs):
             text = (

@@ -13,7 +13,8 @@ from sfvar._typing import Array
 from sfvar.base._covariance import Covariance
 from sfvar.base._records import data_field, record
 from sfvar.latent_var import _diagnostics
-from sfvar.latent_var._statespace import Likelihood, balanced
+from sfvar.latent_var._search import search
+from sfvar.latent_var._statespace import balanced
 from sfvar.latent_var._steps import Estimate, Orders, project, three_steps
 from sfvar.latent_var._system import System
 from sfvar.numerics import _var
@@ -35,6 +36,10 @@ class Inputs:
         The dates that ``missing="drop"`` left out.
     normalize : ndarray of int
         The series with B's identity block, one per factor.
+    pivot : bool
+        Whether the data choose the series on which the GMM weights rest, and the
+        covariance allows for moments that miss zero. If not, the weights rest on
+        `normalize` and the covariance is the first-order one, as in the paper.
     """
 
     endog: Array = data_field()
@@ -45,6 +50,21 @@ class Inputs:
     normalize: Array
     standardize: bool
     formula: str | None = None
+    pivot: bool = False
+
+    @property
+    def given(self) -> pd.Index:
+        """The dates as they were given, the dropped ones included."""
+        if len(self.dropped) == 0:
+            return self.index
+        return self.index.append(self.dropped).sort_values()
+
+    @property
+    def positions(self) -> Array:
+        """Where the complete dates lie among the `given` ones."""
+        if len(self.dropped) == 0:
+            return np.arange(len(self.index))
+        return self.given.get_indexer(self.index)
 
 
 @record("latent.options")
@@ -90,6 +110,8 @@ class Fit:
         Hansen's J₁ and J₂, which are filled in at first need.
     llf, iterations, converged
         The outcome of maximising the quasi-likelihood, if that was the method.
+    true_time : bool
+        Whether the trend's clock runs on through dropped dates.
     """
 
     options: Options
@@ -107,24 +129,44 @@ class Fit:
     llf: float | None = None
     iterations: int = 0
     converged: bool = True
+    true_time: bool = False
 
     @property
     def system(self) -> System:
         """The model's matrices."""
         return System(*(getattr(self, name) for name in System._fields))
 
-    def trend(self, start: int, stop: int) -> Array:
-        """Compute the mean or trend at rows `start` to `stop`."""
-        return _var.trend_terms(self.options.trend, start, stop) @ self.trend_params
+    def times(self, inputs: Inputs) -> Array:
+        """Give the trend's clock at each complete date."""
+        return inputs.positions if self.true_time else np.arange(len(inputs.index))
+
+    def trend(self, times: Array) -> Array:
+        """Compute the mean or trend at `times`."""
+        return trend_terms(self.options.trend, times) @ self.trend_params
 
 
-def detrend(endog: Array, trend: str) -> tuple[Array, Array]:
+def trend_terms(trend: str, times: Array) -> Array:
+    """Build the trend's regressors at increasing `times`, which count from 0."""
+    return _var.trend_terms(trend, 0, times[-1] + 1)[times]
+
+
+def detrend(endog: Array, trend: str, times: Array) -> tuple[Array, Array]:
     """Take out the mean or trend; give what is left, and the coefficients."""
-    terms = _var.trend_terms(trend, 0, len(endog))
+    terms = trend_terms(trend, times)
     if terms.shape[1] == 0:
         return endog, np.zeros((0, endog.shape[1]))
     fit = _var.least_squares(terms, endog)
     return fit.resid, fit.params
+
+
+def correction(
+    covariance: Covariance, shape: tuple[int, ...], lags: int, trend: str
+) -> float:
+    """Give the factor on the variances of a VAR with `lags` lags, as for HC1."""
+    if not covariance.corrected:
+        return 1.0
+    nobs = shape[0] - lags
+    return nobs / (nobs - shape[1] * lags - len(_var.TRENDS[trend]))
 
 
 def noise_scale(y: Array, lags: int) -> Array:
@@ -140,12 +182,13 @@ class Estimator:
     rows: Array
     standardize: bool
     kernel: Array
+    pivot: bool
 
     @classmethod
     def of(cls, inputs: Inputs, options: Options, covariance: Covariance) -> Estimator:
         """Gather what the estimator needs."""
         kernel = covariance.weights(len(inputs.index))
-        return cls(options, inputs.normalize, inputs.standardize, kernel)
+        return cls(options, inputs.normalize, inputs.standardize, kernel, inputs.pivot)
 
     def closed_form(
         self, y: Array, tests: tuple[bool, bool] = (False, False)
@@ -157,7 +200,7 @@ class Estimator:
             units = noise_scale(y, options.lags)
         orders, optimal = options.orders(len(self.rows)), options.weighting == "optimal"
         estimate = three_steps(
-            y / units, orders, self.kernel, optimal, self.rows, tests
+            y / units, orders, self.kernel, optimal, self.rows, tests, self.pivot
         )
         return estimate, units
 
@@ -168,8 +211,8 @@ class Estimator:
         if self.options.method == "iv":
             return system
         scale = noise_scale(y, self.options.lags)
-        likelihood = Likelihood(y / scale, balanced(system, scale)[0])
-        found = likelihood.maximize(self.options.maxiter)
+        start, orders = balanced(system, scale)[0], self.options.orders(len(self.rows))
+        likelihood, found = search(y / scale, start, orders, self.options.maxiter)
         if not found.converged:
             raise np.linalg.LinAlgError("the search did not converge")
         return likelihood.build(found.point).normalized(scale, self.rows)
@@ -192,13 +235,11 @@ def _published(
 
 def estimate(inputs: Inputs, options: Options, covariance: Covariance) -> Fit:
     """Fit the model."""
-    y, trend_params = detrend(inputs.endog, options.trend)
-    (total, n), p, rows = y.shape, options.lags, inputs.normalize
+    y, trend_params = detrend(inputs.endog, options.trend, inputs.positions)
+    total, p, rows = len(y), options.lags, inputs.normalize
     estimator = Estimator.of(inputs, options, covariance)
     kernel, nobs = estimator.kernel, total - p
-    inflation = 1.0
-    if covariance.use_correction or covariance.kind == "HC1":
-        inflation = nobs / (nobs - n * p - len(trend_params))
+    inflation = correction(covariance, y.shape, p, options.trend)
     found, units = estimator.closed_form(y)
     cov = inflation * long_run_cov(found.influence, kernel)
     fit = Fit(
@@ -206,14 +247,15 @@ def estimate(inputs: Inputs, options: Options, covariance: Covariance) -> Fit:
         covariance,
         trend_params,
         units if inputs.standardize else noise_scale(y, p),
+        true_time=True,
         conditioning=_diagnostics.conditioning(found, len(rows), kernel),
         **_published(found.build, found.point, cov, units, rows),
     )
     if options.method == "iv":
         return fit
 
-    likelihood = Likelihood(y / fit.scale, balanced(fit.system, fit.scale)[0])
-    best = likelihood.maximize(options.maxiter)
+    start, orders = balanced(fit.system, fit.scale)[0], options.orders(len(rows))
+    likelihood, best = search(y / fit.scale, start, orders, options.maxiter)
     scores, information = likelihood.curvature(best.point)
     cov = bread = np.linalg.inv(information)
     peak = bool(np.linalg.eigvalsh(information)[0] > 0)

@@ -20,12 +20,13 @@ from sfvar.latent_var import _diagnostics, _selection
 from sfvar.latent_var._estimation import (
     Inputs,
     Options,
+    correction,
     detrend,
     estimate,
     noise_scale,
 )
 from sfvar.latent_var._results import LatentFactorVARResults
-from sfvar.latent_var._steps import loading_span
+from sfvar.latent_var._steps import default_instrument_lags, loading_span
 from sfvar.numerics._var import TRENDS
 
 _ROBUST = ("HC0", "HC1", "HAC")
@@ -89,15 +90,19 @@ class LatentFactorVAR(PanelModel):
         `select_order` do not.
     normalize : name or list of names, optional
         K series, each of which loads on one factor with weight one and on no
-        other. By default the last K.
+        other; the GMM weights rest on them too. By default the loadings are reported
+        relative to the last K series, while the weights rest on K series that
+        pivoted QR picks from the loadings. The order of the columns then affects
+        only how the factors are scaled and labelled. The default's standard errors
+        also carry a finite-sample term (Hall and Inoue, 2003).
     standardize : bool
         Measure each series by the standard deviation of its one-step prediction
         error while estimating, so that results do not depend on units. They are
-        reported in the units of `endog` either way. False gives the estimator of
-        the paper exactly.
+        reported in the units of `endog` either way. False, with `normalize`, gives
+        the estimator of the paper exactly.
     missing : {"raise", "drop"}
         ``"drop"`` leaves out the dates that lack any series, and treats the rest as
-        consecutive.
+        consecutive, except that a trend runs on through the dropped dates.
 
     References
     ----------
@@ -151,6 +156,7 @@ class LatentFactorVAR(PanelModel):
                 None if k_factors is None else k,
                 np.array(rows, dtype=int),
                 bool(standardize),
+                pivot=normalize is None,
             )
         )
 
@@ -181,18 +187,18 @@ class LatentFactorVAR(PanelModel):
 
     def _detrended(
         self, trend: str, cov_type: str, cov_kwds: Mapping[str, Any] | None
-    ) -> tuple[Array, Covariance]:
-        endog = self._inputs.endog
-        covariance = parse_covariance(cov_type, cov_kwds, len(endog), ("HC0", "HAC"))
+    ) -> tuple[Array, str, Covariance]:
+        inputs = self._inputs
+        covariance = parse_covariance(cov_type, cov_kwds, len(inputs.endog), _ROBUST)
         trend = check_choice(trend, "trend", tuple(TRENDS))
-        return detrend(endog, trend)[0], covariance
+        return detrend(inputs.endog, trend, inputs.positions)[0], trend, covariance
 
     def fit(
         self,
         maxlags: int,
         factor_lags: int = 1,
-        instrument_lags: int = 10,
-        factor_instrument_lags: int = 10,
+        instrument_lags: int | None = None,
+        factor_instrument_lags: int | None = None,
         weighting: str = "identity",
         *,
         method: str = "iv",
@@ -210,16 +216,19 @@ class LatentFactorVAR(PanelModel):
             The number p of lags of the series; 0 means no spillovers.
         factor_lags : int
             The number q of lags of the factors; unused if there are none.
-        instrument_lags : int
-            The number M of lags of η that instrument C: at least ``p n / (n - K)``.
-        factor_instrument_lags : int
-            The number L of lags of ξ that instrument Φ: at least q.
+        instrument_lags : int, optional
+            The number M of lags of η that instrument C: at least ``p n / (n - K)``,
+            and by default one more than the least. Many lags bias C, shorten its
+            intervals and take the power from J₁.
+        factor_instrument_lags : int, optional
+            The number L of lags of ξ that instrument Φ: at least q. By default 10,
+            or q + 1 if q is above 10.
         weighting : {"identity", "optimal"}
             The GMM weights. Optimal ones account for the earlier steps, and their
             standard errors for the estimation of the weights (Windmeijer, 2005).
         method : {"iv", "qmle"}
             The three steps in closed form, or the Gaussian quasi-likelihood
-            maximised from there.
+            maximised from there and from other starts.
         trend : {"c", "ct", "ctt", "n"}
             What is taken out of each series beforehand; by default, the mean.
         cov_type : str
@@ -229,7 +238,7 @@ class LatentFactorVAR(PanelModel):
         cov_kwds : dict, optional
             For HAC: ``maxlags``, ``kernel`` and ``use_correction``.
         maxiter : int
-            The most iterations of ``method="qmle"``.
+            The most iterations of ``method="qmle"``, from each start.
 
         Returns
         -------
@@ -244,6 +253,10 @@ class LatentFactorVAR(PanelModel):
             )
         p = check_count(maxlags, "maxlags")
         q = check_count(factor_lags, "factor_lags", min(k, 1)) if k else 0
+        if instrument_lags is None:
+            instrument_lags = default_instrument_lags(n, k, p)
+        if factor_instrument_lags is None:
+            factor_instrument_lags = 10 if q <= 10 else q + 1
         m = check_count(instrument_lags, "instrument_lags")
         ell = check_count(factor_instrument_lags, "factor_instrument_lags") if k else 0
         if k == p == 0:
@@ -274,9 +287,11 @@ class LatentFactorVAR(PanelModel):
         )
         if options.weighting == "optimal":
             self._check_length(p + q + m + ell + moments, "weighting='optimal'")
+        if options.weighting == "optimal" or (k and self._inputs.pivot):
             check_cells(total * moments * max(p, q), "The weights", cure.lower())
         allowed = _ROBUST if options.method == "iv" else ("nonrobust", *_ROBUST)
         covariance = parse_covariance(cov_type, cov_kwds, total - p, allowed)
+        _diagnostics.check_innovations(self._inputs, p + 1, options.trend)
         with _explained(f"{cure}."):
             fit = estimate(self._inputs, options, covariance)
         for text, category in _diagnostics.problems(self._inputs, fit):
@@ -311,7 +326,8 @@ class LatentFactorVAR(PanelModel):
         n, p = len(self._inputs.names), check_count(maxlags, "maxlags")
         rank = check_count(rank, "rank", 0, n - 1)
         self._check_lags(p, 1)
-        y, covariance = self._detrended(trend, cov_type, cov_kwds)
+        y, trend, covariance = self._detrended(trend, cov_type, cov_kwds)
+        _diagnostics.check_innovations(self._inputs, p + 1, trend)
         with _explained("Lower maxlags."):
             y = y / noise_scale(y, p) if self._inputs.standardize else y
             kernel = covariance.weights(len(y))
@@ -319,7 +335,7 @@ class LatentFactorVAR(PanelModel):
         return chi2_test(
             "Rank test for the number of factors",
             f"the number of factors is {rank}, not more, given p = {p}.",
-            statistic,
+            statistic / correction(covariance, y.shape, p + 1, trend),
             (n - rank) ** 2,
             [f"Covariance: {covariance.label}."],
         )
@@ -371,7 +387,8 @@ class LatentFactorVAR(PanelModel):
         self._check_length(most + most_q * 4 * n, f"max_factor_lags={most_q}")
         if instrument_lags is not None:
             instrument_lags = check_count(instrument_lags, "instrument_lags", 1)
-        y, covariance = self._detrended(trend, cov_type, cov_kwds)
+        y, trend, covariance = self._detrended(trend, cov_type, cov_kwds)
+        _diagnostics.check_innovations(self._inputs, most + 2, trend)
         with _explained("Lower maxlags."):
             return _selection.select_order(
                 y,
@@ -379,6 +396,7 @@ class LatentFactorVAR(PanelModel):
                 most_q,
                 instrument_lags,
                 self._inputs.standardize,
-                covariance.weights(len(y)),
+                covariance,
+                trend,
                 check_level(alpha),
             )

@@ -54,7 +54,10 @@ class Shocks:
 
     def __call__(self, estimator: Estimator, y: Array) -> Array:
         """Estimate them from a bootstrap sample."""
-        return self.of(estimator.system(y))
+        system = estimator.system(y)
+        if self.orth and self.count > len(system.loadings):
+            np.linalg.cholesky(system.sigma_v)  # the draw fails if it has no such shock
+        return self.of(system)
 
 
 class DeltaBands(Bands):
@@ -69,6 +72,11 @@ class DeltaBands(Bands):
     def _slopes(self) -> Array:
         """Differentiate along uncorrelated directions of one standard error each."""
         system, cov = self.fit.system, self.fit.cov
+        if np.isnan(cov).any():
+            raise ValueError(
+                "There are no standard errors, as the quasi-likelihood is not at a "
+                "maximum. Raise maxiter, or use fewer factors or lags."
+            )
         error = np.sqrt(np.maximum(np.diag(cov), np.finfo(float).tiny))
         values, vectors = np.linalg.eigh(cov / np.outer(error, error))
         if values[0] < -1e-8:
@@ -113,7 +121,17 @@ class BootstrapBands(Bands):
 
     @cached_property
     def _draws(self) -> Array:
-        return self.bootstrap.run(self.shocks)
+        draws, fit = self.bootstrap.run(self.shocks), self.bootstrap.fit
+        if (
+            self.shocks.orth
+            and self.shocks.count == len(fit.scale) + 1
+            and len(fit.sigma_v) == 1
+        ):
+            # A lone factor keeps the estimate's sign, even in a draw that reverses
+            # the loading of the normalising series.
+            impact = self.shocks.scale * fit.loadings[:, 0] / fit.scale**2
+            draws[draws[:, 0, :, -1] @ impact < 0, ..., -1] *= -1
+        return draws
 
     def _paths(self, cumulative: bool) -> Array:
         return self._draws.cumsum(axis=1) if cumulative else self._draws

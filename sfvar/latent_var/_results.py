@@ -22,6 +22,7 @@ from sfvar.base._responses import Bands, ImpulseResponses, Labels
 from sfvar.base._results import BaseResults
 from sfvar.base._tables import Report
 from sfvar.data import _dates
+from sfvar.data._frames import listing
 from sfvar.latent_var import _correlogram, _diagnostics, _summary
 from sfvar.latent_var._bootstrap import Bootstrap, hansen
 from sfvar.latent_var._connectedness import Connectedness
@@ -127,8 +128,10 @@ class LatentFactorVARResults(BaseResults):
 
     def _detrended(self, what: str) -> Array:
         self.model._require_data(what)
-        endog = self._inputs.endog
-        return endog - self._fit.trend(0, len(endog))
+        return self._inputs.endog - self._fit.trend(self._fit.times(self._inputs))
+
+    def _caveats(self, *, factors: bool = False) -> list[str]:
+        return _diagnostics.caveats(self._inputs, self._fit, factors=factors)
 
     def _dated(self, values: Array, columns: Any) -> pd.DataFrame:
         return pd.DataFrame(values, self._inputs.index[self.k_ar :], columns, copy=True)
@@ -141,7 +144,7 @@ class LatentFactorVARResults(BaseResults):
         """``B f + u``: the series net of mean and lags, with the factors still in."""
         if not self._has_data:
             return None
-        return self._dated(self._errors("resid"), self.names)
+        return self._dated(self._errors("resid"), self._inputs.names)
 
     @property
     def fittedvalues(self) -> pd.DataFrame | None:
@@ -186,8 +189,8 @@ class LatentFactorVARResults(BaseResults):
         self, nlags: int = 20, *, figsize: tuple[float, float] | None = None
     ) -> Figure:
         """Plot `correlogram` from lag 1, a panel per pair; `figsize` is in inches."""
-        table = self.correlogram(nlags)
-        return _correlogram.plot(table, self.nobs, self.k_factors, figsize)
+        table, notes = self.correlogram(nlags), self._caveats(factors=True)
+        return _correlogram.plot(table, self.nobs, self.k_factors, figsize, notes)
 
     def test_overid(
         self,
@@ -219,24 +222,27 @@ class LatentFactorVARResults(BaseResults):
         how = check_choice(pvalue, "pvalue", ("asymptotic", "bootstrap"))
         which = _summary.EQUATIONS.index(equation)
         test = _summary.hansen_test(self._inputs, self._fit, self._j, which)
-        if how == "asymptotic" or test.reason is not None:
+        if test.reason is not None:
             return test
+        if how == "asymptotic":
+            return dataclasses.replace(test, notes=(*test.notes, *self._caveats()))
         self.model._require_data("The bootstrap")
         bootstrap = Bootstrap(self._inputs, self._fit, reps, rng, n_jobs, progress)
         draws = bootstrap.run(partial(hansen, which))
+        notes = [f"The chi-square p-value is {test.pvalue:.4f}.", *bootstrap.notes]
         return dataclasses.replace(
             test,
             pvalue=float((1 + np.sum(draws >= test.statistic)) / (1 + len(draws))),
             distribution=f"bootstrap ({len(draws)} draws)",
-            notes=(f"The chi-square p-value is {test.pvalue:.4f}.", *bootstrap.notes),
+            notes=(*notes, *self._caveats()),
         )
 
     def _labels(self, shocks: int = 0) -> Labels:
-        index = self._inputs.index
+        index, names = self._inputs.given, self._inputs.names
         freq = _dates.frequency(index) if _dates.is_dated(index) else None
-        every = (*self.names, *_summary.factor_names(self._inputs))
+        every = (*names, *_summary.factor_names(self._inputs))
         period = _PERIODS.get(freq or "", "periods")
-        return Labels(tuple(self.names), every[:shocks], period=period)
+        return Labels(names, every[:shocks], period=period)
 
     def irf(
         self,
@@ -264,7 +270,8 @@ class LatentFactorVARResults(BaseResults):
             The last horizon.
         bands : {"delta", "bootstrap"}
             By default the delta method. The bootstrap estimates the whole model
-            again in each draw, and takes the innovations to be independent.
+            again in each draw, and takes the innovations to be independent. With
+            `orth`, a draw whose Σ_v has no Cholesky factor counts as failed.
         scale : float
             Multiplies every shock.
         levels : bool
@@ -290,9 +297,10 @@ class LatentFactorVARResults(BaseResults):
                 "levels=True needs transformation codes, which LatentFactorVAR does "
                 "not take. For differenced series, use cum_effects."
             )
-        fit, n, k = self._fit, len(self.names), self.k_factors
+        fit, n, k = self._fit, len(self._inputs.names), self.k_factors
         size = "one standard deviation" if orth else "one unit"
         size += " (Cholesky)" * (orth and k > 1)
+        anchors = listing([self._inputs.names[i] for i in self._inputs.normalize])
         notes = ["A series' shock raises it by one unit, with the factors held fixed."]
         if k and orth and "sigma_v" in fit.system.indefinite():
             k = 0
@@ -301,10 +309,9 @@ class LatentFactorVARResults(BaseResults):
                 "Pass orth=False for unit shocks, or fit with method='qmle'."
             )
             warn(notes[-1], EstimationWarning)
-        notes += [f"A factor shock is {size}."] * bool(k)
+        notes += [f"A factor shock is {size}, normalised on {anchors}."] * bool(k)
         notes += [f"Shocks are multiplied by {float(scale):g}."] * (scale != 1)
-        if self.method == "iv" and self.diagnostics["weak"].any():
-            notes.append("Identification is weak, so the bands may mislead.")
+        notes += self._caveats(factors=bool(k))
         shocks = Shocks(periods, n + k, float(scale), bool(orth))
         method: Bands
         if bands == "delta":
@@ -342,7 +349,8 @@ class LatentFactorVARResults(BaseResults):
                 f"The estimate of {faulty[0]} is not positive definite, so variance "
                 "shares could be negative. Fit with method='qmle'."
             )
-        return Connectedness(self._fit.system, self.names, periods, method)
+        system, names = self._fit.system, self._inputs.names
+        return Connectedness(system, names, periods, method, self._caveats())
 
     @cached_property
     def _filtered(self) -> Filtered:
@@ -351,12 +359,12 @@ class LatentFactorVARResults(BaseResults):
     @property
     def factors(self) -> pd.DataFrame:
         """The factors as estimated from the whole sample by the Kalman smoother."""
-        return self._dated(self._filtered.factors, self.loadings.columns)
+        return self._dated(self._filtered.factors, _summary.factor_names(self._inputs))
 
     @property
     def factors_stderr(self) -> pd.DataFrame:
         """The standard errors of `factors`, with the parameters taken as known."""
-        return self._dated(self._filtered.stderr, self.loadings.columns)
+        return self._dated(self._filtered.stderr, _summary.factor_names(self._inputs))
 
     def forecast(self, steps: int = 1, alpha: float = 0.05) -> Forecast:
         """
@@ -365,22 +373,27 @@ class LatentFactorVARResults(BaseResults):
         Parameters
         ----------
         steps : int
-            How many dates ahead. After irregular dates they are numbered from 1.
+            How many dates past the last complete one. After irregular dates they are
+            numbered from 1.
         alpha : float
             One minus the level of the intervals, which allow for future shocks and
             for the unknown factors, but not for the estimation of the parameters.
         """
         steps = check_count(steps, "steps", 1, MAX_PERIODS)
         mean, stderr = self._filtered.forecast(steps)
-        index, total = self._inputs.index, len(self._inputs.index)
-        ahead = _dates.future_index(index, steps)
+        inputs, fit, names = self._inputs, self._fit, list(self._inputs.names)
+        mean += fit.trend(fit.times(inputs)[-1] + np.arange(1, steps + 1))
+        past = inputs.given[: inputs.positions[-1] + 1]
+        ahead = _dates.future_index(past, steps)
+        notes = ["The parameters are taken as known.", *self._filtered.notes]
+        if len(past) < len(inputs.given):
+            last = _dates.format_date(past[-1])
+            notes.append(f"Forecasts are made at {last}, the last complete date.")
         return Forecast(
-            pd.DataFrame(
-                mean + self._fit.trend(total, total + steps), ahead, self.names
-            ),
-            pd.DataFrame(stderr, ahead, self.names),
+            pd.DataFrame(mean, ahead, names),
+            pd.DataFrame(stderr, ahead, names),
             self._labels(),
-            pd.DataFrame(self._inputs.endog, index, self.names),
+            pd.DataFrame(inputs.endog, inputs.index, names, copy=True),
             alpha,
-            ["The parameters are taken as known.", *self._filtered.notes],
+            notes + self._caveats(),
         )

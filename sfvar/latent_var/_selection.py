@@ -9,17 +9,13 @@ import pandas as pd
 from scipy import special
 
 from sfvar._typing import Array
+from sfvar.base._covariance import Covariance
 from sfvar.base._hypothesis import Selection
 from sfvar.base._tables import Report, fixed
 from sfvar.latent_var import _steps
-from sfvar.latent_var._estimation import noise_scale
+from sfvar.latent_var._estimation import correction, noise_scale
 from sfvar.latent_var._system import damped, disturbances, flat, lags_of
 from sfvar.numerics import _var
-
-
-def fewest_instrument_lags(n: int, k: int, p: int) -> int:
-    """Solve the order condition ``M (n - K) >= p n`` for M."""
-    return max(-(-p * n // (n - k)), 1)
 
 
 def lag_restrictions(
@@ -83,13 +79,16 @@ def select_order(
     most_factor_lags: int,
     instrument_lags: int | None,
     standardize: bool,
-    kernel: Array,
+    covariance: Covariance,
+    trend: str,
     alpha: float,
 ) -> Selection:
     """Run the sequence of tests on detrended data."""
-    n, rows = y.shape[1], []
+    n, kernel, rows = y.shape[1], covariance.weights(len(y)), []
 
     def accepts(step: str, p: int, k: int, statistic: float, df: int) -> bool:
+        lags = p + 1 if step == "rank" else most + 2
+        statistic /= correction(covariance, y.shape, lags, trend)
         pvalue = float(special.chdtrc(df, statistic))
         rows.append([step, p, k, np.nan, statistic, df, pvalue, pvalue >= alpha])
         return pvalue >= alpha
@@ -118,7 +117,7 @@ def select_order(
             f"No model with up to {most} lags passes. Raise maxlags, or lower alpha."
         )
     elif k:
-        m = instrument_lags or max(10, fewest_instrument_lags(n, k, p) + p)
+        m = instrument_lags or max(10, _steps.fewest_instrument_lags(n, k, p) + p)
         check_instrument_lags(n, k, p, m, len(y))
         orders = _steps.Orders(k, p, 1, m, 1)
         found = _steps.three_steps(z, orders, kernel, tests=(False, False))
@@ -137,7 +136,7 @@ def select_order(
 
 def check_instrument_lags(n: int, k: int, p: int, m: int, total: int) -> None:
     """Refuse an M that is too small for the order condition, or too large."""
-    if m < (fewest := fewest_instrument_lags(n, k, p)):
+    if m < (fewest := _steps.fewest_instrument_lags(n, k, p)):
         raise ValueError(
             f"instrument_lags={m} fails the order condition: {m * (n - k)} instruments "
             f"for {p * n} coefficients per equation. The smallest M that works is "

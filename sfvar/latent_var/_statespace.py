@@ -197,14 +197,25 @@ class Likelihood:
         return scores, (information + information.T) / 2
 
     def maximize(self, maxiter: int) -> Maximum:
+        """Climb from the start, afresh if the search stalls while still rising."""
+        found = self._climb(self.start, maxiter)
+        while not found.converged and found.iterations < maxiter:
+            more = self._climb(found.point, maxiter - found.iterations)
+            gain = more.llf - found.llf
+            found = more._replace(iterations=found.iterations + more.iterations)
+            if gain < 1e-6:
+                break
+        return found
+
+    def _climb(self, start: Array, maxiter: int) -> Maximum:
         """Run BFGS, in coordinates whose units are about one standard error."""
-        scores = self.curvature(self.start)[0]
-        outer = scores.T @ scores + 1e-3 * len(scores) * np.eye(len(self.start))
+        scores = self.curvature(start)[0]
+        outer = scores.T @ scores + 1e-3 * len(scores) * np.eye(len(start))
         units = np.linalg.inv(np.linalg.cholesky(outer))
-        origin = self.evaluate(self.start)[0].sum()
+        origin = self.evaluate(start)[0].sum()
 
         def loss(z: Array) -> tuple[float, Array]:
-            vector = self.start + z @ units
+            vector = start + z @ units
             phi = self.build(vector).factor_coefs
             if phi.size and not _var.is_stable(phi):
                 # Worse than the start, so that the line search steps back.
@@ -218,5 +229,5 @@ class Likelihood:
         )
         # Rounding can stop the line search just short of `gtol`.
         converged = bool(abs(found.jac).max() < 1e-2)
-        point = self.start + found.x @ units
+        point = start + found.x @ units
         return Maximum(point, float(origin - found.fun), int(found.nit), converged)

@@ -19,7 +19,14 @@ from typing import NamedTuple
 import numpy as np
 
 from sfvar._typing import Array
-from sfvar.latent_var._system import System, flat, lags_of, split, transposed
+from sfvar.latent_var._system import (
+    System,
+    flat,
+    lags_of,
+    pivot_rows,
+    split,
+    transposed,
+)
 from sfvar.numerics._longrun import long_run_cov, smooth
 from sfvar.numerics._var import cho_solve, cholesky, least_squares
 
@@ -37,6 +44,16 @@ class Orders(NamedTuple):
         """Count the degrees of freedom of J₁ and J₂."""
         k, p, q, m, ell = self
         return n * (m * (n - k) - p * n), k * k * (ell - q)
+
+
+def fewest_instrument_lags(n: int, k: int, p: int) -> int:
+    """Solve the order condition ``M (n - K) >= p n`` for M."""
+    return max(-(-p * n // (n - k)), 1)
+
+
+def default_instrument_lags(n: int, k: int, p: int) -> int:
+    """Take one lag to spare: J₁ needs it, and further ones bias C."""
+    return fewest_instrument_lags(n, k, p) + 1
 
 
 class Projection(NamedTuple):
@@ -243,6 +260,29 @@ def _reweighting(equation: Equation, moved: Array, pull: Array, kernel: Array) -
     return np.kron(direct, np.eye(width)) + moved.T @ smooth(pulled, kernel)
 
 
+def _misfit(step: Equation, beta: Array, rest: Array, tilt: Array) -> Array:
+    """
+    Give the influence on step two's β that arises as its moments miss zero.
+
+    The errors in the moments' slopes and in the identity weights then move β too
+    (Hall and Inoue, 2003). That vanishes in the limit, but not with instruments of
+    modest strength. `rest` is the basis without the rows that the weights rest on.
+    """
+    (total, free, k), (count, width), z = tilt.shape, beta.shape, step.instruments
+    slopes = (z.T @ step.right / len(z)).reshape(free, -1, count)
+    gap = (z.T @ (step.left - step.right @ beta) / len(z)).reshape(free, -1, width)
+    white = np.linalg.inv(rest[:, k:]).T
+    weight = white.T @ white
+    moved = step.influence(np.eye(width + count)[:, width:]).reshape(total, -1, count)
+    pull = np.tensordot(weight, gap, 1).reshape(-1, width)
+    turned = weight @ tilt @ (rest[:, :k].T @ white)
+    by_weight = np.einsum("alc,blw->abcw", slopes, gap)
+    change = transposed(moved) @ pull
+    change += np.tensordot(turned + transposed(turned), by_weight, 2)
+    curvature = np.einsum("alc,ab,bld->cd", slopes, weight, slopes)
+    return flat(np.linalg.inv(curvature) @ change)
+
+
 def _left_inverse(matrix: Array) -> Array:
     orthogonal, upper = np.linalg.qr(matrix)
     return np.linalg.solve(upper, orthogonal.T)
@@ -290,6 +330,7 @@ def three_steps(
     optimal: bool = False,
     rows: Array | None = None,
     tests: tuple[bool, bool] = (True, True),
+    pivot: bool = False,
 ) -> Estimate:
     """
     Estimate the model.
@@ -309,11 +350,16 @@ def three_steps(
         these rows, as in the paper. By default they apply in orthonormal bases.
     tests : (bool, bool)
         Whether to compute J₁ and J₂.
+    pivot : bool
+        Replace `rows` by those that pivoted QR picks from the loadings, which do
+        not depend on the order of the series, and add `_misfit` to C's influence.
     """
     (total, n), (k, p, q, m, ell) = y.shape, orders
     span, short = loading_span(y, p), project(y, p)
     basis, tilt = span.vectors, span.tilt(k)
     inside, outside = basis[:, :k], basis[:, k:]
+    if pivot and k:
+        rows = pivot_rows(inside)
     weights = _weights(basis, orders, rows)
     kernels = [kernel if optimal or wanted else None for wanted in tests]
 
@@ -321,6 +367,9 @@ def three_steps(
     c = solve(first, weights[0], kernels[0], optimal)
     if k == 0:  # nothing is endogenous, so least squares is the better estimator
         c = Solved(short.coefs.T, flat(outer(short.leverage, short.resid)), c.j)
+    elif pivot and p and not optimal:
+        extra = _misfit(first, c.beta, np.delete(basis, rows, axis=0), tilt)
+        c = c._replace(influence=c.influence + extra)
 
     x = flat(lags_of(y, 1, p, p))
     errors = y[p:] - x @ c.beta

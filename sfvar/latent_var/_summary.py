@@ -24,7 +24,8 @@ _NULLS = (
     "the factors follow a VAR(q).",
 )
 
-
+# Above these degrees of freedom, the chi-square test rejects too seldom.
+_MANY = 20
 _UNDERSIZED = (
     "With many moments, J's chi-square p-value is too large: use "
     "test_overid(pvalue='bootstrap')."
@@ -63,7 +64,7 @@ def hansen_test(inputs: Inputs, fit: Fit, j: Array, which: int) -> HypothesisTes
     if np.isnan(j[which]):
         reason = f"The moments' covariance is not positive definite; lower {option}."
         return no_test(name, null, reason)
-    return chi2_test(name, null, j[which], df, [_UNDERSIZED])
+    return chi2_test(name, null, j[which], df, [_UNDERSIZED] * (df > _MANY))
 
 
 def _facts(results: LatentFactorVARResults) -> list[tuple[str, Any]]:
@@ -114,18 +115,14 @@ def report(
         tables.append(("Identification of the three steps", steps))
         normalize = [names[i] for i in inputs.normalize]
         notes.append(f"The loadings of {listing(normalize)} are fixed at the identity.")
-    tests = [results.test_overid(e) for e in EQUATIONS[: 1 + bool(factors)]]
+    tests = [hansen_test(inputs, fit, results._j, i) for i in range(1 + bool(factors))]
     notes += [test._line() for test in tests]
-    if any(test.reason is None for test in tests):
+    if any(_UNDERSIZED in test.notes for test in tests):
         notes.append(_UNDERSIZED)
     if fit.llf is not None:
-        notes.append("J and the identification table describe the closed-form start.")
+        notes.append("J and the identification table describe the closed form.")
     elif factors and fit.covariance.maxlags == 0:
         notes.append("This covariance ignores the moments' serial correlation.")
-    if dropped := len(inputs.dropped):
-        notes.append(
-            f"Dropped {dropped:,} incomplete dates of {dropped + len(inputs.index):,}; "
-            "the rest are treated as consecutive."
-        )
+    notes += _diagnostics.dropped(inputs)
     notes += [text for text, _ in _diagnostics.problems(inputs, fit)]
     return Report("VAR with latent factors", _facts(results), tables, notes)

@@ -6,6 +6,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from sfvar._typing import Array
 from sfvar.numerics._var import spectral_radius
@@ -102,6 +103,11 @@ def triangle(entries: Array, size: int) -> Array:
     matrix = np.zeros((*entries.shape[:-1], size, size), entries.dtype)
     matrix[..., np.tri(size, dtype=bool)] = entries
     return matrix
+
+
+def pivot_rows(basis: Array) -> Array:
+    """Choose a well-conditioned square block of an orthonormal `basis`, by QR."""
+    return np.sort(linalg.qr(basis.T, mode="r", pivoting=True)[1][: basis.shape[1]])
 
 
 def is_positive_definite(matrix: Array) -> bool:

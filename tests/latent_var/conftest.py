@@ -1,3 +1,5 @@
+import numpy as np
+import pandas as pd
 import pytest
 
 from sfvar import LatentFactorVAR
@@ -23,6 +25,12 @@ def fitted(small):
 @pytest.fixture(scope="session")
 def fitted_large(large):
     return LatentFactorVAR(large.endog, 2).fit(2, 2)
+
+
+@pytest.fixture
+def volatilities(data_dir):
+    rv = pd.read_csv(data_dir / "tidy/oxfordman_rv_4indices.csv", index_col="date")
+    return np.log(rv.loc["2009-06":])
 
 
 @pytest.fixture(scope="session")

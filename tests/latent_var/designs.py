@@ -3,6 +3,8 @@ import warnings
 import numpy as np
 
 from sfvar import LatentFactorVAR
+from sfvar.latent_var._statespace import Likelihood, balanced
+from sfvar.latent_var._system import System
 
 LARGER = {
     "loadings": [[0.8, 0.5], [-0.8, -0.8], [1, 0], [0, 1]],
@@ -22,6 +24,17 @@ def true_params(sample):
     k = len(sample.sigma_v)
     blocks = sample.loadings[:-k], *map(np.hstack, (sample.coefs, sample.factor_coefs))
     return np.concatenate([block.ravel() for block in blocks])
+
+
+def true_system(sample):
+    return System(*(getattr(sample, name) for name in System._fields))
+
+
+def llf_from(system, res):
+    """The maximum that one climb from `system` reaches on the data of `res`."""
+    scale = res._fit.scale
+    likelihood = Likelihood(res._detrended("") / scale, balanced(system, scale)[0])
+    return likelihood.maximize(1000).llf - res.nobs * np.log(scale).sum()
 
 
 def quiet_fit(endog, k, *args, model=None, **options):

@@ -8,21 +8,79 @@ from sfvar import LatentFactorVAR
 from sfvar.latent_var import _steps
 from sfvar.latent_var._bootstrap import Bootstrap
 from sfvar.latent_var._responses import Shocks
-from sfvar.latent_var._system import System
 from sfvar.numerics._longrun import long_run_cov
 from sfvar.numerics._var import spectral_radius
 from sfvar.simulate import carlini_gagliardini
-from tests.latent_var.designs import quiet_fit, true_params
+from tests.latent_var.designs import llf_from, quiet_fit, true_params, true_system
 
 pytestmark = pytest.mark.slow
 BARTLETT = 1 - np.arange(10) / 10
+LAST = {"normalize": "y4"}
+
+
+@pytest.mark.parametrize("phi", [0.7, 0.95])
+def test_default_coverage_and_size(phi):
+    squares, covered, rejected, weak = [], [], [], []
+    for seed in range(2000):
+        sample = carlini_gagliardini(1000, factor_coefs=phi, rng=seed)
+        res = quiet_fit(sample.endog, 1, 1)
+        error = (res.params - true_params(sample)).to_numpy()
+        squares.append([part.mean() for part in np.split(error**2, [3, 19])])
+        hits = abs(error) < 1.96 * res.bse.to_numpy()
+        covered.append([part.mean() for part in np.split(hits, [3, 19])])
+        tests = res.test_overid(), res.test_overid("transition")
+        rejected.append([test.pvalue < 0.05 for test in tests])
+        weak.append(res.diagnostics["weak"].any())
+    coverage, size = np.mean(covered, axis=0), np.mean(rejected, axis=0)
+    print(phi, "RMSE", np.sqrt(np.mean(squares, axis=0)).round(3), end=" ")
+    print("coverage", coverage.round(3), "size", size.round(3), "weak", np.mean(weak))
+    assert coverage.min() >= 0.90
+    assert size.max() <= 0.08
+
+
+def test_default_power_against_an_omitted_factor():
+    loadings, power = [[0.5, 1], [0.8, -0.6], [-0.7, 0.4], [1, 0]], {}
+    for second in (-0.7, 0.7, 0.5):
+        design = {"loadings": loadings, "factor_coefs": np.diag([0.7, second])}
+        samples = (carlini_gagliardini(1000, rng=s, **design) for s in range(400))
+        pvalues = [quiet_fit(s.endog, 1, 1).test_overid().pvalue for s in samples]
+        power[second] = np.mean(np.array(pvalues) < 0.05)
+    print(power)
+    assert min(power[-0.7], power[0.7]) >= 0.8
+
+
+def test_qmle_with_a_persistent_factor():
+    rows = []
+    for seed in range(14):
+        sample = carlini_gagliardini(3000, factor_coefs=0.97, rng=seed)
+        res = quiet_fit(sample.endog, 1, 1, method="qmle")
+        assert res.converged
+        assert res.llf > llf_from(true_system(sample), res) - 1e-3
+        fits = res, quiet_fit(sample.endog, 1, 1)
+        squares = [np.mean((r.coefs - sample.coefs) ** 2) for r in fits]
+        rows.append([res.factor_coefs.item(), *squares])
+    phi, *squares = np.array(rows).T
+    print("Φ", phi.min(), phi.max(), "RMSE of C", np.sqrt(np.mean(squares, axis=1)))
+    assert abs(phi - 0.97).max() < 0.03
+
+
+def test_qmle_on_volatilities_ignores_the_normalisation(volatilities):
+    found = []
+    for name in (None, *volatilities):
+        options = {"normalize": name, "missing": "drop"}
+        res = quiet_fit(volatilities, 1, 2, method="qmle", model=options)
+        print(name, res.llf, res.converged, res.factor_coefs.item())
+        found.append(res.llf)
+    assert np.ptp(found) < 0.01
+    assert min(found) > -4900.5
 
 
 def test_estimates_rank_test_and_selection():
     errors, covered, rejected, right = [], [], [], []
     for seed in range(500):
         sample = carlini_gagliardini(5000, rng=seed)
-        res, model = quiet_fit(sample.endog, 1, 1), LatentFactorVAR(sample.endog)
+        res = quiet_fit(sample.endog, 1, 1, 1, 10, model=LAST)
+        model = LatentFactorVAR(sample.endog)
         errors.append(res.params - true_params(sample))
         covered.append(abs(errors[-1]) < 1.96 * res.bse)
         rejected.append(model.test_rank(1, 1).pvalue < 0.05)
@@ -47,8 +105,12 @@ def test_coverage_of_bootstrap_bands(nobs):
         res = quiet_fit(sample.endog, 1, 1)
         if not res.is_stable() or res.sigma_v.iloc[0, 0] <= 0:
             continue
-        system = System(*(getattr(sample, name) for name in System._fields))
+        system = true_system(sample)
         irf = res.irf(8, "bootstrap", reps=2, rng=seed)
+        try:
+            irf.stderr()
+        except ValueError:  # one of the two draws failed
+            continue
         errors.append((irf.irfs - Shocks(8, 5, 1.0, True).of(system))[1:])
         draws.extend((irf._bands._draws - irf.irfs)[:, 1:])
     low, high = np.quantile(draws, [0.025, 0.975], axis=0)
@@ -64,7 +126,8 @@ def test_size_of_the_bootstrap_j(nobs, lags):
     """It is estimated by pooling two draws from each sample."""
     found, draws = [], []
     for seed in range(400):
-        res = quiet_fit(carlini_gagliardini(nobs, rng=seed).endog, 1, 1, 1, lags, lags)
+        endog = carlini_gagliardini(nobs, rng=seed).endog
+        res = quiet_fit(endog, 1, 1, 1, lags, lags, model=LAST)
         if res.is_stable():
             bootstrap = Bootstrap(res._inputs, res._fit, 2, seed, 1, False)
             draws.extend(bootstrap.run(lambda e, y: e.closed_form(y, (1, 1))[0].j))

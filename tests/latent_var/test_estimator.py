@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy import linalg
 from statsmodels.stats.sandwich_covariance import S_hac_simple
 from statsmodels.tools.numdiff import approx_fprime
 from statsmodels.tsa.api import VAR
@@ -15,7 +16,9 @@ from sfvar.simulate import carlini_gagliardini
 from tests.latent_var import literal
 from tests.latent_var.designs import CORRELATED, LARGER, quiet_fit, true_params
 
-PAPER = {"standardize": False}
+
+def paper(k):
+    return {"standardize": False, "normalize": list(range(4 - k, 4))}
 
 
 def demeaned(sample, rows=None):
@@ -27,7 +30,7 @@ def demeaned(sample, rows=None):
     "orders", [(1, 1, 1, 10, 10), (2, 2, 2, 7, 5), (3, 1, 2, 6, 2)]
 )
 def test_estimates_are_the_papers(large, orders):
-    res = quiet_fit(large.endog, *orders, model=PAPER)
+    res = quiet_fit(large.endog, *orders, model=paper(orders[0]))
     expected = literal.estimate(demeaned(large), *orders)
     assert_allclose(res.params, expected["params"], atol=1e-8)
     assert_allclose(res.xi, expected["xi"], atol=1e-8)
@@ -39,10 +42,30 @@ def test_covariance_is_the_hac_of_the_numerical_influence(large):
     moved = literal.influence(
         lambda w: literal.estimate(y, *orders, w)["params"], len(y)
     )
-    res = quiet_fit(y, *orders, model=PAPER, cov_kwds={"maxlags": 5})
+    res = quiet_fit(y, *orders, model=paper(2), cov_kwds={"maxlags": 5})
     expected = S_hac_simple(moved, 5)
     size = np.sqrt(np.outer(np.diag(expected), np.diag(expected)))
     assert_allclose(res.cov_params() / size, expected / size, atol=1e-4)
+
+
+@pytest.mark.parametrize("orders", [(1, 1, 1, 3, 1), (2, 2, 1, 6, 1)])
+def test_default_covariance_of_c_is_exact_when_overidentified(large, orders):
+    y, (k, p) = demeaned(large, 200), orders[:2]
+    last = np.linalg.svd(literal.estimate(y, *orders)["a"])[0][:, :k]
+    rows = linalg.qr(last.T, pivoting=True)[2][:k]
+    y = y[:, np.argsort(np.isin(range(4), rows), kind="stable")]
+
+    def spillovers(w=None):
+        return literal.estimate(y, *orders, w)["matrices"][0].ravel()
+
+    expected = np.sqrt(np.diag(S_hac_simple(literal.influence(spillovers, 200), 5)))
+    options = {"cov_kwds": {"maxlags": 5}}
+    res = quiet_fit(y, *orders, model={"standardize": False}, **options)
+    block = slice(k * (4 - k), k * (4 - k) + 16 * p)
+    assert_allclose(res.params.iloc[block], spillovers(), atol=1e-8)
+    assert_allclose(res.bse.iloc[block], expected, rtol=1e-3)
+    first_order = quiet_fit(y, *orders, model=paper(k), **options).bse.iloc[block]
+    assert abs(first_order / expected - 1).max() > 0.05
 
 
 @pytest.mark.parametrize("k", [1, 2])
@@ -121,7 +144,7 @@ def test_optimal_weights_and_j_follow_the_paper(small):
     second = literal.estimate(y, *orders, omegas=(omega, None))
     (q_yz, q_xz), c = second["moments"][0], second["matrices"][0]
     gap = (q_yz - c @ q_xz).ravel("F")
-    res = quiet_fit(y, *orders, "optimal", model=PAPER, cov_kwds={"maxlags": 4})
+    res = quiet_fit(y, *orders, "optimal", model=paper(1), cov_kwds={"maxlags": 4})
     # The two differ by the derivative of the bases, times moments of order T^-1/2.
     assert (abs(res.coefs[0] - c).ravel() < 0.1 * res.bse.iloc[3:19]).all()
     assert abs(res.coefs[0] - start["matrices"][0]).max() > 0.02
@@ -132,7 +155,7 @@ def test_larger_design_converges_to_the_truth():
     errors = []
     for nobs in (2000, 50_000):
         sample = carlini_gagliardini(nobs, rng=1, **LARGER, **CORRELATED)
-        res = quiet_fit(sample.endog, 2, 2, 2)
+        res = quiet_fit(sample.endog, 2, 2, 2, instrument_lags=10)
         errors.append(np.sqrt(np.mean((res.params - true_params(sample)) ** 2)))
     assert errors[1] < min(errors[0] / 2, 0.03)
     assert (abs(res.params - true_params(sample)) < 4 * res.bse).all()
@@ -166,11 +189,11 @@ def test_no_spillovers():
     res = LatentFactorVAR(sample.endog, 1).fit(0)
     assert res.coefs.shape == (0, 4, 4)
     assert (abs(res.params - [0.5, 0.8, -0.7, 0.7]) < 3 * res.bse).all()
-    assert res.test_overid().df == 120
+    assert res.test_overid().df == 2 * 4 * 3
 
 
 def test_degrees_of_freedom_and_exact_identification(fitted_large, large):
-    assert fitted_large.test_overid("measurement").df == 10 * 4 * 2 - 2 * 16
+    assert fitted_large.test_overid("measurement").df == 5 * 4 * 2 - 2 * 16
     assert fitted_large.test_overid("transition").df == 4 * (10 - 2)
     exact = quiet_fit(large.endog, 2, 2, 2, 4, 2)
     assert "exactly identified" in exact.test_overid(pvalue="bootstrap").reason
@@ -222,9 +245,10 @@ def test_optimal_influence_includes_the_estimated_weights(large, step):
 )
 def test_units_means_and_order_do_not_matter(large, logs, shift, order, weighting):
     scale, endog = 10 ** np.array(logs), large.endog[:800]
-    base = quiet_fit(endog, 2, 2, 1, 5, 3, weighting)
+    named = {"normalize": ["y3", "y4"]}
+    base = quiet_fit(endog, 2, 2, 1, 5, 3, weighting, model=named)
     other = ((endog + shift) * scale).iloc[:, order]
-    res = quiet_fit(other, 2, 2, 1, 5, 3, weighting, model={"normalize": ["y3", "y4"]})
+    res = quiet_fit(other, 2, 2, 1, 5, 3, weighting, model=named)
     assert_allclose(res.tvalues[base.params.index], base.tvalues, atol=1e-5)
     back = np.argsort(order)
     coefs = res.coefs[:, back][:, :, back]

@@ -166,7 +166,7 @@ def test_bad_data(small):
 
 
 def test_more_moments_than_dates_give_no_test(small):
-    res = quiet_fit(small.endog[:100], 1, 1)
+    res = quiet_fit(small.endog[:100], 1, 1, instrument_lags=10)
     assert "lower instrument_lags" in res.test_overid().reason
 
 

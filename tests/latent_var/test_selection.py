@@ -1,5 +1,4 @@
 import numpy as np
-import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from statsmodels.stats.sandwich_covariance import S_hac_simple
@@ -94,9 +93,17 @@ def test_no_model_may_pass(large):
     assert "Raise maxlags" in " ".join(str(found).split())
 
 
-def test_realized_variances(data_dir):
-    rv = pd.read_csv(data_dir / "tidy/oxfordman_rv_4indices.csv", index_col="date")
+def test_realized_variances(volatilities):
     with pytest.warns(DataWarning, match="87 of 3,007"):
-        model = LatentFactorVAR(np.log(rv.loc["2009-06":]), missing="drop")
+        model = LatentFactorVAR(volatilities, missing="drop")
     assert len(model.endog) == 2920
     assert model.test_rank(4, 2).pvalue < 0.01 < model.test_rank(5, 2).pvalue
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_selected_orders_can_be_fitted(volatilities):
+    order = LatentFactorVAR(volatilities, missing="drop").select_order(6).selected
+    k, p, q = order.values()
+    assert 4 * p > 10 * (4 - k)  # ten instrument lags would not do
+    res = LatentFactorVAR(volatilities, k, missing="drop").fit(p, q)
+    assert np.isfinite(res.bse).all()

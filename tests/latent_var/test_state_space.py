@@ -9,9 +9,8 @@ from statsmodels.tsa.vector_ar.var_model import var_acf
 
 from sfvar import LatentFactorVAR
 from sfvar.latent_var._statespace import Likelihood, balanced
-from sfvar.latent_var._system import System
 from sfvar.simulate import carlini_gagliardini
-from tests.latent_var.designs import quiet_fit, true_params
+from tests.latent_var.designs import llf_from, quiet_fit, true_params, true_system
 
 
 def toeplitz_cov(system, size):
@@ -26,7 +25,7 @@ def toeplitz_cov(system, size):
 
 
 def likelihood_of(sample, rows):
-    system = System(*(getattr(sample, name) for name in System._fields))
+    system = true_system(sample)
     return Likelihood(sample.endog.to_numpy()[:rows], balanced(system, np.ones(4))[0])
 
 
@@ -108,6 +107,15 @@ def test_qmle_ignores_units_and_the_normalisation(small):
     assert_allclose(res.llf + 999 * np.log(100), base.llf)
     assert_allclose(res.coefs[0, 1:, 1:], base.coefs[0, 1:, 1:], atol=1e-4)
     assert_allclose(res.bse["L1.f1.f1"], base.bse["L1.f1.f1"], rtol=1e-2)
+
+
+def test_qmle_gets_past_a_local_maximum():
+    sample = carlini_gagliardini(1000, factor_coefs=0.97, rng=10)
+    res = quiet_fit(sample.endog, 1, 1, method="qmle")
+    start = quiet_fit(sample.endog, 1, 1)._fit.system
+    assert llf_from(start, res) < res.llf - 0.5
+    assert_allclose(res.llf, llf_from(true_system(sample), res), atol=1e-3, rtol=0)
+    assert abs(res.factor_coefs.item() - 0.97) < 0.03
 
 
 def test_stopping_early_is_reported(small):
