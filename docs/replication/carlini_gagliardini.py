@@ -122,7 +122,7 @@ def convergence(study):
 def one_band(rng, nobs):
     """Give the coverage of delta-method bands at horizons 1 to 8."""
     true = simulate(nobs, rng=rng)
-    irf = sfvar.LatentFactorVAR(true.endog, 1).fit(1).irf(8)
+    irf = sfvar.LatentFactorVAR(true.endog, 1, normalize="y4").fit(1, 1, 10).irf(8)
     if "f1" not in irf.shock_names:  # the estimate of its variance is negative
         return [np.nan] * 4
     path = np.array([np.linalg.matrix_power(true.coefs[0], h) for h in range(9)])
@@ -148,7 +148,9 @@ def bands(study):
                 head | {"spillovers": average(pair[0]), "factor": average(pair[1])}
             )
     note = "Means over series and horizons up to 8; simulation errors in parentheses."
-    study.table("carlini_bands", "Coverage of 95% delta-method bands", rows, note)
+    study.table(
+        "carlini_bands", "Coverage of 95% delta-method bands, M = L = 10", rows, note
+    )
 
 
 def one_selection(rng, nobs):

@@ -16,7 +16,11 @@ def main():
     endog = carlini_gagliardini(5000, rng=0).endog
 
     def fit(method):
-        return sfvar.LatentFactorVAR(endog, 1).fit(1, method=method).bse
+        return (
+            sfvar.LatentFactorVAR(endog, 1, normalize="y4")
+            .fit(1, 1, 10, 10, method=method)
+            .bse
+        )
 
     calls = {"closed form": lambda: fit("iv"), "VAR.fit(2)": lambda: VAR(endog).fit(2)}
     # Rounds alternate, so that a busy spell slows every contender alike.
