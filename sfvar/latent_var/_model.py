@@ -94,7 +94,7 @@ class LatentFactorVAR(PanelModel):
         relative to the last K series, while the weights rest on K series that
         pivoted QR picks from the loadings. The order of the columns then affects
         only how the factors are scaled and labelled. The default's standard errors
-        also carry a finite-sample term (Hall and Inoue, 2003).
+        also allow for moments that miss zero in the sample.
     standardize : bool
         Measure each series by the standard deviation of its one-step prediction
         error while estimating, so that results do not depend on units. They are

@@ -264,9 +264,9 @@ def _misfit(step: Equation, beta: Array, rest: Array, tilt: Array) -> Array:
     """
     Give the influence on step two's β that arises as its moments miss zero.
 
-    The errors in the moments' slopes and in the identity weights then move β too
-    (Hall and Inoue, 2003). That vanishes in the limit, but not with instruments of
-    modest strength. `rest` is the basis without the rows that the weights rest on.
+    The errors in the moments' slopes and in the identity weights then move β too.
+    That vanishes in the limit, but matters with instruments of modest strength.
+    `rest` is the basis without the rows that the weights rest on.
     """
     (total, free, k), (count, width), z = tilt.shape, beta.shape, step.instruments
     slopes = (z.T @ step.right / len(z)).reshape(free, -1, count)

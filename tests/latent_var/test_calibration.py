@@ -11,7 +11,13 @@ from sfvar.latent_var._responses import Shocks
 from sfvar.numerics._longrun import long_run_cov
 from sfvar.numerics._var import spectral_radius
 from sfvar.simulate import carlini_gagliardini
-from tests.latent_var.designs import llf_from, quiet_fit, true_params, true_system
+from tests.latent_var.designs import (
+    LARGER,
+    llf_from,
+    quiet_fit,
+    true_params,
+    true_system,
+)
 
 pytestmark = pytest.mark.slow
 BARTLETT = 1 - np.arange(10) / 10
@@ -38,15 +44,25 @@ def test_default_coverage_and_size(phi):
     assert size.max() <= 0.08
 
 
+def j1_power(loadings, second):
+    """Fit one factor to 400 samples of two, whose roots are .7 and `second`."""
+    design = {"loadings": loadings, "factor_coefs": np.diag([0.7, second])}
+    samples = (carlini_gagliardini(1000, rng=seed, **design) for seed in range(400))
+    pvalues = [quiet_fit(s.endog, 1, 1).test_overid().pvalue for s in samples]
+    return float(np.mean(np.array(pvalues) < 0.05))
+
+
 def test_default_power_against_an_omitted_factor():
-    loadings, power = [[0.5, 1], [0.8, -0.6], [-0.7, 0.4], [1, 0]], {}
-    for second in (-0.7, 0.7, 0.5):
-        design = {"loadings": loadings, "factor_coefs": np.diag([0.7, second])}
-        samples = (carlini_gagliardini(1000, rng=s, **design) for s in range(400))
-        pvalues = [quiet_fit(s.endog, 1, 1).test_overid().pvalue for s in samples]
-        power[second] = np.mean(np.array(pvalues) < 0.05)
+    loadings = [[0.5, 1], [0.8, -0.6], [-0.7, 0.4], [1, 0]]
+    power = [j1_power(loadings, second) for second in (-0.7, 0.7, 0.5)]
     print(power)
-    assert min(power[-0.7], power[0.7]) >= 0.8
+    assert min(power[:2]) >= 0.8
+
+
+def test_power_where_the_omitted_factor_is_harder_to_see():
+    power = [j1_power(LARGER["loadings"], second) for second in (-0.7, 0.7)]
+    print(power)
+    assert min(power) > 0.1
 
 
 def test_qmle_with_a_persistent_factor():
