@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sfvar._typing import Array
-from sfvar.latent_var._statespace import Likelihood, Maximum
+from sfvar.latent_var._statespace import Likelihood, Maximum, balanced
 from sfvar.latent_var._steps import Orders, default_instrument_lags, three_steps
 from sfvar.latent_var._system import System, disturbances
 
@@ -13,6 +13,8 @@ from sfvar.latent_var._system import System, disturbances
 _SAME = 1e-3
 # A start's factors have this root, and this share of the leading components' variance.
 _ROOT = _SHARE = 0.9
+# Loadings that start with length one have turned far when they are this long.
+_FAR = 3.0
 
 
 def _persistent(y: Array, coefs: Array, orders: Orders) -> System:
@@ -48,14 +50,34 @@ def starts(y: Array, closed_form: System, orders: Orders) -> list[System]:
     return [closed_form, *(_persistent(y, coefs, orders) for coefs in spillovers)]
 
 
+def climb(y: Array, start: System, maxiter: int) -> tuple[Likelihood, Maximum]:
+    """
+    Go up to one maximum.
+
+    The likelihood's coordinates degenerate as B turns away from the start's. So a
+    search that has gone far, or has stalled, goes on in coordinates centred anew.
+    """
+    likelihood = Likelihood(y, start)
+    found, gain = likelihood.maximize(maxiter), np.inf
+    while found.iterations < maxiter and gain > 1e-6:
+        system = likelihood.build(found.point)
+        if (
+            found.converged
+            and np.linalg.norm(system.loadings, axis=0).max(initial=0) < _FAR
+        ):
+            break
+        likelihood = Likelihood(y, balanced(system, np.ones(y.shape[1]))[0], mend=False)
+        more = likelihood.maximize(maxiter - found.iterations)
+        gain = more.llf - found.llf
+        found = more._replace(iterations=found.iterations + more.iterations)
+    return likelihood, found
+
+
 def search(
     y: Array, closed_form: System, orders: Orders, maxiter: int
 ) -> tuple[Likelihood, Maximum]:
     """Climb from every start, and keep the highest point, converged or not."""
-    climbs = []
-    for start in starts(y, closed_form, orders):
-        likelihood = Likelihood(y, start)
-        climbs.append((likelihood, likelihood.maximize(maxiter)))
+    climbs = [climb(y, start, maxiter) for start in starts(y, closed_form, orders)]
     highest = max(found.llf for _, found in climbs)
-    tied = [climb for climb in climbs if climb[1].llf > highest - _SAME]
-    return max(tied, key=lambda climb: climb[1].converged)
+    tied = [pair for pair in climbs if pair[1].llf > highest - _SAME]
+    return max(tied, key=lambda pair: pair[1].converged)

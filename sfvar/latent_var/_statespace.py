@@ -143,19 +143,21 @@ class Likelihood:
     The quasi-likelihood of `y`, given its first p rows, around a `balanced` start.
 
     The parameters are X in ``B = B₀ + N X`` (N spans the complement of B₀), C, Φ
-    and the Cholesky factors of Σ_u and Σ_v.
+    and the Cholesky factors of Σ_u and Σ_v. With `mend`, the start is moved away
+    from unit roots and singular covariances.
     """
 
-    def __init__(self, y: Array, start: System) -> None:
+    def __init__(self, y: Array, start: System, mend: bool = True) -> None:
         n, k = start.loadings.shape
         p, q = len(start.coefs), len(start.factor_coefs)
         self.y, self.lagged = y, flat(lags_of(y, 1, p, p))
         self.inside = start.loadings
         self.outside = np.linalg.qr(start.loadings, mode="complete")[0][:, k:]
         self.shapes = (n - k, k), (p, n, n), (q, k, k), (n * (n + 1) // 2,), (-1,)
-        phi = damped(start.factor_coefs)
+        phi = damped(start.factor_coefs) if mend else start.factor_coefs
         # A variance that starts at zero would stay there.
-        roots = [np.linalg.cholesky(floored(s, 0.02)) for s in start[3:]]
+        floor = 0.02 if mend else 1e-10
+        roots = [np.linalg.cholesky(floored(s, floor)) for s in start[3:]]
         self.start = self._pack(np.zeros((n - k, k)), start.coefs, phi, *roots)
 
     @staticmethod
@@ -197,18 +199,8 @@ class Likelihood:
         return scores, (information + information.T) / 2
 
     def maximize(self, maxiter: int) -> Maximum:
-        """Climb from the start, afresh if the search stalls while still rising."""
-        found = self._climb(self.start, maxiter)
-        while not found.converged and found.iterations < maxiter:
-            more = self._climb(found.point, maxiter - found.iterations)
-            gain = more.llf - found.llf
-            found = more._replace(iterations=found.iterations + more.iterations)
-            if gain < 1e-6:
-                break
-        return found
-
-    def _climb(self, start: Array, maxiter: int) -> Maximum:
         """Run BFGS, in coordinates whose units are about one standard error."""
+        start = self.start
         scores = self.curvature(start)[0]
         outer = scores.T @ scores + 1e-3 * len(scores) * np.eye(len(start))
         units = np.linalg.inv(np.linalg.cholesky(outer))
