@@ -359,7 +359,7 @@ def three_steps(
     basis, tilt = span.vectors, span.tilt(k)
     inside, outside = basis[:, :k], basis[:, k:]
     if pivot and k:
-        rows = pivot_rows(inside)
+        rows = pivots = pivot_rows(inside)
     weights = _weights(basis, orders, rows)
     kernels = [kernel if optimal or wanted else None for wanted in tests]
 
@@ -368,7 +368,7 @@ def three_steps(
     if k == 0:  # nothing is endogenous, so least squares is the better estimator
         c = Solved(short.coefs.T, flat(outer(short.leverage, short.resid)), c.j)
     elif pivot and p and not optimal:
-        extra = _misfit(first, c.beta, np.delete(basis, rows, axis=0), tilt)
+        extra = _misfit(first, c.beta, np.delete(basis, pivots, axis=0), tilt)
         c = c._replace(influence=c.influence + extra)
 
     x = flat(lags_of(y, 1, p, p))
