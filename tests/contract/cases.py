@@ -291,7 +291,7 @@ CASES = [
         {"k_factors": 1, "normalize": "rate"},
         VAR,
         sample=latent_panel,
-        fit_options=lambda d: {"maxlags": 1},
+        fit_options=lambda d: {"maxlags": 1, "instrument_lags": 10},
         cov_types=("HAC", "HC0", "HC1"),
         attributes=("loadings", "coefs", "factor_coefs", "sigma_u", "sigma_v"),
         calls={
