@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from sfvar import DataWarning
 from sfvar.data import _dates
 
 STYLES = {
@@ -157,7 +158,8 @@ def test_a_join_puts_each_value_in_its_own_period(data, freq, year):
 
 
 def test_weeks_join_whatever_day_dates_them_and_days_whatever_the_hour():
-    assert joined(dates("W-FRI"), dates("W-MON")) == list(range(30))
+    with pytest.warns(DataWarning, match="leaves open"):
+        assert joined(dates("W-FRI"), dates("W-MON")) == list(range(30))
     assert joined(dates("D") + pd.Timedelta("16h"), dates("B", 6)) == [0, 1, 2, 3, 4, 7]
 
 
