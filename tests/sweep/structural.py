@@ -129,7 +129,7 @@ def scheme(case, keys, disguise):
         "MaxShare": schemes.MaxShare(a, range(8), levels=case.levels),
         "Signs": schemes.Signs(signs, range(2), 0, levels=case.levels, draws=40),
         "Heteroskedasticity": schemes.Heteroskedasticity(disguise.date("2000-01")),
-        "own": Lasting(a),
+        "own": Lasting(first),
     }[case.scheme]
 
 

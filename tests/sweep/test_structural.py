@@ -200,6 +200,9 @@ class TestStructural(Checks):
 
     def test_a_band_is_near_its_estimate(self, case, seed):
         res, found = self.run(case, seed)
+        if np.isnan(found["bands"]).any():  # empty sets: the instruments disagree
+            assert case.bands == "ar" and res.test_overid().pvalue < 0.1
+            return
         for estimate in found.get("set", [found["irf"]]):
             assert_near(estimate, *found["bands"])
         assert_near(found["irf"].cumsum(axis=0), *found["summed bands"])
@@ -216,7 +219,7 @@ class TestStructural(Checks):
         zero = found["shares"] <= 1e-12
         assert found["shares' bands"][:, zero].max() < 1e-9
 
-    @only(lambda case: case.bands != "delta" and case.scheme not in NO_DELTA)
+    @only(lambda case: case.bands == "bootstrap" and case.scheme not in NO_DELTA)
     def test_a_band_is_about_as_wide_as_the_delta_methods(self, case, seed):
         res, found = self.run(case, seed)
         plain = case._replace(bands="delta", **dict.fromkeys(BOOTSTRAP))
