@@ -10,13 +10,12 @@ from sfvar._warnings import (
     WeakIdentificationWarning,
     WeakInstrumentWarning,
 )
-from sfvar.base import _results
-from sfvar.base._forecast import Forecast
-from sfvar.base._hypothesis import ConfidenceSet, HypothesisTest, Selection
-from sfvar.base._response_plots import plot_irfs
-from sfvar.base._responses import ImpulseResponses
-from sfvar.base._results import load
-from sfvar.base._tables import tabulate
+from sfvar.base.display.tables import tabulate
+from sfvar.base.forecast import Forecast
+from sfvar.base.hypothesis import ConfidenceSet, HypothesisTest, Selection
+from sfvar.base.response_plots import plot_irfs
+from sfvar.base.responses import ImpulseResponses
+from sfvar.base.results import load, restore
 from sfvar.data import (
     FredData,
     aggregate_instruments,
@@ -103,4 +102,4 @@ __all__ = [
 
 def _restore(version: int, state: dict[str, _Any]) -> _Any:
     # Every saved file names this function, so it can never move.
-    return _results.restore(version, state)
+    return restore(version, state)

@@ -12,15 +12,40 @@ import pandas as pd
 from sfvar._limits import check_choice
 from sfvar._typing import Array
 from sfvar._warnings import DataWarning, warn
-from sfvar.data import _calendar, _dates, _frames
 from sfvar.data._transform import checked_frame, shaped_like
+from sfvar.data.calendar import (
+    WEEKDAYS,
+    bound_fiscal_periods,
+    clock_times,
+    days_of,
+    first_month,
+    fiscal_cure,
+    in_zone_of,
+    looks_fiscal,
+    report_open_weeks,
+    states_its_weeks,
+    usual_weekday,
+    week_end,
+    week_numbers,
+    weeks_holding,
+)
+from sfvar.data.dates import (
+    FREQUENCY_NAMES,
+    check_index,
+    format_date,
+    format_span,
+    frequency,
+    is_dated,
+    ordinals,
+)
+from sfvar.data.frames import as_frame, check_finite, is_labelled, position, to_pandas
 
 _MONTHS = {"M": 1, "Q": 3, "Y": 12}
 _SPELLINGS = {
     "M": ("M", "MS", "ME", "month", "monthly"),
     "Q": ("Q", "QS", "QE", "quarter", "quarterly"),
     "Y": ("Y", "YS", "YE", "A", "year", "yearly", "annual"),
-    "W": ("W", "week", "weekly", *(f"W-{day}" for day in _calendar.WEEKDAYS)),
+    "W": ("W", "week", "weekly", *(f"W-{day}" for day in WEEKDAYS)),
     "B": ("B", "business-daily"),
     "D": ("D", "day", "daily"),
 }
@@ -33,7 +58,7 @@ _SUMMARIES = {
 
 
 def _require_dates(index: pd.Index, what: str) -> None:
-    if not _dates.is_dated(index):
+    if not is_dated(index):
         raise ValueError(
             f"{what} has no dates. Give it a DatetimeIndex or a PeriodIndex, as "
             "sfvar.read_table does."
@@ -82,10 +107,10 @@ def to_quarterly(data: Any, how: Any = "mean") -> Any:
     """
     frame = checked_frame(data, "data", regular=False)
     _require_dates(frame.index, "data")
-    if (freq := _dates.frequency(frame.index)) != "M":
+    if (freq := frequency(frame.index)) != "M":
         raise ValueError(
             f"to_quarterly takes monthly data, and these dates are "
-            f"{_dates.FREQUENCY_NAMES[freq]}. Sum announcements with "
+            f"{FREQUENCY_NAMES[freq]}. Sum announcements with "
             "sfvar.aggregate_instruments; average days with DataFrame.resample."
         )
     names = frame.columns.tolist()
@@ -93,8 +118,8 @@ def to_quarterly(data: Any, how: Any = "mean") -> Any:
     if isinstance(how, Mapping | pd.Series):
         rules = ["mean"] * len(names)
         for name, rule in how.items():
-            rules[_frames.position(name, names, "how")] = rule
-    periods = _dates.ordinals(frame.index, "M")
+            rules[position(name, names, "how")] = rule
+    periods = ordinals(frame.index, "M")
     blocks, index = _blocks(frame.to_numpy(), periods, 3, "Q", frame.index)
     columns = {
         name: _SUMMARIES[check_choice(rule, "how", tuple(_SUMMARIES))](blocks[..., j])
@@ -105,15 +130,15 @@ def to_quarterly(data: Any, how: Any = "mean") -> Any:
 
 def _target(freq: Any) -> tuple[str, pd.Index | None]:
     """Read a frequency from its name or from a panel's dates; give those too."""
-    index = _frames.to_pandas(freq).index if _frames.is_labelled(freq) else freq
+    index = to_pandas(freq).index if is_labelled(freq) else freq
     if not isinstance(index, pd.Index):
         index = None
     else:
-        index = _dates.check_index(index, "freq", regular=False)
+        index = check_index(index, "freq", regular=False)
         _require_dates(index, "freq")
-        own = _dates.frequency(index)
-        freq = _dates.FREQUENCY_NAMES[own]
-        if len(index) > 2 and (step := np.diff(_dates.ordinals(index, own)).min()) > 1:
+        own = frequency(index)
+        freq = FREQUENCY_NAMES[own]
+        if len(index) > 2 and (step := np.diff(ordinals(index, own)).min()) > 1:
             freq = f"every {step} periods ({freq})" if own else freq
     for key, spellings in _SPELLINGS.items():
         if isinstance(freq, str) and freq.lower() in map(str.lower, spellings):
@@ -132,31 +157,31 @@ class _Days:
         self.last = self.dated = 6
         self.open = np.busdaycalendar("1111100" if target == "B" else "1111111")
         if target == "W" and panel is not None:
-            self.last = _calendar.week_end(panel)
-            self.dated = _calendar.usual_weekday(panel)
+            self.last = week_end(panel)
+            self.dated = usual_weekday(panel)
         elif target == "W" and "-" in freq:
-            self.last = self.dated = _calendar.WEEKDAYS.index(freq[2:].upper())
+            self.last = self.dated = WEEKDAYS.index(freq[2:].upper())
         elif panel is not None:
-            days = _calendar.days_of(panel)
+            days = days_of(panel)
             closed = np.setdiff1d(np.arange(days[0], days[-1]), days)
             self.open = np.busdaycalendar(self.open.weekmask, closed)
         self.origin = np.busday_offset("1970-01-01", 0, "forward", busdaycal=self.open)
 
     def _dated_alike(self, dates: pd.Index) -> pd.Index:
         """Date weekly periods by their first days, if the panel's plain dates are."""
-        weeks = isinstance(dates, pd.PeriodIndex) and _calendar.states_its_weeks(dates)
-        if not weeks or _calendar.states_its_weeks(self.panel):
+        weeks = isinstance(dates, pd.PeriodIndex) and states_its_weeks(dates)
+        if not weeks or states_its_weeks(self.panel):
             return dates
-        starts = _calendar.clock_times(dates, "start")
-        return starts if _calendar.usual_weekday(starts) == self.dated else dates
+        starts = clock_times(dates, "start")
+        return starts if usual_weekday(starts) == self.dated else dates
 
     def number(self, dates: pd.Index) -> Array:
         """Number the week that holds each date, or the first open day from it."""
         if self.target == "W" and self.panel is not None:
-            return _calendar.weeks_holding(self._dated_alike(dates), self.panel)
-        days = _calendar.days_of(dates)
+            return weeks_holding(self._dated_alike(dates), self.panel)
+        days = days_of(dates)
         if self.target == "W":
-            return _calendar.week_numbers(days, self.last)
+            return week_numbers(days, self.last)
         days = np.busday_offset(days, 0, "forward", busdaycal=self.open)
         return np.busday_count(self.origin, days, busdaycal=self.open)
 
@@ -170,7 +195,7 @@ class _Days:
         index = pd.DatetimeIndex(stamps, freq="infer", name=like.name)
         if not any(isinstance(x, pd.PeriodIndex) for x in (like, self.panel)):
             return index
-        week = f"W-{_calendar.WEEKDAYS[self.last]}"
+        week = f"W-{WEEKDAYS[self.last]}"
         return index.to_period(week if self.target == "W" else "D")
 
     def report_open_weeks(self, frame: pd.DataFrame, span: Array) -> None:
@@ -178,15 +203,15 @@ class _Days:
         if self.target == "W" and self.panel is not None:
             dates = self._dated_alike(frame.index)
             events = dates[frame.fillna(0).to_numpy().any(axis=1)]
-            _calendar.report_open_weeks(events, self.panel, span, "instruments")
+            report_open_weeks(events, self.panel, span, "instruments")
 
     def report_closed(self, frame: pd.DataFrame) -> None:
         """Warn of surprises on days that have no row."""
-        closed = ~np.is_busday(_calendar.days_of(frame.index), busdaycal=self.open)
+        closed = ~np.is_busday(days_of(frame.index), busdaycal=self.open)
         if (moved := closed & frame.fillna(0).to_numpy().any(axis=1)).any():
             warn(
                 f"Announcements on closed days ({moved.sum()} in all, first "
-                f"{_dates.format_date(frame.index[moved.argmax()])}) were counted on "
+                f"{format_date(frame.index[moved.argmax()])}) were counted on "
                 "the next open day. Drop or redate them if that is wrong.",
                 DataWarning,
             )
@@ -194,11 +219,11 @@ class _Days:
 
 def _own_unit(dates: pd.Index, target: str) -> tuple[str, bool]:
     """Give the period that one row covers at most, and whether rows are periods."""
-    own = _dates.frequency(dates)
+    own = frequency(dates)
     if own not in ("M", "Q", "2Q", "Y"):
         return "M", False
     # A few events that happen to lie whole quarters apart are still events.
-    steps = np.diff(_dates.ordinals(dates, own))
+    steps = np.diff(ordinals(dates, own))
     if (
         not isinstance(dates, pd.PeriodIndex)
         and np.median(steps if len(steps) else 1) > 1
@@ -208,8 +233,8 @@ def _own_unit(dates: pd.Index, target: str) -> tuple[str, bool]:
         return own, True
     if own == "2Q" or _MONTHS[own] > _MONTHS.get(target, 0):
         raise ValueError(
-            f"instruments are {_dates.FREQUENCY_NAMES[own]}, and cannot be split into "
-            f"{_dates.FREQUENCY_NAMES[target]} values. Lower the panel's frequency "
+            f"instruments are {FREQUENCY_NAMES[own]}, and cannot be split into "
+            f"{FREQUENCY_NAMES[target]} values. Lower the panel's frequency "
             "instead, as sfvar.to_quarterly does."
         )
     return own, True
@@ -217,12 +242,12 @@ def _own_unit(dates: pd.Index, target: str) -> tuple[str, bool]:
 
 def _fiscal_shift(dates: pd.Index, unit: str, target: str, panel: Any) -> int:
     """Count the rows by which a panel's fiscal periods start before the calendar's."""
-    month = _calendar.first_month(panel, target)
+    month = first_month(panel, target)
     if unit == "M":
         return -month % _MONTHS[target]
-    if month and (unit, _calendar.first_month(dates, unit)) != (target, month):
+    if month and (unit, first_month(dates, unit)) != (target, month):
         raise ValueError(
-            f"instruments are {_dates.FREQUENCY_NAMES[unit]}, and only months or "
+            f"instruments are {FREQUENCY_NAMES[unit]}, and only months or "
             "events can be summed to the fiscal periods of freq. Pass those."
         )
     return 0
@@ -230,20 +255,20 @@ def _fiscal_shift(dates: pd.Index, unit: str, target: str, panel: Any) -> int:
 
 def _report_fiscal(dates: pd.Index, unit: str, target: str, panel: Any) -> None:
     """Warn of plain dates that suggest fiscal periods, as sums follow the calendar."""
-    fiscal = _calendar.looks_fiscal(dates, unit)
+    fiscal = looks_fiscal(dates, unit)
     if panel is not None:
-        fiscal |= _calendar.looks_fiscal(panel, target)
+        fiscal |= looks_fiscal(panel, target)
         if target == "Y" and unit != "Y" and isinstance(panel, pd.DatetimeIndex):
             fiscal |= panel[0].month in (6, 7)  # the middle of a year, or its edge
         fiscal |= unit == target and any(
-            _calendar.bound_fiscal_periods(*pair, target)
+            bound_fiscal_periods(*pair, target)
             for pair in ((dates, panel), (panel, dates))
         )
     if fiscal:
         warn(
             "The dates of instruments and freq leave open whether the periods are "
             "fiscal. Instruments were summed within the calendar's periods. "
-            + _calendar.fiscal_cure(target),
+            + fiscal_cure(target),
             DataWarning,
         )
 
@@ -274,15 +299,15 @@ def _inside(observed: Array) -> Array:
 
 
 def _sorted_events(instruments: Any) -> pd.DataFrame:
-    frame = _frames.as_frame(instruments, "instruments", "z")
+    frame = as_frame(instruments, "instruments", "z")
     # Announcements may share a day, and a sum does not depend on their order.
     if not frame.index.hasnans:
         frame = frame.sort_index(kind="stable")
     codes, labels = pd.factorize(frame.index, use_na_sentinel=False)
-    dates = _dates.check_index(labels, "instruments", regular=False)
+    dates = check_index(labels, "instruments", regular=False)
     _require_dates(dates, "instruments")
     frame.index = dates[codes].rename(frame.index.name)
-    _frames.check_finite(frame, "instruments", None)
+    check_finite(frame, "instruments", None)
     return frame
 
 
@@ -338,15 +363,15 @@ def aggregate_instruments(
     missing = check_choice(missing, "missing", ("propagate", "zero"))
     frame = _sorted_events(instruments)
     if panel is not None:
-        frame.index = _calendar.in_zone_of(frame.index, panel, "instruments")
+        frame.index = in_zone_of(frame.index, panel, "instruments")
     unit, periodic = _own_unit(frame.index.unique(), target)
     days = None if target in _MONTHS else _Days(target, freq, panel)
-    number = partial(_dates.ordinals, freq=unit) if days is None else days.number
+    number = partial(ordinals, freq=unit) if days is None else days.number
     periods, values = number(frame.index), frame.to_numpy()
     if periodic and frame.index.has_duplicates:
         warn(
-            f"instruments are {_dates.FREQUENCY_NAMES[unit]}, yet "
-            f"{_dates.format_date(frame.index[frame.index.duplicated()][0])} has "
+            f"instruments are {FREQUENCY_NAMES[unit]}, yet "
+            f"{format_date(frame.index[frame.index.duplicated()][0])} has "
             "several rows. They were summed: check that they are not copies.",
             DataWarning,
         )
@@ -355,12 +380,12 @@ def aggregate_instruments(
     if first > min(last, periods[-1]) or last < periods[0]:
         raise ValueError(
             "start and end leave none of the dates of instruments "
-            f"({_dates.format_span(frame.index.unique())}). Check both."
+            f"({format_span(frame.index.unique())}). Check both."
         )
     if periodic and (gaps := np.diff(periods) > 1).any():
         warn(
-            f"instruments are {_dates.FREQUENCY_NAMES[unit]}, but have no row for some "
-            f"periods, first after {_dates.format_date(frame.index[gaps.argmax()])}. "
+            f"instruments are {FREQUENCY_NAMES[unit]}, but have no row for some "
+            f"periods, first after {format_date(frame.index[gaps.argmax()])}. "
             "These count as no surprise; if they are unknown, add rows of NaN.",
             DataWarning,
         )
@@ -372,7 +397,7 @@ def aggregate_instruments(
         i, j = np.argwhere(holes)[0]
         warn(
             f"{holes.sum()} announcements have no value, first {frame.columns[j]!r} on "
-            f"{_dates.format_date(frame.index[i])}, so their periods are missing. Pass "
+            f"{format_date(frame.index[i])}, so their periods are missing. Pass "
             "missing='zero' to count them as no surprise.",
             DataWarning,
         )
@@ -398,7 +423,7 @@ def aggregate_instruments(
         _report_fiscal(frame.index, unit, target, panel)
         blocks, index = _blocks(sums, span, size, target, frame.index)
         sums = blocks.sum(axis=1)
-        if panel is not None and _calendar.first_month(panel, target):
+        if panel is not None and first_month(panel, target):
             starts = (
                 index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
             )

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from sfvar.data._dates import holds_dates
+from sfvar.data.dates import holds_dates
 
 
 def _from_polars(column: Any) -> pd.Series:

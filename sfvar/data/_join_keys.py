@@ -9,16 +9,28 @@ import pandas as pd
 
 from sfvar._typing import Array
 from sfvar._warnings import DataWarning, warn
-from sfvar.data import _calendar
-from sfvar.data._calendar import (
+from sfvar.data.calendar import (
     FREQUENCY_NAMES,
     MONTHS,
+    bound_fiscal_periods,
     clock_times,
+    dating_month,
     days_of,
     first_month,
+    fiscal_cure,
+    format_date,
     frequency,
+    in_zone_of,
+    is_intraday,
+    looks_fiscal,
     ordinals,
+    report_open_weeks,
+    states_its_weeks,
+    usual_days,
+    usual_weekday,
+    week_cure,
     week_numbers,
+    weeks_holding,
 )
 
 Keys = tuple[Array, Array]
@@ -44,7 +56,7 @@ def date_keys(
 
     `filled` marks the dates of `own` that have a value, if not all do.
     """
-    own = _calendar.in_zone_of(own, index, what)
+    own = in_zone_of(own, index, what)
     if (keys := _edge_keys(own, index)) is not None:
         return keys
     if (keys := _edge_keys(index, own)) is not None:
@@ -58,8 +70,8 @@ def date_keys(
         return _week_keys(own, index, what)
     if ours == "W" and theirs is None and not _evenly_spaced(own):
         events, wanted = own if filled is None else own[filled], ordinals(index, "W")
-        _calendar.report_open_weeks(events, index, wanted, what)
-        return _calendar.weeks_holding(own, index), wanted
+        report_open_weeks(events, index, wanted, what)
+        return weeks_holding(own, index), wanted
     if ours not in MONTHS and ours != "W" and theirs not in MONTHS:
         return _day_keys(own, index)
     if theirs != ours:
@@ -82,10 +94,10 @@ def _month_keys(own: pd.Index, index: pd.Index, freq: str, what: str) -> Keys:
     """Join months, quarters or years, of which plain dates may be fiscal ones."""
     keys, wanted = ordinals(own, freq), ordinals(index, freq)
     size = MONTHS[freq]
-    months = [_calendar.dating_month(dates, freq) for dates in (own, index)]
+    months = [dating_month(dates, freq) for dates in (own, index)]
     # A fiscal period ends in the calendar period after the one in which it starts.
-    shift = int(_calendar.bound_fiscal_periods(own, index, freq))
-    shift -= _calendar.bound_fiscal_periods(index, own, freq)
+    shift = int(bound_fiscal_periods(own, index, freq))
+    shift -= bound_fiscal_periods(index, own, freq)
     # 30 June and 1 July bound fiscal years, but both also date a year by its middle.
     central = sorted(months) == [(size - 1) // 2, (size + 1) // 2]
     if shift:
@@ -94,7 +106,7 @@ def _month_keys(own: pd.Index, index: pd.Index, freq: str, what: str) -> Keys:
         doubtful = same_span or (central and not same_fiscal_span)
         shift = 0 if central and same_span else shift
     else:
-        fiscal = any(_calendar.looks_fiscal(dates, freq) for dates in (own, index))
+        fiscal = any(looks_fiscal(dates, freq) for dates in (own, index))
         doubtful = months[0] != months[1] and (fiscal or (central and size > 3))
     if doubtful:
         reading = (
@@ -104,9 +116,9 @@ def _month_keys(own: pd.Index, index: pd.Index, freq: str, what: str) -> Keys:
         )
         warn(
             f"The {FREQUENCY_NAMES[freq]} dates of {what} (from "
-            f"{_calendar.format_date(own[0])}) and of endog (from "
-            f"{_calendar.format_date(index[0])}) leave open whether the periods are "
-            f"fiscal. They were {reading}. {_calendar.fiscal_cure(freq)}",
+            f"{format_date(own[0])}) and of endog (from "
+            f"{format_date(index[0])}) leave open whether the periods are "
+            f"fiscal. They were {reading}. {fiscal_cure(freq)}",
             DataWarning,
         )
     return keys + shift, wanted
@@ -140,8 +152,8 @@ def _edge_keys(stamps: pd.Index, periods: pd.Index) -> Keys | None:
 
 def _week_keys(own: pd.Index, index: pd.Index, what: str) -> Keys:
     """Join two weekly tables by the weeks of whichever says where its weeks end."""
-    theirs, ours = (_calendar.usual_weekday(dates) for dates in (own, index))
-    they_state, we_state = map(_calendar.states_its_weeks, (own, index))
+    theirs, ours = (usual_weekday(dates) for dates in (own, index))
+    they_state, we_state = map(states_its_weeks, (own, index))
     keys, wanted = ordinals(own, "W"), ordinals(index, "W")
     names = calendar.day_name[theirs], calendar.day_name[ours]
     if theirs == ours:
@@ -154,7 +166,7 @@ def _week_keys(own: pd.Index, index: pd.Index, what: str) -> Keys:
         )
         return week_numbers(days_of(own) - 3, ours), wanted
     if we_state:
-        return week_numbers(_calendar.usual_days(own), ours), wanted
+        return week_numbers(usual_days(own), ours), wanted
     if they_state:
         # A week's first or last day names it. From its middle day, a week counted
         # forward or back shares most days with it.
@@ -162,16 +174,15 @@ def _week_keys(own: pd.Index, index: pd.Index, what: str) -> Keys:
             warn(
                 f"The weeks of {what} end on {names[0]} and those of endog are dated "
                 f"{names[1]}, which leaves open where a week ends. Each row of endog "
-                f"took the week that holds its date. {_calendar.week_cure(index)}",
+                f"took the week that holds its date. {week_cure(index)}",
                 DataWarning,
             )
-        return keys, week_numbers(_calendar.usual_days(index), theirs)
+        return keys, week_numbers(usual_days(index), theirs)
     warn(
         f"The weeks of {what} are dated {names[0]} and those of endog {names[1]}, "
         "which leaves open where a week ends. They were joined within weeks from "
         f"Monday to Sunday, which reads each {names[1]} as the "
-        f"{'last' if theirs < ours else 'first'} day of its week. "
-        + _calendar.week_cure(index),
+        f"{'last' if theirs < ours else 'first'} day of its week. " + week_cure(index),
         DataWarning,
     )
     return keys, wanted
@@ -184,6 +195,6 @@ def _day_keys(own: pd.Index, index: pd.Index) -> Keys:
     days = ordinals(own, "D"), ordinals(index, "D")
     instants = ordinals(own, None), ordinals(index, None)
     exact = np.isin(instants[1], instants[0]) == np.isin(days[1], days[0])
-    if _calendar.is_intraday(index) or (exact.all() and _calendar.is_intraday(own)):
+    if is_intraday(index) or (exact.all() and is_intraday(own)):
         return instants
     return days

@@ -10,25 +10,34 @@ import pandas as pd
 
 from sfvar._typing import Array
 from sfvar._warnings import DataWarning, warn
-from sfvar.data import _calendar, _dates, _frames
-from sfvar.data._fred import FredData
 from sfvar.data._join_keys import date_keys
-from sfvar.data._tcodes import DIFFERENCES, resolve_tcodes
+from sfvar.data.calendar import days_of, in_zone_of, open_day_steps
+from sfvar.data.dates import (
+    FREQUENCY_NAMES,
+    check_index,
+    format_date,
+    frequency,
+    is_dated,
+    ordinals,
+)
+from sfvar.data.frames import as_frame, check_finite, listing, to_pandas
+from sfvar.data.reading.fred import FredData
+from sfvar.data.tcodes import DIFFERENCES, resolve_tcodes
 
 _LOGGED = (4, 5, 6)
 
 
 def checked_frame(data: Any, what: str, regular: bool = True) -> pd.DataFrame:
     """Copy `data` to a float frame with checked dates, and perhaps missing cells."""
-    frame = _frames.as_frame(data, what, "y")
-    frame.index = _dates.check_index(frame.index, what, regular)
-    _frames.check_finite(frame, what, None)
+    frame = as_frame(data, what, "y")
+    frame.index = check_index(frame.index, what, regular)
+    check_finite(frame, what, None)
     return frame
 
 
 def shaped_like(data: Any, frame: pd.DataFrame) -> Any:
     """Give `frame` the column labels of `data`; a Series stays a Series."""
-    data = _frames.to_pandas(data)
+    data = to_pandas(data)
     if isinstance(data, pd.Series):
         return frame.iloc[:, 0].rename(data.name)
     if isinstance(data, pd.DataFrame):
@@ -50,10 +59,10 @@ def _check_domain(frame: pd.DataFrame, codes: Array) -> None:
     j, *others = np.flatnonzero(bad.any(axis=0))
     i = bad[:, j].argmax()
     need = "divides by it" if codes[j] == 7 else "takes its log"
-    also = f" The same holds for {_frames.listing(frame.columns[others])}."
+    also = f" The same holds for {listing(frame.columns[others])}."
     raise ValueError(
         f"Series {frame.columns[j]!r} is {values[i, j]:g} at "
-        f"{_dates.format_date(frame.index[i])}, but its code {codes[j]} {need}."
+        f"{format_date(frame.index[i])}, but its code {codes[j]} {need}."
         f"{also if others else ''} Choose code 1, 2 or 3, or check that the data are "
         "in levels and not transformed already."
     )
@@ -114,7 +123,7 @@ def transform(data: Any, tcodes: Any = None, outliers: float | None = None) -> A
     frame = checked_frame(data, "data", regular=False)
     codes = resolve_tcodes(tcodes, frame.columns.tolist())
     if any(DIFFERENCES[code] for code in codes):
-        _dates.check_index(frame.index, "data")
+        check_index(frame.index, "data")
     _check_domain(frame, codes)
     values = frame.to_numpy(copy=True)
     for code in np.unique(codes):
@@ -141,32 +150,32 @@ def _known_levels(levels: Any, frame: pd.DataFrame, needed: list[str]) -> Array:
     if levels is None:
         if needed:
             raise ValueError(
-                f"Undoing the differences of {_frames.listing(needed)} needs their "
+                f"Undoing the differences of {listing(needed)} needs their "
                 "starting values. Pass the untransformed data as levels=."
             )
         return np.full((len(frame) + 2, frame.shape[1]), np.nan)
     known = checked_frame(levels, "levels", regular=False)
-    if isinstance(_frames.to_pandas(levels), pd.Series) and frame.shape[1] == 1:
+    if isinstance(to_pandas(levels), pd.Series) and frame.shape[1] == 1:
         known.columns = frame.columns
     if lost := [name for name in needed if name not in known.columns]:
-        raise ValueError(f"levels has no column for {_frames.listing(lost)}. Add it.")
-    if _dates.is_dated(known.index) != _dates.is_dated(frame.index):
+        raise ValueError(f"levels has no column for {listing(lost)}. Add it.")
+    if is_dated(known.index) != is_dated(frame.index):
         raise ValueError("Only one of data and levels has dates. Give both dates.")
     theirs, ours = known.index.to_numpy(), frame.index.to_numpy()
     freq = None
-    if _dates.is_dated(frame.index):
-        known.index = _calendar.in_zone_of(known.index, frame.index, "levels")
-        freq, own = _dates.frequency(known.index), _dates.frequency(frame.index)
+    if is_dated(frame.index):
+        known.index = in_zone_of(known.index, frame.index, "levels")
+        freq, own = frequency(known.index), frequency(frame.index)
         if len(frame) > 2 and len(known) > 2 and freq != own:
             raise ValueError(
-                f"data are {_dates.FREQUENCY_NAMES[own]} and levels are "
-                f"{_dates.FREQUENCY_NAMES[freq]}. Give both the same frequency."
+                f"data are {FREQUENCY_NAMES[own]} and levels are "
+                f"{FREQUENCY_NAMES[freq]}. Give both the same frequency."
             )
         agree, freq = freq == own, freq if len(known) > len(frame) else own
         if agree and freq != "B":
             theirs, ours = date_keys(known.index, frame.index, "levels")
         else:
-            theirs, ours = (_dates.ordinals(x.index, freq) for x in (known, frame))
+            theirs, ours = (ordinals(x.index, freq) for x in (known, frame))
     steps = np.diff(ours if len(ours) > 1 else theirs)
     step = steps.min() if len(steps) and freq not in ("B", "D", "W") else 1
     before = np.array([ours[0] - 2 * step, ours[0] - step])
@@ -184,10 +193,10 @@ def _rows_before(known: pd.Index, keys: Array, key: Any, index: pd.Index) -> int
     if known.freq is not None:
         follows = rows == len(known) and known[-1] + known.freq == index[0]
         return rows if follows or key in keys else None
-    if _dates.frequency(known) != "B":
+    if frequency(known) != "B":
         return None
-    days = np.r_[_calendar.days_of(known[:rows])[-2:], _calendar.days_of(index[:1])]
-    return rows if (_calendar.open_day_steps(days) == 1).all() else None
+    days = np.r_[days_of(known[:rows])[-2:], days_of(index[:1])]
+    return rows if (open_day_steps(days) == 1).all() else None
 
 
 def inverse_transform(data: Any, tcodes: Any, levels: Any = None) -> Any:
@@ -223,14 +232,14 @@ def inverse_transform(data: Any, tcodes: Any, levels: Any = None) -> Any:
     codes = resolve_tcodes(tcodes, names).tolist()
     needed = [name for name, c in zip(names, codes, strict=True) if DIFFERENCES[c]]
     if needed:
-        _dates.check_index(frame.index, "data")
+        check_index(frame.index, "data")
     levels = levels.data if isinstance(levels, FredData) else levels
     known = _known_levels(levels, frame, needed)
     result = known[2:].copy()
     for j, (code, column) in enumerate(zip(codes, frame.to_numpy().T, strict=True)):
         for start, stop in runs(column):
             before = known[start + 2 - DIFFERENCES[code] : start + 2, j]
-            where = f"{names[j]!r} at {_dates.format_date(frame.index[start])}"
+            where = f"{names[j]!r} at {format_date(frame.index[start])}"
             if np.isnan(before).any():
                 raise ValueError(
                     f"To undo code {code} for {where}, levels must hold the "
@@ -263,7 +272,7 @@ def _distances(frame: pd.DataFrame, multiple: Any, name: str) -> Array:
     flat = spread <= 1e-12 * size
     if (skipped := flat & (size > 0)).any():
         warn(
-            f"No outliers were sought in {_frames.listing(frame.columns[skipped])}, "
+            f"No outliers were sought in {listing(frame.columns[skipped])}, "
             "whose interquartile range is zero.",
             DataWarning,
         )

@@ -10,9 +10,9 @@ import pandas as pd
 
 from sfvar._limits import check_choice, check_level
 from sfvar._typing import Array, Columns
-from sfvar.data import _frames
-from sfvar.data._fred import FredData
 from sfvar.data._transform import checked_frame, runs
+from sfvar.data.frames import positions
+from sfvar.data.reading.fred import FredData
 
 _TESTS = {"adf": "ADF", "pp": "PhillipsPerron", "kpss": "KPSS"}
 _MIN_NOBS = 20
@@ -113,7 +113,7 @@ def suggest_tcodes(
     test, alpha = check_choice(test, "test", tuple(_TESTS)), check_level(alpha)
     frame = checked_frame(data.data if isinstance(data, FredData) else data, "data")
     names = frame.columns.tolist()
-    logged = None if log is None else _frames.positions(log, names, "log")
+    logged = None if log is None else positions(log, names, "log")
     rows = []
     for j, (name, values) in enumerate(zip(names, frame.to_numpy().T, strict=True)):
         x = _longest_run(values)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from importlib import resources
 
-from sfvar.data._fred import FredData, read_fred
+from sfvar.data.reading.fred import FredData, read_fred
 
 
 def load_fred_md() -> FredData:

@@ -9,8 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from sfvar.data._files import import_extra
-from sfvar.data._table import read_table
+from sfvar.data.reading.files import import_extra
+from sfvar.data.reading.table import read_table
 
 _HOST = "https://raw.githubusercontent.com"
 _TIMEOUT_SECONDS = 30

@@ -5,17 +5,17 @@ from __future__ import annotations
 import numpy as np
 
 from sfvar._typing import Array
-from sfvar.base._completion import check_completion
-from sfvar.base._covariance import Covariance
-from sfvar.base._panel import Panel
-from sfvar.base._records import data_field, record
-from sfvar.data._frames import check_full_rank, listing
-from sfvar.numerics._em import extract
-from sfvar.numerics._pca import centre, fit_loadings
+from sfvar.base.completion import check_completion
+from sfvar.base.covariance import Covariance
+from sfvar.base.panel import Panel
+from sfvar.base.records import data_field, record
+from sfvar.data.frames import check_full_rank, listing
+from sfvar.numerics.em import extract
+from sfvar.numerics.pca import centre, fit_loadings
 
 
 @record("factors.spec")
-class FactorSpec:
+class FactorArguments:
     """The number of factors, if any was given, and the criterion that chose it."""
 
     k_factors: int | None

@@ -10,11 +10,18 @@ import pandas as pd
 
 from sfvar._typing import Array
 from sfvar._warnings import DataWarning, warn
-from sfvar.base._panel import Panel, read_dated
-from sfvar.data import _frames
-from sfvar.data._dates import format_date
+from sfvar.base.panel import Panel, read_dated
+from sfvar.data.dates import format_date
+from sfvar.data.frames import (
+    as_frame,
+    as_list,
+    check_finite,
+    is_labelled,
+    listing,
+    to_pandas,
+)
 from sfvar.factors._estimate import FactorFit
-from sfvar.numerics._pca import masked_regressions
+from sfvar.numerics.pca import masked_regressions
 
 
 def group_of_series(groups: Any, panel: Panel) -> pd.Categorical:
@@ -22,7 +29,7 @@ def group_of_series(groups: Any, panel: Panel) -> pd.Categorical:
     if isinstance(groups, Mapping | pd.Series):
         lookup = {str(name): group for name, group in groups.items()}
         members = [lookup.get(name) for name in panel.names]
-    elif len(members := _frames.as_list(groups)) == len(panel.given) > 0:
+    elif len(members := as_list(groups)) == len(panel.given) > 0:
         members = [members[panel.given.index(name)] for name in panel.names]
     elif len(members) != len(panel.names):
         raise ValueError(
@@ -30,7 +37,7 @@ def group_of_series(groups: Any, panel: Panel) -> pd.Categorical:
             "a Series or dict from names to groups."
         )
     if lost := [n for n, g in zip(panel.names, members, strict=True) if pd.isna(g)]:
-        raise ValueError(f"groups has no entry for {_frames.listing(lost)}; add one.")
+        raise ValueError(f"groups has no entry for {listing(lost)}; add one.")
     return pd.Categorical(members, list(dict.fromkeys(members)))
 
 
@@ -46,12 +53,12 @@ def _columns(
 
     An array may also have the columns that there were `before` any was dropped.
     """
-    data = _frames.to_pandas(data)
+    data = to_pandas(data)
     if isinstance(data, pd.Series):
         one_row = len(names) > 1 and set(wanted) <= set(map(str, data.index))
-        data = data.to_frame().T if one_row else _frames.as_frame(data, what, "x")
+        data = data.to_frame().T if one_row else as_frame(data, what, "x")
     if not isinstance(data, pd.DataFrame):
-        data = _frames.as_frame(data, what, "x")
+        data = as_frame(data, what, "x")
         if data.shape[1] == len(before) or data.shape == (len(before), 1):
             names = before
         data = data.T.reset_index(drop=True) if data.shape == (len(names), 1) else data
@@ -63,14 +70,14 @@ def _columns(
         data = data.set_axis(list(names), axis=1)
     given = pd.Index([str(name) for name in data.columns])
     if lost := [name for name in wanted if name not in given]:
-        raise ValueError(f"{what} lacks the columns {_frames.listing(lost)}; add them.")
-    return _frames.as_frame(data.loc[:, given.isin(wanted)], what, "x")[list(wanted)]
+        raise ValueError(f"{what} lacks the columns {listing(lost)}; add them.")
+    return as_frame(data.loc[:, given.isin(wanted)], what, "x")[list(wanted)]
 
 
 def _controls(panel: Panel, exog: Any, index: pd.Index, endog: Any) -> Array:
     if (exog is None) == bool(panel.exog_names):
         raise ValueError(
-            f"The model has controls ({_frames.listing(panel.exog_names)}); pass exog "
+            f"The model has controls ({listing(panel.exog_names)}); pass exog "
             "for the new rows."
             if panel.exog_names
             else "The model has no controls; leave exog out."
@@ -78,8 +85,8 @@ def _controls(panel: Panel, exog: Any, index: pd.Index, endog: Any) -> Array:
     if exog is None:
         return np.empty((len(index), 0))
     frame = _columns(exog, panel.exog_names, panel.exog_names, "exog")
-    labelled = _frames.is_labelled(exog)
-    if labelled and _frames.is_labelled(endog) and frame.index.is_unique:
+    labelled = is_labelled(exog)
+    if labelled and is_labelled(endog) and frame.index.is_unique:
         # New rows may be scattered, and so have no frequency to join by.
         same = frame.index.dtype == index.dtype and index.isin(frame.index).all()
         frame = frame.loc[index] if same else frame
@@ -87,7 +94,7 @@ def _controls(panel: Panel, exog: Any, index: pd.Index, endog: Any) -> Array:
         frame if labelled else frame.to_numpy(), index, endog, "exog", "x"
     )
     frame.columns = list(panel.exog_names)
-    _frames.check_finite(frame, "exog", "Controls must cover the new rows.")
+    check_finite(frame, "exog", "Controls must cover the new rows.")
     return frame.to_numpy()
 
 
@@ -129,7 +136,7 @@ def project(
     wanted = [panel.names[i] for i in columns]
     frame = _columns(endog, panel.names, wanted, "endog", panel.given)
     cure = "To use the cells that each row has, build the model with missing='em'."
-    _frames.check_finite(frame, "endog", None if panel.missing == "em" else cure)
+    check_finite(frame, "endog", None if panel.missing == "em" else cure)
     controls = _controls(panel, exog, frame.index, endog)
     slopes, scale = fit.slopes[columns], fit.scale[columns, None]
     net = frame.to_numpy() - fit.intercepts[columns] - controls @ slopes[:, k:].T

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from sfvar._typing import Array, Columns
-from sfvar.base._covariance import parse_covariance
-from sfvar.base._dimension import choose_k_factors
-from sfvar.base._panel import (
+from sfvar.base.covariance import parse_covariance
+from sfvar.base.dimension import choose_k_factors
+from sfvar.base.panel import (
     PanelModel,
     build_panel,
     check_k_factors,
     check_observations,
 )
-from sfvar.data._frames import check_full_rank
-from sfvar.factors._estimate import FactorSpec, estimate, net_of_controls
+from sfvar.data.frames import check_full_rank
+from sfvar.factors._estimate import FactorArguments, estimate, net_of_controls
 from sfvar.factors._results import FactorModelResults
 from sfvar.factors._selection import (
     DimensionSelection,
@@ -100,11 +100,11 @@ class FactorModel(PanelModel):
             labels=labels,
         )
         self._check_room(1)
-        source, spec = self._source(), FactorSpec(None, None)
+        source, spec = self._source(), FactorArguments(None, None)
         if k_factors is not None:
             k, criterion = choose_k_factors(source, k_factors, bool(standardize))
             self._check_room(k)
-            spec = FactorSpec(k, criterion)
+            spec = FactorArguments(k, criterion)
         self._attach(dataclasses.replace(self._inputs, spec=spec))
 
     @property

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sfvar._limits import check_count, check_level
-from sfvar.base import _plotting as style
+from sfvar.base.display import plotting as style
 from sfvar.factors._inputs import group_of_series
 
 if TYPE_CHECKING:

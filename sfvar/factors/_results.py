@@ -12,15 +12,15 @@ from scipy import special
 
 from sfvar._limits import check_cells, check_choice, check_level
 from sfvar._typing import Array, Columns
-from sfvar.base._model import BaseModel
-from sfvar.base._results import BaseResults, PerSeries
-from sfvar.base._tables import Report
+from sfvar.base.display.tables import Report
+from sfvar.base.model import BaseModel
+from sfvar.base.results import BaseResults, PerSeries
 from sfvar.factors import _plots
 from sfvar.factors._estimate import FactorFit
 from sfvar.factors._inputs import group_of_series, project
 from sfvar.factors._summary import report
-from sfvar.numerics._criteria import spectrum
-from sfvar.numerics._factor_cov import CROSS_SECTIONS, coefficient_cov, factor_cov
+from sfvar.numerics.criteria import spectrum
+from sfvar.numerics.factor_cov import CROSS_SECTIONS, coefficient_cov, factor_cov
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

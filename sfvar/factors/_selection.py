@@ -10,13 +10,13 @@ import pandas as pd
 
 from sfvar._limits import check_count
 from sfvar._typing import Array
-from sfvar.base import _plotting as style
-from sfvar.base._dimension import default_max_factors, judge_factors, judge_shocks
-from sfvar.base._hypothesis import Selection
-from sfvar.base._tables import Report, fixed, format_cell
+from sfvar.base.dimension import default_max_factors, judge_factors, judge_shocks
+from sfvar.base.display import plotting as style
+from sfvar.base.display.tables import Report, fixed, format_cell
+from sfvar.base.hypothesis import Selection
 from sfvar.factors._plots import count_axis
-from sfvar.numerics._criteria import FACTOR_CRITERIA, Verdict
-from sfvar.numerics._shock_criteria import SHOCK_CRITERIA
+from sfvar.numerics.criteria import FACTOR_CRITERIA, Verdict
+from sfvar.numerics.shock_criteria import SHOCK_CRITERIA
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

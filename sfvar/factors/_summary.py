@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from sfvar._typing import Array, Columns
-from sfvar.base._tables import Report, fixed
-from sfvar.data._dates import format_span
+from sfvar.base.display.tables import Report, fixed
+from sfvar.data.dates import format_span
 
 if TYPE_CHECKING:
     from sfvar.factors._results import FactorModelResults

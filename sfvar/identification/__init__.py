@@ -5,8 +5,8 @@ from sfvar.identification._heteroskedasticity import Heteroskedasticity
 from sfvar.identification._long_run import LongRun
 from sfvar.identification._max_share import MaxShare
 from sfvar.identification._recursive import Recursive
-from sfvar.identification._scheme import ReducedForm, Scheme
 from sfvar.identification._signs import Signs
+from sfvar.identification.scheme import ReducedForm, Scheme
 
 __all__ = [
     "FactorCholesky",

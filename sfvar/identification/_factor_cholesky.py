@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from sfvar._typing import Array
-from sfvar.base._records import record
-from sfvar.identification._scheme import ReducedForm
+from sfvar.base.records import record
 from sfvar.identification._triangular import Triangular
-from sfvar.numerics._influence import Scores
+from sfvar.identification.scheme import ReducedForm
+from sfvar.numerics.influence import Scores
 
 
 @record("scheme.factor-cholesky")

@@ -9,11 +9,11 @@ import numpy as np
 
 from sfvar._typing import Array
 from sfvar._warnings import WeakIdentificationWarning, warn
-from sfvar.base._hypothesis import HypothesisTest, chi2_test, no_test
-from sfvar.base._records import record
-from sfvar.data._frames import as_list
-from sfvar.identification._scheme import ReducedForm, Scheme, plain_date, settle
-from sfvar.numerics._pca import orientation
+from sfvar.base.hypothesis import HypothesisTest, chi2_test, no_test
+from sfvar.base.records import record
+from sfvar.data.frames import as_list
+from sfvar.identification.scheme import ReducedForm, Scheme, plain_date, settle
+from sfvar.numerics.pca import orientation
 
 
 def _diagonalize(covs: Array, weights: Array) -> Array:

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from sfvar._typing import Array
-from sfvar.base._records import record
+from sfvar.base.records import record
 from sfvar.identification._recursive import Recursive
-from sfvar.identification._scheme import ReducedForm
-from sfvar.numerics import _var
-from sfvar.numerics._influence import Scores
+from sfvar.identification.scheme import ReducedForm
+from sfvar.numerics import var
+from sfvar.numerics.influence import Scores
 
 _NEAR_UNIT = 0.98
 
@@ -34,7 +34,7 @@ class LongRun(Recursive):
     def caveats(self, form: ReducedForm) -> list[str]:
         """Note also a root near one."""
         found = super().caveats(form)
-        if (root := _var.spectral_radius(form.coefs)) > _NEAR_UNIT:
+        if (root := var.spectral_radius(form.coefs)) > _NEAR_UNIT:
             found.append(
                 f"The VAR has a root of {root:.3f}, so long-run restrictions "
                 "identify the shocks only weakly."

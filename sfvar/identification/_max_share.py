@@ -10,8 +10,8 @@ import numpy as np
 from sfvar._limits import MAX_PERIODS, check_count
 from sfvar._typing import Array
 from sfvar._warnings import WeakIdentificationWarning, warn
-from sfvar.base._records import record
-from sfvar.identification._scheme import ReducedForm, Scheme, plain_keys, settle
+from sfvar.base.records import record
+from sfvar.identification.scheme import ReducedForm, Scheme, plain_keys, settle
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 

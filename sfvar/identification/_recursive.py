@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from sfvar._typing import Array
-from sfvar.base._records import record
-from sfvar.identification._scheme import ReducedForm, plain_keys, settle
+from sfvar.base.records import record
 from sfvar.identification._triangular import Triangular
-from sfvar.numerics._influence import Scores
+from sfvar.identification.scheme import ReducedForm, plain_keys, settle
+from sfvar.numerics.influence import Scores
 
 
 @record("scheme.recursive")

@@ -11,8 +11,8 @@ import numpy as np
 from sfvar._limits import MAX_REPS, check_count
 from sfvar._typing import Array
 from sfvar._warnings import WeakIdentificationWarning, warn
-from sfvar.base._parallel import seed_sequence
-from sfvar.base._records import record
+from sfvar.base.parallel import seed_sequence
+from sfvar.base.records import record
 from sfvar.identification._max_share import check_horizons
 from sfvar.identification._rotations import (
     Column,
@@ -21,7 +21,7 @@ from sfvar.identification._rotations import (
     draw_rotations,
     explain_failure,
 )
-from sfvar.identification._scheme import (
+from sfvar.identification.scheme import (
     ReducedForm,
     Scheme,
     plain_date,

@@ -7,9 +7,9 @@ from scipy.linalg import lapack
 
 from sfvar._typing import Array
 from sfvar._warnings import WeakIdentificationWarning, warn
-from sfvar.data._frames import listing
-from sfvar.identification._scheme import ReducedForm, Scheme
-from sfvar.numerics._influence import Scores
+from sfvar.data.frames import listing
+from sfvar.identification.scheme import ReducedForm, Scheme
+from sfvar.numerics.influence import Scores
 
 # Warn if earlier series explain more than this share of a named series' variance.
 COLLINEAR = 0.99

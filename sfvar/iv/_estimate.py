@@ -10,24 +10,24 @@ import pandas as pd
 from scipy import linalg
 
 from sfvar._typing import Array
-from sfvar.base._covariance import Covariance
-from sfvar.base._records import data_field, record
-from sfvar.iv._inputs import Inputs
-from sfvar.iv._recipe import if_plain
+from sfvar.base.covariance import Covariance
+from sfvar.base.records import data_field, record
+from sfvar.iv._inputs import IVInputs
 from sfvar.iv._reduced import (
+    IVReducedForm,
     Problem,
-    ReducedForm,
     instrument_basis,
     is_definite,
     reduced_form,
 )
 from sfvar.iv._sandwich import Sandwich
+from sfvar.iv._saved_terms import if_plain
 
 METHODS = {"2sls": "2SLS", "liml": "LIML", "fuller": "Fuller", "gmm": "two-step GMM"}
 
 
 @record("iv.fit")
-class Fit:
+class IVFit:
     """The estimates; `overid` is NaN where that statistic does not exist."""
 
     method: str
@@ -38,7 +38,7 @@ class Fit:
     groups: Array | None = data_field()
     n_groups: int | None
     df_inference: int
-    reduced: ReducedForm
+    reduced: IVReducedForm
     overid: float
     rsquared: float
     has_constant: bool
@@ -77,7 +77,7 @@ class Fit:
         return back @ np.linalg.solve(inner, back.T)
 
 
-def _kappa(method: str, fuller: float, reduced: ReducedForm) -> float:
+def _kappa(method: str, fuller: float, reduced: IVReducedForm) -> float:
     if method in ("2sls", "gmm"):
         return 1.0
     least = Problem(reduced, reduced.endogenous).roots[0]
@@ -99,8 +99,12 @@ def _rsquared(y: Array, x: Array, resid: Array) -> tuple[float, bool]:
 
 
 def estimate(
-    inputs: Inputs, method: str, fuller: float, sandwich: Sandwich, df_correction: bool
-) -> Fit:
+    inputs: IVInputs,
+    method: str,
+    fuller: float,
+    sandwich: Sandwich,
+    df_correction: bool,
+) -> IVFit:
     """Fit the regression."""
     y, x = inputs.endog[:, 0], inputs.exog
     (n, width), robust = x.shape, sandwich.covariance.kind != "nonrobust"
@@ -145,7 +149,7 @@ def estimate(
     else:
         cov = bread * (resid @ resid / (n - width))
     clusters = sandwich.n_groups
-    return Fit(
+    return IVFit(
         method,
         None if method == "gmm" else kappa,
         params,

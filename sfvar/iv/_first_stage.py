@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from sfvar.base._hypothesis import HypothesisTest, chi2_test, no_test
-from sfvar.base._tables import Report, Reportable, fixed
-from sfvar.iv._estimate import Fit
-from sfvar.iv._inputs import Inputs
+from sfvar.base.display.tables import Report, Reportable, fixed
+from sfvar.base.hypothesis import HypothesisTest, chi2_test, no_test
+from sfvar.iv._estimate import IVFit
+from sfvar.iv._inputs import IVInputs
 from sfvar.iv._reduced import is_definite
-from sfvar.numerics._strength import effective_f
+from sfvar.numerics.strength import effective_f
 
 _NULL = "the first-stage coefficients have less than full rank"
 
@@ -39,7 +39,7 @@ class IVFirstStage(Reportable):
         Its robust form, the Kleibergen-Paap rk Wald F statistic.
     """
 
-    def __init__(self, inputs: Inputs, fit: Fit) -> None:
+    def __init__(self, inputs: IVInputs, fit: IVFit) -> None:
         reduced, k = fit.reduced, len(inputs.instruments.names)
         coefs = reduced.coefs[-k:, [1 + i for i in reduced.endogenous]]
         root = reduced.root[:, 1:]

@@ -10,11 +10,11 @@ import pandas as pd
 import patsy
 
 from sfvar._typing import Array, Columns
-from sfvar.data._dates import check_index
-from sfvar.data._formula import Block, split_formula
-from sfvar.data._frames import as_list, listing
-from sfvar.data._terms import Evaluator, _unquote, term_key
-from sfvar.iv._recipe import Recipe, describe
+from sfvar.data.dates import check_index
+from sfvar.data.formula import TermBlock, split_formula
+from sfvar.data.frames import as_list, listing
+from sfvar.data.terms import Evaluator, _unquote, term_key
+from sfvar.iv._saved_terms import SavedTerms, describe
 
 
 class Frames(NamedTuple):
@@ -26,11 +26,11 @@ class Frames(NamedTuple):
     endogenous: list[str]
     keep: list[Any]
     defined: slice
-    recipe: Recipe
+    recipe: SavedTerms
     unsaved: dict[str, Any]
 
 
-def _expand(evaluator: Evaluator, block: Block) -> list[patsy.Term]:
+def _expand(evaluator: Evaluator, block: TermBlock) -> list[patsy.Term]:
     """List a block's terms, with ``.`` written out and removals made."""
     terms: dict[frozenset[str], patsy.Term] = {}
     written = set()

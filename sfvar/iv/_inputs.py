@@ -10,20 +10,27 @@ import pandas as pd
 from sfvar._limits import check_choice
 from sfvar._typing import Array, Columns
 from sfvar._warnings import DataWarning, warn
-from sfvar.base._records import data_field, record
-from sfvar.data import _frames
-from sfvar.data._dates import align, check_index, format_span, is_dated
-from sfvar.data._frames import as_frame, is_labelled, listing, positions
-from sfvar.data._terms import chosen_rows
+from sfvar.base.records import data_field, record
+from sfvar.data.dates import align, check_index, format_span, is_dated
+from sfvar.data.frames import (
+    as_frame,
+    check_finite,
+    check_full_rank,
+    is_labelled,
+    listing,
+    positions,
+    to_pandas,
+)
+from sfvar.data.terms import chosen_rows
 from sfvar.iv._instruments import Instruments, reduce_instruments
-from sfvar.iv._recipe import Recipe
+from sfvar.iv._saved_terms import SavedTerms
 
 _CURE = 'Fill them, shorten the sample, or pass missing="drop" to leave out their rows.'
 _PANEL_CURE = ' For a ragged panel there are missing="drop-series" and missing="em".'
 
 
 @record("iv.sample")
-class Sample:
+class KeptRows:
     """Which of the rows given are used: those at positions `rows` of `source`."""
 
     source: pd.Index = data_field()
@@ -35,7 +42,7 @@ class Sample:
 
 
 @record("iv.inputs")
-class Inputs:
+class IVInputs:
     """The checked data; `endogenous` holds positions among `exog_names`."""
 
     endog: Array = data_field()
@@ -45,9 +52,9 @@ class Inputs:
     exog_names: tuple[str, ...]
     endogenous: tuple[int, ...]
     instruments: Instruments
-    sample: Sample
+    sample: KeptRows
     formula: str | None
-    recipe: Recipe | None
+    recipe: SavedTerms | None
 
     @property
     def exogenous(self) -> list[int]:
@@ -67,7 +74,7 @@ def _joined(endog: Any, exog: Any, instruments: Any) -> dict[str, pd.DataFrame]:
             f"endog must be one dependent variable, not {listing(frames['endog'])}. "
             "Endogenous regressors go in exog and are named by endogenous=."
         )
-    endog, exog = _frames.to_pandas(endog), _frames.to_pandas(exog)
+    endog, exog = to_pandas(endog), to_pandas(exog)
     if not isinstance(endog, pd.DataFrame) and getattr(endog, "name", None) is None:
         frames["endog"].columns = ["y"]
     if not isinstance(exog, pd.DataFrame | pd.Series):
@@ -95,13 +102,13 @@ def _candidates(source: pd.Index, defined: slice, subset: Any) -> tuple[Array, i
 
 def _sample(
     frames: dict[str, pd.DataFrame], rows: Array, lost: int, missing: str
-) -> Sample:
+) -> KeptRows:
     source = frames["endog"].index
     complete = np.ones(len(rows), bool)
     for what, frame in frames.items():
         frame = frame if len(rows) == len(source) else frame.iloc[rows]
         if what == "instruments" and missing in ("drop-series", "em"):
-            _frames.check_finite(frame, what, None)
+            check_finite(frame, what, None)
             continue
         holes = np.isnan(frame.to_numpy())
         if (empty := holes.all(axis=0)).any():
@@ -112,15 +119,17 @@ def _sample(
         cure = _CURE + _PANEL_CURE * (what == "instruments")
         if missing in ("drop-series", "em"):
             cure = f'missing="{missing}" is for the instruments alone. {_CURE}'
-        _frames.check_finite(frame, what, None if missing == "drop" else cure)
+        check_finite(frame, what, None if missing == "drop" else cure)
         complete &= ~holes.any(axis=1)
     used = rows[complete]
     ordered = is_dated(source) and source.is_monotonic_increasing and len(used) > 0
     span = format_span(source[used].unique()) if ordered else None
-    return Sample(source, used, len(used), span, lost, len(rows) - len(used))
+    return KeptRows(source, used, len(used), span, lost, len(rows) - len(used))
 
 
-def _warn_of_loss(frames: dict[str, pd.DataFrame], sample: Sample, rows: Array) -> None:
+def _warn_of_loss(
+    frames: dict[str, pd.DataFrame], sample: KeptRows, rows: Array
+) -> None:
     """Warn if more than a tenth of `rows` were dropped, and name the causes."""
     if sample.dropped <= len(rows) / 10:
         return
@@ -146,7 +155,7 @@ def _check_excluded(instruments: pd.DataFrame, others: Array, names: list[str]) 
             )
 
 
-def _check_identified(inputs: Inputs) -> None:
+def _check_identified(inputs: IVInputs) -> None:
     instruments, exogenous = inputs.instruments, inputs.exogenous
     k, needed = len(instruments.names), len(inputs.endogenous)
     if k < needed:
@@ -159,7 +168,7 @@ def _check_identified(inputs: Inputs) -> None:
             f"{inputs.sample.nobs} observations are too few for {k} instruments and "
             f"{len(inputs.exog_names)} regressors. Set k_factors to a small number."
         )
-    _frames.check_full_rank(
+    check_full_rank(
         np.hstack([inputs.exog[:, exogenous], instruments.values]),
         [*(inputs.exog_names[i] for i in exogenous), *instruments.names],
         "The exogenous regressors, which instrument themselves, and the instruments",
@@ -176,9 +185,9 @@ def build_inputs(
     missing: str,
     defined: slice = slice(None),
     formula: str | None = None,
-    recipe: Recipe | None = None,
+    recipe: SavedTerms | None = None,
     subset: Any = None,
-) -> Inputs:
+) -> IVInputs:
     """Check the constructor's arguments; `defined` is what lags and leads leave."""
     frames = _joined(endog, exog, instruments)
     name, names = frames["endog"].columns[0], frames["exog"].columns.tolist()
@@ -200,13 +209,13 @@ def build_inputs(
             "regressors. Lengthen the sample or drop regressors."
         )
     y, x = (frames[what].to_numpy()[sample.rows] for what in ("endog", "exog"))
-    _frames.check_full_rank(x, names, "The regressors")
-    _frames.check_full_rank(
+    check_full_rank(x, names, "The regressors")
+    check_full_rank(
         np.hstack([x, y]), [*names, name], "The regressors and the dependent variable"
     )
     z = frames["instruments"].iloc[sample.rows]
     _check_excluded(z, np.hstack([y, x[:, which]]), [name, *(names[i] for i in which)])
-    inputs = Inputs(
+    inputs = IVInputs(
         y,
         x,
         z.index,

@@ -11,12 +11,12 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning, SpecificationWar
 from sfvar._limits import check_choice, check_count
 from sfvar._typing import Array, Columns
 from sfvar._warnings import DataWarning, warn
-from sfvar.base._records import data_field, record
-from sfvar.data._dates import format_date
-from sfvar.data._frames import check_finite, check_varies, listing, positions
-from sfvar.numerics._criteria import FACTOR_CRITERIA
-from sfvar.numerics._em import Completed, extract, runaway, runaway_dates
-from sfvar.numerics._pca import centre
+from sfvar.base.records import data_field, record
+from sfvar.data.dates import format_date
+from sfvar.data.frames import check_finite, check_varies, listing, positions
+from sfvar.numerics.criteria import FACTOR_CRITERIA
+from sfvar.numerics.em import Completed, extract, runaway, runaway_dates
+from sfvar.numerics.pca import centre
 
 # So many instruments or fewer are no panel, and seldom have a factor structure.
 _FEW = 10
@@ -65,7 +65,7 @@ def _count_factors(
     pool: Array, k_factors: Any, k_endogenous: int, k_kept: int
 ) -> tuple[int, str | None]:
     if isinstance(k_factors, str):
-        from sfvar.base._dimension import choose_k_factors
+        from sfvar.base.dimension import choose_k_factors
 
         check_choice(
             k_factors, "k_factors, if not a number,", ("all", *FACTOR_CRITERIA)

@@ -11,8 +11,8 @@ import numpy as np
 from sfvar._limits import check_choice
 from sfvar._typing import Array, Columns
 from sfvar._warnings import WeakInstrumentWarning, warn
-from sfvar.base._model import BaseModel
-from sfvar.data._terms import caller_env
+from sfvar.base.model import BaseModel
+from sfvar.data.terms import caller_env
 from sfvar.iv._estimate import METHODS, estimate, has_constant
 from sfvar.iv._formula import evaluate
 from sfvar.iv._inputs import build_inputs

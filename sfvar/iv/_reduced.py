@@ -10,13 +10,13 @@ from scipy import linalg
 
 from sfvar._limits import check_cells
 from sfvar._typing import Array
-from sfvar.base._records import record
-from sfvar.iv._inputs import Inputs
+from sfvar.base.records import record
+from sfvar.iv._inputs import IVInputs
 from sfvar.iv._sandwich import Sandwich
 
 
 @record("iv.reduced-form")
-class ReducedForm:
+class IVReducedForm:
     """
     The regression of [y, regressors] on an orthonormal basis of all instruments.
 
@@ -49,7 +49,7 @@ class ReducedForm:
     cosine_cov: Array | None = None
 
 
-def instrument_basis(inputs: Inputs) -> Array:
+def instrument_basis(inputs: IVInputs) -> Array:
     """Orthonormalise the exogenous regressors, then the excluded instruments."""
     every = np.hstack([inputs.exog[:, inputs.exogenous], inputs.instruments.values])
     return np.linalg.qr(every)[0]
@@ -73,7 +73,7 @@ def moment_cov(
     return sandwich.cosine_meat(scores) if cosine else sandwich.meat(scores)
 
 
-def reduced_form(inputs: Inputs, basis: Array, sandwich: Sandwich) -> ReducedForm:
+def reduced_form(inputs: IVInputs, basis: Array, sandwich: Sandwich) -> IVReducedForm:
     """Estimate the reduced form on the `instrument_basis`."""
     columns = np.hstack([inputs.endog, inputs.exog])
     coefs = basis.T @ columns
@@ -88,7 +88,7 @@ def reduced_form(inputs: Inputs, basis: Array, sandwich: Sandwich) -> ReducedFor
             own = basis[:, : len(inputs.exogenous)]
             cosine_cov = moment_cov(random, own, basis, sandwich, True).reshape(shape)
     root = np.asarray(np.linalg.qr(random - basis @ coefs[:, which], "r"))
-    return ReducedForm(
+    return IVReducedForm(
         coefs, root, cov, inputs.endogenous, n - k, sandwich.cosines, cosine_cov
     )
 
@@ -122,7 +122,7 @@ class Problem:
         Turns ``(1, -beta, -gamma)`` into b.
     """
 
-    def __init__(self, reduced: ReducedForm, tested: Sequence[int]) -> None:
+    def __init__(self, reduced: IVReducedForm, tested: Sequence[int]) -> None:
         endogenous, (rows, width) = reduced.endogenous, reduced.coefs.shape
         free = [i for i in endogenous if i not in tested]
         columns = [0, *(1 + i for i in (*tested, *free))]

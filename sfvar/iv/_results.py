@@ -10,17 +10,17 @@ import numpy as np
 import pandas as pd
 
 from sfvar._typing import Array, Columns
-from sfvar.base._hypothesis import ConfidenceSet, HypothesisTest, chi2_test, no_test
-from sfvar.base._model import BaseModel
-from sfvar.base._tables import Report, fixed
-from sfvar.data._frames import as_frame, listing, positions, to_pandas
-from sfvar.data._terms import caller_env
-from sfvar.iv._estimate import METHODS, Fit
+from sfvar.base.display.tables import Report, fixed
+from sfvar.base.hypothesis import ConfidenceSet, HypothesisTest, chi2_test, no_test
+from sfvar.base.model import BaseModel
+from sfvar.data.frames import as_frame, listing, positions, to_pandas
+from sfvar.data.terms import caller_env
+from sfvar.iv._estimate import METHODS, IVFit
 from sfvar.iv._first_stage import IVFirstStage
-from sfvar.iv._recipe import follow
+from sfvar.iv._saved_terms import follow
 from sfvar.iv._term_tests import TermTests
-from sfvar.iv.weak._inference import RobustInference
-from sfvar.iv.weak._sets import STRAY
+from sfvar.iv.weak.inference import RobustInference
+from sfvar.iv.weak.sets import STRAY
 
 
 class FactorIVResults(RobustInference, TermTests):
@@ -50,7 +50,7 @@ class FactorIVResults(RobustInference, TermTests):
         1 if the regressors span a constant, and otherwise 0.
     """
 
-    def __init__(self, model: BaseModel, fit: Fit) -> None:
+    def __init__(self, model: BaseModel, fit: IVFit) -> None:
         inputs = model._inputs
         params = pd.Series(fit.params, list(inputs.exog_names), copy=True)
         nobs, iid = inputs.sample.nobs, fit.covariance.kind == "nonrobust"

@@ -11,11 +11,11 @@ from scipy import fft
 
 from sfvar._limits import check_count
 from sfvar._typing import Array
-from sfvar.base._covariance import Covariance, parse_covariance
-from sfvar.data._dates import align, check_index, format_date
-from sfvar.data._frames import to_pandas
-from sfvar.iv._inputs import Inputs, Sample
-from sfvar.numerics._longrun import long_run_cov
+from sfvar.base.covariance import Covariance, parse_covariance
+from sfvar.data.dates import align, check_index, format_date
+from sfvar.data.frames import to_pandas
+from sfvar.iv._inputs import IVInputs, KeptRows
+from sfvar.numerics.longrun import long_run_cov
 
 COV_TYPES = ("nonrobust", "HC0", "HC1", "HC2", "HC3", "HAC", "cluster")
 _EXTRA_KEYS = {
@@ -91,7 +91,7 @@ class Sandwich:
         return np.full(n, np.sqrt(factor))
 
 
-def _group_codes(groups: Any, sample: Sample) -> tuple[Array, pd.Index]:
+def _group_codes(groups: Any, sample: KeptRows) -> tuple[Array, pd.Index]:
     if (converted := to_pandas(groups)) is not groups:
         groups = converted.to_numpy().squeeze()
     if isinstance(groups, pd.DataFrame) and groups.shape[1] == 1:
@@ -128,7 +128,7 @@ def usual_cosines(nobs: int) -> int:
     return int(min(nobs / 4, 1.5 * nobs ** (2 / 3) + 1e-9))
 
 
-def _count_cosines(kwds: Mapping[str, Any], inputs: Inputs) -> int:
+def _count_cosines(kwds: Mapping[str, Any], inputs: IVInputs) -> int:
     nobs, k = inputs.sample.nobs, len(inputs.instruments.names)
     if kwds.get("cosines") is not None:
         return check_count(kwds["cosines"], "cov_kwds['cosines']", k, nobs - 1)
@@ -139,7 +139,7 @@ def _count_cosines(kwds: Mapping[str, Any], inputs: Inputs) -> int:
 
 
 def choose_sandwich(
-    cov_type: str, cov_kwds: Mapping[str, Any] | None, inputs: Inputs
+    cov_type: str, cov_kwds: Mapping[str, Any] | None, inputs: IVInputs
 ) -> Sandwich:
     """Check `cov_type` and `cov_kwds` against the sample."""
     sample, kwds = inputs.sample, cov_kwds or {}

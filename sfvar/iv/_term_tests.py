@@ -13,8 +13,8 @@ from statsmodels.stats.contrast import MultiCompResult, t_test_multi
 
 from sfvar._limits import check_level
 from sfvar._typing import Array
-from sfvar.base._results import BaseResults
-from sfvar.data._frames import as_list, listing
+from sfvar.base.results import BaseResults
+from sfvar.data.frames import as_list, listing
 
 
 class TermTests(BaseResults):

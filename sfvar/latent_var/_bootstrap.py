@@ -12,18 +12,23 @@ import numpy as np
 from sfvar._limits import MAX_REPS, check_count
 from sfvar._typing import Array, Seed
 from sfvar._warnings import BootstrapWarning, warn
-from sfvar.base._parallel import check_jobs, run_batches, seed_sequence
-from sfvar.latent_var._estimation import Estimator, Fit, Inputs, detrend
+from sfvar.base.parallel import check_jobs, run_batches, seed_sequence
+from sfvar.latent_var._estimation import (
+    LatentEstimator,
+    LatentFit,
+    LatentInputs,
+    detrend,
+)
 from sfvar.latent_var._statespace import admissible, balanced, smooth
-from sfvar.latent_var._system import disturbances
-from sfvar.numerics import _var
+from sfvar.latent_var.parameters import disturbances
+from sfvar.numerics import var
 
 _BATCH = 25
 _BURN = 200
 
 
 @dataclass(frozen=True)
-class Resampler:
+class InnovationsForm:
     """
     Samples with exactly the fitted model's autocovariances.
 
@@ -40,7 +45,7 @@ class Resampler:
     scale: Array
 
     @classmethod
-    def from_fit(cls, y: Array, fit: Fit) -> Resampler:
+    def from_fit(cls, y: Array, fit: LatentFit) -> InnovationsForm:
         """Prepare to resample the detrended data `y`."""
         system = admissible(balanced(fit.system, fit.scale)[0])
         errors = disturbances(y / fit.scale, system.coefs)
@@ -61,10 +66,10 @@ class Resampler:
         y = self.innovations[picks]
         if self.gain.size:
             start = np.zeros((1, len(self.gain)))
-            states = _var.simulate(self.transition[None], start, y @ self.gain.T)
+            states = var.simulate(self.transition[None], start, y @ self.gain.T)
             y += states[:, :-1] @ self.design.T
         if self.coefs.size:
-            y = _var.simulate(self.coefs, np.zeros(self.coefs.shape[:2]), y)
+            y = var.simulate(self.coefs, np.zeros(self.coefs.shape[:2]), y)
         return y[:, -total:] * self.scale
 
 
@@ -74,10 +79,10 @@ def _power(matrix: Array, exponent: float) -> Array:
 
 
 def _batch(
-    resampler: Resampler,
-    estimator: Estimator,
+    resampler: InnovationsForm,
+    estimator: LatentEstimator,
     times: Array,
-    statistic: Callable[[Estimator, Array], Any],
+    statistic: Callable[[LatentEstimator, Array], Any],
     rng: np.random.Generator,
     size: int,
 ) -> list[Any]:
@@ -95,18 +100,18 @@ def _batch(
     return out
 
 
-def hansen(which: int, estimator: Estimator, y: Array) -> float:
+def hansen(which: int, estimator: LatentEstimator, y: Array) -> float:
     """Compute J₁ (`which` = 0) or J₂."""
     return estimator.closed_form(y, (which == 0, which == 1))[0].j[which]
 
 
-class Bootstrap:
+class LatentBootstrap:
     """Checked bootstrap options and a seed, for draws that are made later."""
 
     def __init__(
         self,
-        inputs: Inputs,
-        fit: Fit,
+        inputs: LatentInputs,
+        fit: LatentFit,
         reps: int,
         rng: Seed,
         n_jobs: int | None,
@@ -115,7 +120,7 @@ class Bootstrap:
         self.reps = check_count(reps, "reps", 2, MAX_REPS)
         self.seed, self.n_jobs = seed_sequence(rng), check_jobs(n_jobs)
         self.inputs, self.fit, self.progress = inputs, fit, progress
-        if not all(_var.is_stable(c) for c in (fit.coefs, fit.factor_coefs) if c.size):
+        if not all(var.is_stable(c) for c in (fit.coefs, fit.factor_coefs) if c.size):
             raise ValueError(
                 "The bootstrap needs a stable model, and this fit is not stable. Try "
                 "other lags, or method='qmle'."
@@ -125,13 +130,15 @@ class Bootstrap:
             for name in fit.system.indefinite()
         ]
 
-    def run(self, statistic: Callable[[Estimator, Array], Any]) -> Array:
+    def run(self, statistic: Callable[[LatentEstimator, Array], Any]) -> Array:
         """Stack `statistic` over the draws that succeed, and report the others."""
         inputs, fit = self.inputs, self.fit
         times = fit.times(inputs)
         y = inputs.endog - fit.trend(times)
-        estimator = Estimator.of(inputs, fit.options, fit.covariance)
-        task = partial(_batch, Resampler.from_fit(y, fit), estimator, times, statistic)
+        estimator = LatentEstimator.of(inputs, fit.options, fit.covariance)
+        task = partial(
+            _batch, InnovationsForm.from_fit(y, fit), estimator, times, statistic
+        )
         batches = run_batches(
             task, self.reps, _BATCH, self.seed, self.n_jobs, self.progress, "Bootstrap"
         )

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from sfvar.base._tables import Report, Reportable, fixed
+from sfvar.base.display.tables import Report, Reportable, fixed
 from sfvar.latent_var._responses import trace
-from sfvar.latent_var._system import System
+from sfvar.latent_var.parameters import LatentParameters
 
 
 class Connectedness(Reportable):
@@ -32,7 +32,7 @@ class Connectedness(Reportable):
 
     def __init__(
         self,
-        system: System,
+        system: LatentParameters,
         names: Sequence[str],
         periods: int,
         method: str,

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from sfvar.base import _plotting as style
+from sfvar.base.display import plotting as style
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,14 +11,14 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning, EstimationWarnin
 
 from sfvar._typing import Array
 from sfvar._warnings import UnstableVARWarning, WeakIdentificationWarning
-from sfvar.data._frames import listing
+from sfvar.data.frames import listing
 from sfvar.latent_var._statespace import balanced
-from sfvar.latent_var._steps import Equation, Estimate, wald
-from sfvar.latent_var._system import flat, lags_of, pivot_rows
-from sfvar.numerics import _var
+from sfvar.latent_var._steps import ClosedFormEstimate, Equation, wald
+from sfvar.latent_var.parameters import flat, lags_of, pivot_rows
+from sfvar.numerics import var
 
 if TYPE_CHECKING:
-    from sfvar.latent_var._estimation import Fit, Inputs
+    from sfvar.latent_var._estimation import LatentFit, LatentInputs
 
 STEPS = ("loadings (B)", "spillovers (C)", "factor dynamics (Φ)")
 # A step is weak below this F, which is about 1 where it is not identified, or if
@@ -35,12 +35,12 @@ _CURES = (
 )
 
 
-def check_innovations(inputs: Inputs, lags: int, trend: str) -> None:
+def check_innovations(inputs: LatentInputs, lags: int, trend: str) -> None:
     """Refuse a series that the trend, the lags and the other series fit exactly."""
     y = (inputs.endog - inputs.endog.mean(axis=0)) / inputs.endog.std(axis=0)
     # A constant is always in, as a series and its lag have different sample means.
     time = inputs.positions[lags:, None] / inputs.positions[-1]
-    terms = time ** np.array(_var.TRENDS[trend] or (0,))
+    terms = time ** np.array(var.TRENDS[trend] or (0,))
     x = np.hstack([terms, flat(lags_of(y, 1, lags, lags))])
     resid = y[lags:] - x @ np.linalg.lstsq(x, y[lags:], rcond=None)[0]
     sizes = abs(np.diag(np.linalg.qr(resid, mode="r"))) / np.sqrt(len(resid))
@@ -63,7 +63,7 @@ def _instrument_strength(equation: Equation, kernel: Array) -> tuple[float, floa
     if x.shape[1] == 0:
         return np.nan, np.nan
     cross = z.T @ x / len(z)
-    by_z, by_x = (np.linalg.inv(_var.cholesky(v.T @ v / len(v))) for v in (z, x))
+    by_z, by_x = (np.linalg.inv(var.cholesky(v.T @ v / len(v))) for v in (z, x))
     u, _, v = np.linalg.svd(by_z @ cross @ by_x.T)
     # The combination of regressors that the instruments explain least, and the
     # instruments that are not spent on the other combinations.
@@ -81,7 +81,7 @@ def _f(value: Array, influence: Array, kernel: Array) -> float:
         return 0.0
 
 
-def conditioning(estimate: Estimate, k: int, kernel: Array) -> Array:
+def conditioning(estimate: ClosedFormEstimate, k: int, kernel: Array) -> Array:
     """
     Give each step's condition number and F statistic.
 
@@ -96,7 +96,7 @@ def conditioning(estimate: Estimate, k: int, kernel: Array) -> Array:
     return np.array([(values[0] / values[k - 1], f), *later])
 
 
-def _verdicts(fit: Fit) -> tuple[Array, Array]:
+def _verdicts(fit: LatentFit) -> tuple[Array, Array]:
     """Give each step's p-value, and whether the step is weak."""
     (n, k), f = fit.loadings.shape, fit.conditioning[:, 1]
     _, p, q, m, ell = fit.options.orders(k)
@@ -105,7 +105,7 @@ def _verdicts(fit: Fit) -> tuple[Array, Array]:
     return pvalue, (f < WEAK_F) | (pvalue > WEAK_LEVEL)
 
 
-def table(fit: Fit) -> pd.DataFrame:
+def table(fit: LatentFit) -> pd.DataFrame:
     """Lay out the conditioning of the steps that the model has."""
     pvalue, weak = _verdicts(fit)
     number, f = fit.conditioning.T
@@ -113,7 +113,7 @@ def table(fit: Fit) -> pd.DataFrame:
     return pd.DataFrame(columns, pd.Index(STEPS, name="step")).dropna()
 
 
-def _normalisation(inputs: Inputs, fit: Fit) -> list[str]:
+def _normalisation(inputs: LatentInputs, fit: LatentFit) -> list[str]:
     rows, basis = inputs.normalize, balanced(fit.system, fit.scale)[0].loadings
     if len(rows) == 0:
         return []
@@ -129,7 +129,7 @@ def _normalisation(inputs: Inputs, fit: Fit) -> list[str]:
     ]
 
 
-def problems(inputs: Inputs, fit: Fit) -> list[tuple[str, type[Warning]]]:
+def problems(inputs: LatentInputs, fit: LatentFit) -> list[tuple[str, type[Warning]]]:
     """List what a user should be warned of, which summaries repeat."""
     found: list[tuple[str, type[Warning]]] = []
     closed_form = fit.options.method == "iv"
@@ -146,7 +146,9 @@ def problems(inputs: Inputs, fit: Fit) -> list[tuple[str, type[Warning]]]:
     return found + _defects(fit)
 
 
-def caveats(inputs: Inputs, fit: Fit, *, factors: bool = False) -> list[str]:
+def caveats(
+    inputs: LatentInputs, fit: LatentFit, *, factors: bool = False
+) -> list[str]:
     """List the notes for any table or plot; `factors` if their scale matters to it."""
     notes = _normalisation(inputs, fit) if factors else []
     if weak := [STEPS[i] for i in np.flatnonzero(_verdicts(fit)[1])]:
@@ -158,7 +160,7 @@ def caveats(inputs: Inputs, fit: Fit, *, factors: bool = False) -> list[str]:
     return notes + [text for text, _ in _defects(fit)] + dropped(inputs)
 
 
-def dropped(inputs: Inputs) -> list[str]:
+def dropped(inputs: LatentInputs) -> list[str]:
     """Count the dropped dates in a note, if there are any."""
     if (count := len(inputs.dropped)) == 0:
         return []
@@ -168,15 +170,15 @@ def dropped(inputs: Inputs) -> list[str]:
     ]
 
 
-def _defects(fit: Fit) -> list[tuple[str, type[Warning]]]:
+def _defects(fit: LatentFit) -> list[tuple[str, type[Warning]]]:
     """Find unstable roots, improper covariances and a search that stopped short."""
     found: list[tuple[str, type[Warning]]] = []
     closed_form = fit.options.method == "iv"
     for name, coefs in (("spillover", fit.coefs), ("factor", fit.factor_coefs)):
-        if coefs.size and not _var.is_stable(coefs):
+        if coefs.size and not var.is_stable(coefs):
             text = (
                 f"The {name} VAR is not stable: its largest eigenvalue has modulus "
-                f"{_var.spectral_radius(coefs):.3f}. The model assumes stationarity."
+                f"{var.spectral_radius(coefs):.3f}. The model assumes stationarity."
             )
             found.append((text, UnstableVARWarning))
     system = balanced(fit.system, fit.scale)[0]

@@ -10,21 +10,21 @@ import numpy as np
 import pandas as pd
 
 from sfvar._typing import Array
-from sfvar.base._covariance import Covariance
-from sfvar.base._records import data_field, record
+from sfvar.base.covariance import Covariance
+from sfvar.base.records import data_field, record
 from sfvar.latent_var import _diagnostics
 from sfvar.latent_var._search import search
 from sfvar.latent_var._statespace import balanced
-from sfvar.latent_var._steps import Estimate, Orders, project, three_steps
-from sfvar.latent_var._system import System
-from sfvar.numerics import _var
-from sfvar.numerics._longrun import long_run_cov
+from sfvar.latent_var._steps import ClosedFormEstimate, Orders, project, three_steps
+from sfvar.latent_var.parameters import LatentParameters
+from sfvar.numerics import var
+from sfvar.numerics.longrun import long_run_cov
 
 _TINY = 1e-30
 
 
 @record("latent.inputs")
-class Inputs:
+class LatentInputs:
     """
     The checked data and the constructor's options.
 
@@ -68,7 +68,7 @@ class Inputs:
 
 
 @record("latent.options")
-class Options:
+class LatentOptions:
     """What `fit` was asked for; q and L are zero if there are no factors."""
 
     lags: int
@@ -92,7 +92,7 @@ class Options:
 
 
 @record("latent.fit")
-class Fit:
+class LatentFit:
     """
     The estimates, in the user's units.
 
@@ -114,7 +114,7 @@ class Fit:
         Whether the trend's clock runs on through dropped dates.
     """
 
-    options: Options
+    options: LatentOptions
     covariance: Covariance
     trend_params: Array
     scale: Array
@@ -132,11 +132,13 @@ class Fit:
     true_time: bool = False
 
     @property
-    def system(self) -> System:
+    def system(self) -> LatentParameters:
         """The model's matrices."""
-        return System(*(getattr(self, name) for name in System._fields))
+        return LatentParameters(
+            *(getattr(self, name) for name in LatentParameters._fields)
+        )
 
-    def times(self, inputs: Inputs) -> Array:
+    def times(self, inputs: LatentInputs) -> Array:
         """Give the trend's clock at each complete date."""
         return inputs.positions if self.true_time else np.arange(len(inputs.index))
 
@@ -147,7 +149,7 @@ class Fit:
 
 def trend_terms(trend: str, times: Array) -> Array:
     """Build the trend's regressors at increasing `times`, which count from 0."""
-    return _var.trend_terms(trend, 0, times[-1] + 1)[times]
+    return var.trend_terms(trend, 0, times[-1] + 1)[times]
 
 
 def detrend(endog: Array, trend: str, times: Array) -> tuple[Array, Array]:
@@ -155,7 +157,7 @@ def detrend(endog: Array, trend: str, times: Array) -> tuple[Array, Array]:
     terms = trend_terms(trend, times)
     if terms.shape[1] == 0:
         return endog, np.zeros((0, endog.shape[1]))
-    fit = _var.least_squares(terms, endog)
+    fit = var.least_squares(terms, endog)
     return fit.resid, fit.params
 
 
@@ -166,7 +168,7 @@ def correction(
     if not covariance.corrected:
         return 1.0
     nobs = shape[0] - lags
-    return nobs / (nobs - shape[1] * lags - len(_var.TRENDS[trend]))
+    return nobs / (nobs - shape[1] * lags - len(var.TRENDS[trend]))
 
 
 def noise_scale(y: Array, lags: int) -> Array:
@@ -175,24 +177,26 @@ def noise_scale(y: Array, lags: int) -> Array:
 
 
 @dataclasses.dataclass(frozen=True)
-class Estimator:
+class LatentEstimator:
     """The estimator on arrays, which the fit and every bootstrap draw share."""
 
-    options: Options
+    options: LatentOptions
     rows: Array
     standardize: bool
     kernel: Array
     pivot: bool
 
     @classmethod
-    def of(cls, inputs: Inputs, options: Options, covariance: Covariance) -> Estimator:
+    def of(
+        cls, inputs: LatentInputs, options: LatentOptions, covariance: Covariance
+    ) -> LatentEstimator:
         """Gather what the estimator needs."""
         kernel = covariance.weights(len(inputs.index))
         return cls(options, inputs.normalize, inputs.standardize, kernel, inputs.pivot)
 
     def closed_form(
         self, y: Array, tests: tuple[bool, bool] = (False, False)
-    ) -> tuple[Estimate, Array]:
+    ) -> tuple[ClosedFormEstimate, Array]:
         """Run the three steps on detrended data; give the units they were run in."""
         options = self.options
         units = np.ones(y.shape[1])
@@ -204,7 +208,7 @@ class Estimator:
         )
         return estimate, units
 
-    def system(self, y: Array) -> System:
+    def system(self, y: Array) -> LatentParameters:
         """Estimate the model's matrices alone."""
         estimate, units = self.closed_form(y)
         system = estimate.build(estimate.point).normalized(units, self.rows)
@@ -219,7 +223,7 @@ class Estimator:
 
 
 def _published(
-    build: Callable[[Array], System],
+    build: Callable[[Array], LatentParameters],
     point: Array,
     cov: Array,
     units: Array,
@@ -233,16 +237,18 @@ def _published(
     return {**build(point).normalized(units, rows)._asdict(), "cov": (cov + cov.T) / 2}
 
 
-def estimate(inputs: Inputs, options: Options, covariance: Covariance) -> Fit:
+def estimate(
+    inputs: LatentInputs, options: LatentOptions, covariance: Covariance
+) -> LatentFit:
     """Fit the model."""
     y, trend_params = detrend(inputs.endog, options.trend, inputs.positions)
     total, p, rows = len(y), options.lags, inputs.normalize
-    estimator = Estimator.of(inputs, options, covariance)
+    estimator = LatentEstimator.of(inputs, options, covariance)
     kernel, nobs = estimator.kernel, total - p
     inflation = correction(covariance, y.shape, p, options.trend)
     found, units = estimator.closed_form(y)
     cov = inflation * long_run_cov(found.influence, kernel)
-    fit = Fit(
+    fit = LatentFit(
         options,
         covariance,
         trend_params,

@@ -7,10 +7,10 @@ from statsmodels.tools.sm_exceptions import EstimationWarning
 
 from sfvar._typing import Array
 from sfvar._warnings import warn
-from sfvar.latent_var._estimation import Fit
+from sfvar.latent_var._estimation import LatentFit
 from sfvar.latent_var._statespace import admissible, balanced, smooth
-from sfvar.latent_var._system import disturbances
-from sfvar.numerics import _var
+from sfvar.latent_var.parameters import disturbances
+from sfvar.numerics import var
 
 
 class Filtered:
@@ -25,7 +25,7 @@ class Filtered:
         What had to be mended to run it.
     """
 
-    def __init__(self, y: Array, fit: Fit) -> None:
+    def __init__(self, y: Array, fit: LatentFit) -> None:
         system, mixing = balanced(fit.system, fit.scale)
         self.notes: list[str] = []
         if faulty := system.indefinite():
@@ -52,7 +52,7 @@ class Filtered:
         system = self.system
         (n, k), (coefs, impact) = system.loadings.shape, system.joint()
         # The state stacks (y, f) and its lags. Only the factors in it are uncertain.
-        transition = _var.companion(coefs)
+        transition = var.companion(coefs)
         places = np.arange(len(transition)).reshape(len(coefs), n + k)
         latent = places[: len(system.factor_coefs), n:].ravel()
         mean, cov = np.zeros(len(transition)), np.zeros_like(transition)

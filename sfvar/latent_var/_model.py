@@ -12,14 +12,22 @@ import pandas as pd
 from sfvar._limits import check_cells, check_choice, check_count, check_level
 from sfvar._typing import Array, Columns
 from sfvar._warnings import DataWarning, warn
-from sfvar.base._covariance import Covariance, parse_covariance
-from sfvar.base._hypothesis import HypothesisTest, Selection, chi2_test
-from sfvar.base._panel import PanelModel
-from sfvar.data import _dates, _frames
+from sfvar.base.covariance import Covariance, parse_covariance
+from sfvar.base.hypothesis import HypothesisTest, Selection, chi2_test
+from sfvar.base.panel import PanelModel
+from sfvar.data.dates import check_index, frequency, is_dated
+from sfvar.data.frames import (
+    as_frame,
+    check_distinct,
+    check_finite,
+    check_full_rank,
+    check_varies,
+    positions,
+)
 from sfvar.latent_var import _diagnostics, _selection
 from sfvar.latent_var._estimation import (
-    Inputs,
-    Options,
+    LatentInputs,
+    LatentOptions,
     correction,
     detrend,
     estimate,
@@ -27,36 +35,36 @@ from sfvar.latent_var._estimation import (
 )
 from sfvar.latent_var._results import LatentFactorVARResults
 from sfvar.latent_var._steps import default_instrument_lags, loading_span
-from sfvar.numerics._var import TRENDS
+from sfvar.numerics.var import TRENDS
 
 _ROBUST = ("HC0", "HC1", "HAC")
 
 
 def _complete_dates(endog: Any, missing: str) -> tuple[pd.DataFrame, pd.Index]:
     """Check the data; give the dates that are kept, and those that are dropped."""
-    frame = _frames.as_frame(endog, "endog", "y")
-    index = frame.index = _dates.check_index(frame.index, "endog", regular=False)
+    frame = as_frame(endog, "endog", "y")
+    index = frame.index = check_index(frame.index, "endog", regular=False)
     # Markets close, so days may be absent. Months and numbered rows may not.
-    if not _dates.is_dated(index) or _dates.frequency(index) not in ("B", "D", None):
-        _dates.check_index(index, "endog")
+    if not is_dated(index) or frequency(index) not in ("B", "D", None):
+        check_index(index, "endog")
     cure = "Pass missing='drop' to leave out the dates that lack any series."
-    _frames.check_finite(frame, "endog", cure if missing == "raise" else None)
-    _frames.check_varies(frame, "endog")
+    check_finite(frame, "endog", cure if missing == "raise" else None)
+    check_varies(frame, "endog")
     incomplete = np.isnan(frame.to_numpy()).any(axis=1)
     if incomplete.all():
         raise ValueError("endog has no date at which every series is observed.")
     if incomplete.any():
         frame = frame[~incomplete]
-        _frames.check_varies(frame, "endog")
+        check_varies(frame, "endog")
         warn(
             f"Dropped {incomplete.sum():,} of {len(index):,} dates for missing values; "
             "the rest are treated as consecutive.",
             DataWarning,
         )
-    _frames.check_distinct(frame, "endog")
+    check_distinct(frame, "endog")
     if len(frame) > frame.shape[1]:
         values = frame.to_numpy()
-        _frames.check_full_rank(
+        check_full_rank(
             values - values.mean(axis=0), frame.columns.tolist(), "The series of endog"
         )
     return frame, index[incomplete]
@@ -117,7 +125,7 @@ class LatentFactorVAR(PanelModel):
     (1, 4, 4)
     """
 
-    _inputs: Inputs  # type: ignore[assignment]
+    _inputs: LatentInputs  # type: ignore[assignment]
     _regular = False
 
     def __init__(
@@ -141,14 +149,14 @@ class LatentFactorVAR(PanelModel):
             )
         rows = list(range(n - k, n))
         if normalize is not None:
-            rows = _frames.positions(normalize, names, "normalize")
+            rows = positions(normalize, names, "normalize")
             if len(rows) != k:
                 raise ValueError(
                     f"normalize must name one series per factor: it names {len(rows)} "
                     f"and k_factors is {k_factors}."
                 )
         self._attach(
-            Inputs(
+            LatentInputs(
                 np.ascontiguousarray(frame.to_numpy()),
                 frame.index,
                 names,
@@ -275,7 +283,7 @@ class LatentFactorVAR(PanelModel):
         moments = max(m * n * (n - k), ell * k * k)
         cure = "Lower instrument_lags or factor_instrument_lags"
         check_cells(max(total, moments) * moments, "The moments", cure.lower())
-        options = Options(
+        options = LatentOptions(
             p,
             q,
             m,

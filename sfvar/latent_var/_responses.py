@@ -8,20 +8,20 @@ from functools import cached_property
 import numpy as np
 
 from sfvar._typing import Array
-from sfvar.base._responses import Bands, ImpulseResponses, sup_t_normal
-from sfvar.latent_var._bootstrap import Bootstrap
-from sfvar.latent_var._estimation import Estimator, Fit
-from sfvar.latent_var._system import System
-from sfvar.numerics import _var
+from sfvar.base.responses import Bands, ImpulseResponses, sup_t_normal
+from sfvar.latent_var._bootstrap import LatentBootstrap
+from sfvar.latent_var._estimation import LatentEstimator, LatentFit
+from sfvar.latent_var.parameters import LatentParameters
+from sfvar.numerics import var
 
 _STEP = 1e-5
 _SUP_DRAWS = 10_000
 
 
-def trace(system: System, impulses: Array, periods: int) -> Array:
+def trace(system: LatentParameters, impulses: Array, periods: int) -> Array:
     """Trace y's response to the columns of `impulses`, which are values of (u, v)."""
     coefs, impact = system.joint()
-    path = _var.responses(coefs, impact @ impulses, periods)
+    path = var.responses(coefs, impact @ impulses, periods)
     return path[:, : len(system.loadings)]
 
 
@@ -44,7 +44,7 @@ class Shocks:
     scale: float
     orth: bool
 
-    def of(self, system: System) -> Array:
+    def of(self, system: LatentParameters) -> Array:
         """Compute them for one model."""
         n, k = system.loadings.shape
         impulses = np.eye(n + k)
@@ -52,7 +52,7 @@ class Shocks:
             impulses[n:, n:] = _lower_root(system.sigma_v)
         return trace(system, self.scale * impulses[:, : self.count], self.periods)
 
-    def __call__(self, estimator: Estimator, y: Array) -> Array:
+    def __call__(self, estimator: LatentEstimator, y: Array) -> Array:
         """Estimate them from a bootstrap sample."""
         system = estimator.system(y)
         if self.orth and self.count > len(system.loadings):
@@ -60,11 +60,11 @@ class Shocks:
         return self.of(system)
 
 
-class DeltaBands(Bands):
+class LatentDeltaBands(Bands):
     """Wald bands from the joint covariance of B, C, Φ and Σ_v."""
 
     def __init__(
-        self, fit: Fit, rows: Array, shocks: Shocks, seed: np.random.SeedSequence
+        self, fit: LatentFit, rows: Array, shocks: Shocks, seed: np.random.SeedSequence
     ) -> None:
         self.fit, self.rows, self.shocks, self.seed = fit, rows, shocks, seed
 
@@ -111,12 +111,14 @@ class DeltaBands(Bands):
         return critical
 
 
-class BootstrapBands(Bands):
+class LatentDrawBands(Bands):
     """Bands from quantiles of the draws; simultaneous ones scale their spread."""
 
     label = "bootstrap"
 
-    def __init__(self, bootstrap: Bootstrap, shocks: Shocks, interval: str) -> None:
+    def __init__(
+        self, bootstrap: LatentBootstrap, shocks: Shocks, interval: str
+    ) -> None:
         self.bootstrap, self.shocks, self.interval = bootstrap, shocks, interval
 
     @cached_property

@@ -14,23 +14,23 @@ from statsmodels.tools.sm_exceptions import EstimationWarning
 from sfvar._limits import MAX_PERIODS, check_cells, check_choice, check_count
 from sfvar._typing import Array, Columns, Seed
 from sfvar._warnings import warn
-from sfvar.base._forecast import Forecast
-from sfvar.base._hypothesis import HypothesisTest
-from sfvar.base._model import BaseModel
-from sfvar.base._parallel import seed_sequence
-from sfvar.base._responses import Bands, ImpulseResponses, Labels
-from sfvar.base._results import BaseResults
-from sfvar.base._tables import Report
-from sfvar.data import _dates
-from sfvar.data._frames import listing
+from sfvar.base.display.tables import Report
+from sfvar.base.forecast import Forecast
+from sfvar.base.hypothesis import HypothesisTest
+from sfvar.base.model import BaseModel
+from sfvar.base.parallel import seed_sequence
+from sfvar.base.responses import Bands, ImpulseResponses, Labels
+from sfvar.base.results import BaseResults
+from sfvar.data.dates import format_date, frequency, future_index, is_dated
+from sfvar.data.frames import listing
 from sfvar.latent_var import _correlogram, _diagnostics, _summary
-from sfvar.latent_var._bootstrap import Bootstrap, hansen
+from sfvar.latent_var._bootstrap import LatentBootstrap, hansen
 from sfvar.latent_var._connectedness import Connectedness
-from sfvar.latent_var._estimation import Estimator, Fit
+from sfvar.latent_var._estimation import LatentEstimator, LatentFit
 from sfvar.latent_var._filtering import Filtered
-from sfvar.latent_var._responses import BootstrapBands, DeltaBands, Shocks
-from sfvar.latent_var._system import disturbances
-from sfvar.numerics import _var
+from sfvar.latent_var._responses import LatentDeltaBands, LatentDrawBands, Shocks
+from sfvar.latent_var.parameters import disturbances
+from sfvar.numerics import var
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -66,9 +66,9 @@ class LatentFactorVARResults(BaseResults):
         Whether the quasi-likelihood reached a maximum; True in closed form.
     """
 
-    _fit: Fit
+    _fit: LatentFit
 
-    def __init__(self, model: BaseModel, fit: Fit) -> None:
+    def __init__(self, model: BaseModel, fit: LatentFit) -> None:
         inputs = model._inputs
         labels = [f"{term}.{name}" for name, term in _summary.parameters(inputs, fit)]
         params = pd.Series(fit.system.vector(inputs.normalize)[: len(labels)], labels)
@@ -95,10 +95,10 @@ class LatentFactorVARResults(BaseResults):
         fit = self._fit
         if fit.j is not None:
             return fit.j
-        estimator = Estimator.of(self._inputs, fit.options, fit.covariance)
+        estimator = LatentEstimator.of(self._inputs, fit.options, fit.covariance)
         return np.array(estimator.closed_form(self._detrended("J"), (True, True))[0].j)
 
-    def _saved_fit(self) -> Fit:
+    def _saved_fit(self) -> LatentFit:
         return dataclasses.replace(self._fit, j=self._j)
 
     def remove_data(self) -> None:
@@ -124,7 +124,7 @@ class LatentFactorVARResults(BaseResults):
 
     def is_stable(self) -> bool:
         """Whether both the spillovers' and the factors' VAR are stable."""
-        return _var.is_stable(self._fit.system.joint()[0])
+        return var.is_stable(self._fit.system.joint()[0])
 
     def _detrended(self, what: str) -> Array:
         self.model._require_data(what)
@@ -227,7 +227,9 @@ class LatentFactorVARResults(BaseResults):
         if how == "asymptotic":
             return dataclasses.replace(test, notes=(*test.notes, *self._caveats()))
         self.model._require_data("The bootstrap")
-        bootstrap = Bootstrap(self._inputs, self._fit, reps, rng, n_jobs, progress)
+        bootstrap = LatentBootstrap(
+            self._inputs, self._fit, reps, rng, n_jobs, progress
+        )
         draws = bootstrap.run(partial(hansen, which))
         notes = [f"The chi-square p-value is {test.pvalue:.4f}.", *bootstrap.notes]
         return dataclasses.replace(
@@ -239,7 +241,7 @@ class LatentFactorVARResults(BaseResults):
 
     def _labels(self, shocks: int = 0) -> Labels:
         index, names = self._inputs.given, self._inputs.names
-        freq = _dates.frequency(index) if _dates.is_dated(index) else None
+        freq = frequency(index) if is_dated(index) else None
         every = (*names, *_summary.factor_names(self._inputs))
         period = _PERIODS.get(freq or "", "periods")
         return Labels(names, every[:shocks], period=period)
@@ -316,12 +318,12 @@ class LatentFactorVARResults(BaseResults):
         method: Bands
         if bands == "delta":
             seed = seed_sequence(0 if rng is None else rng)
-            method = DeltaBands(fit, self._inputs.normalize, shocks, seed)
+            method = LatentDeltaBands(fit, self._inputs.normalize, shocks, seed)
             paths = len(fit.cov)
         else:
             self.model._require_data("The bootstrap")
-            bootstrap = Bootstrap(self._inputs, fit, reps, rng, n_jobs, progress)
-            method, paths = BootstrapBands(bootstrap, shocks, interval), bootstrap.reps
+            bootstrap = LatentBootstrap(self._inputs, fit, reps, rng, n_jobs, progress)
+            method, paths = LatentDrawBands(bootstrap, shocks, interval), bootstrap.reps
         cells = paths * (periods + 1) * n * (n + k)
         check_cells(cells, "The bands", "lower periods or reps")
         labels = self._labels(n + k)
@@ -384,10 +386,10 @@ class LatentFactorVARResults(BaseResults):
         inputs, fit, names = self._inputs, self._fit, list(self._inputs.names)
         mean += fit.trend(fit.times(inputs)[-1] + np.arange(1, steps + 1))
         past = inputs.given[: inputs.positions[-1] + 1]
-        ahead = _dates.future_index(past, steps)
+        ahead = future_index(past, steps)
         notes = ["The parameters are taken as known.", *self._filtered.notes]
         if len(past) < len(inputs.given):
-            last = _dates.format_date(past[-1])
+            last = format_date(past[-1])
             notes.append(f"Forecasts are made at {last}, the last complete date.")
         return Forecast(
             pd.DataFrame(mean, ahead, names),

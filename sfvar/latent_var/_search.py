@@ -7,7 +7,7 @@ import numpy as np
 from sfvar._typing import Array
 from sfvar.latent_var._statespace import Likelihood, Maximum, balanced
 from sfvar.latent_var._steps import Orders, default_instrument_lags, three_steps
-from sfvar.latent_var._system import System, disturbances
+from sfvar.latent_var.parameters import LatentParameters, disturbances
 
 # Log-likelihoods closer than this belong to the same maximum.
 _SAME = 1e-3
@@ -17,7 +17,7 @@ _ROOT = _SHARE = 0.9
 _FAR = 3.0
 
 
-def _persistent(y: Array, coefs: Array, orders: Orders) -> System:
+def _persistent(y: Array, coefs: Array, orders: Orders) -> LatentParameters:
     """Give spillovers `coefs`, and AR(1) factors in what they leave unexplained."""
     k, errors = orders.factors, disturbances(y, coefs)
     variance = errors.T @ errors / len(errors)
@@ -26,10 +26,14 @@ def _persistent(y: Array, coefs: Array, orders: Orders) -> System:
     phi = np.zeros((orders.factor_lags, k, k))
     phi[0] = _ROOT * np.eye(k)
     sigma_u = variance - (loadings * common) @ loadings.T
-    return System(loadings, coefs, phi, sigma_u, np.diag(common * (1 - _ROOT**2)))
+    return LatentParameters(
+        loadings, coefs, phi, sigma_u, np.diag(common * (1 - _ROOT**2))
+    )
 
 
-def starts(y: Array, closed_form: System, orders: Orders) -> list[System]:
+def starts(
+    y: Array, closed_form: LatentParameters, orders: Orders
+) -> list[LatentParameters]:
     """
     List `balanced` models to start from.
 
@@ -50,7 +54,9 @@ def starts(y: Array, closed_form: System, orders: Orders) -> list[System]:
     return [closed_form, *(_persistent(y, coefs, orders) for coefs in spillovers)]
 
 
-def climb(y: Array, start: System, maxiter: int) -> tuple[Likelihood, Maximum]:
+def climb(
+    y: Array, start: LatentParameters, maxiter: int
+) -> tuple[Likelihood, Maximum]:
     """
     Go up to one maximum.
 
@@ -74,7 +80,7 @@ def climb(y: Array, start: System, maxiter: int) -> tuple[Likelihood, Maximum]:
 
 
 def search(
-    y: Array, closed_form: System, orders: Orders, maxiter: int
+    y: Array, closed_form: LatentParameters, orders: Orders, maxiter: int
 ) -> tuple[Likelihood, Maximum]:
     """Climb from every start, and keep the highest point, converged or not."""
     climbs = [climb(y, start, maxiter) for start in starts(y, closed_form, orders)]

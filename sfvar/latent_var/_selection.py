@@ -9,13 +9,13 @@ import pandas as pd
 from scipy import special
 
 from sfvar._typing import Array
-from sfvar.base._covariance import Covariance
-from sfvar.base._hypothesis import Selection
-from sfvar.base._tables import Report, fixed
+from sfvar.base.covariance import Covariance
+from sfvar.base.display.tables import Report, fixed
+from sfvar.base.hypothesis import Selection
 from sfvar.latent_var import _steps
 from sfvar.latent_var._estimation import correction, noise_scale
-from sfvar.latent_var._system import damped, disturbances, flat, lags_of
-from sfvar.numerics import _var
+from sfvar.latent_var.parameters import damped, disturbances, flat, lags_of
+from sfvar.numerics import var
 
 
 def lag_restrictions(
@@ -45,10 +45,10 @@ def varma_bic(xi: Array, most: int) -> Array:
     x, left = flat(lags_of(both, 1, most, long + most)), xi[long + most :]
     values = np.empty(most)
     for q in range(1, most + 1):
-        params = _var.least_squares(x[:, : 2 * k * q], left).params
+        params = var.least_squares(x[:, : 2 * k * q], left).params
         ar, ma = np.split(params.reshape(q, 2 * k, k).swapaxes(1, 2), 2, axis=2)
         forcing = disturbances(xi, ar)[None]
-        resid = _var.simulate(damped(-ma), np.zeros((q, k)), forcing)[0, -len(x) :]
+        resid = var.simulate(damped(-ma), np.zeros((q, k)), forcing)[0, -len(x) :]
         size = np.linalg.slogdet(resid.T @ resid / len(x))[1]
         values[q - 1] = size + 2 * k * k * q * np.log(len(x)) / len(x)
     return values
@@ -123,7 +123,7 @@ def select_order(
         found = _steps.three_steps(z, orders, kernel, tests=(False, False))
         errors = disturbances(z, found.build(found.point).coefs) @ span.vectors
         # Net of η, ξ has less noise, and less of the error in C.
-        xi = _var.least_squares(errors[:, k:], errors[:, :k]).resid
+        xi = var.least_squares(errors[:, k:], errors[:, :k]).resid
         values = varma_bic(xi, most_factor_lags)
         selected["factor_lags"] = best = int(values.argmin()) + 1
         for q, value in enumerate(values, 1):

@@ -9,8 +9,8 @@ from scipy import linalg, optimize
 from statsmodels.tsa.statespace import kalman_smoother as ks
 
 from sfvar._typing import Array
-from sfvar.latent_var._system import (
-    System,
+from sfvar.latent_var.parameters import (
+    LatentParameters,
     damped,
     disturbances,
     flat,
@@ -20,20 +20,20 @@ from sfvar.latent_var._system import (
     transposed,
     triangle,
 )
-from sfvar.numerics import _var
+from sfvar.numerics import var
 
 # The variance given to the first state when the factors are not stationary.
 _DIFFUSE = 1e6
 _STEP = 1e-5
 
 
-def balanced(system: System, scale: Array) -> tuple[System, Array]:
+def balanced(system: LatentParameters, scale: Array) -> tuple[LatentParameters, Array]:
     """Restate the model for ``y / scale``, with orthonormal B; give f's mixing too."""
     mixing: Any = np.linalg.qr(system.loadings / scale[:, None], mode="r")
     return system.rescaled(1 / scale, mixing), mixing
 
 
-def admissible(system: System, floor: float = 1e-3) -> System:
+def admissible(system: LatentParameters, floor: float = 1e-3) -> LatentParameters:
     """Mend the covariances of a `balanced` model if they are not positive definite."""
     mended = {
         name: floored(getattr(system, name), floor) for name in system.indefinite()
@@ -41,10 +41,12 @@ def admissible(system: System, floor: float = 1e-3) -> System:
     return system._replace(**mended)
 
 
-def smooth(errors: Array, system: System, output: int = ks.SMOOTHER_ALL) -> Any:
+def smooth(
+    errors: Array, system: LatentParameters, output: int = ks.SMOOTHER_ALL
+) -> Any:
     """Run the Kalman smoother on ``errors = B f + u``; the state is f and its lags."""
     n, k = system.loadings.shape
-    transition = _var.companion(system.factor_coefs)
+    transition = var.companion(system.factor_coefs)
     size = len(transition)
     selection = np.eye(size, k)
     model = ks.KalmanSmoother(n, size, k)
@@ -53,7 +55,7 @@ def smooth(errors: Array, system: System, output: int = ks.SMOOTHER_ALL) -> Any:
     model["obs_cov"], model["state_cov"] = system.sigma_u, system.sigma_v
     model["transition"], model["selection"] = transition, selection
     first = _DIFFUSE * np.eye(size)
-    if _var.is_stable(system.factor_coefs):
+    if var.is_stable(system.factor_coefs):
         noise = selection @ system.sigma_v @ selection.T
         first = linalg.solve_discrete_lyapunov(transition, noise)
     model.initialize_known(np.zeros(size), (first + first.T) / 2)
@@ -69,7 +71,9 @@ def _sum_products(left: Array, right: Array) -> Array:
     return left.reshape(-1, left.shape[2]).T @ right.reshape(-1, right.shape[2])
 
 
-def score(errors: Array, system: System) -> tuple[Array, Array, System]:
+def score(
+    errors: Array, system: LatentParameters
+) -> tuple[Array, Array, LatentParameters]:
     """
     Differentiate the log-likelihood of `errors` in one pass of the smoother.
 
@@ -82,7 +86,7 @@ def score(errors: Array, system: System) -> tuple[Array, Array, System]:
         Each date's log-likelihood.
     pull : ndarray
         Minus the derivative with respect to `errors`.
-    slopes : System
+    slopes : LatentParameters
         The derivatives with respect to B, Φ, Σ_u and Σ_v; C's is left as it was.
     """
     (total, n), k = errors.shape, system.loadings.shape[1]
@@ -119,7 +123,7 @@ def score(errors: Array, system: System) -> tuple[Array, Array, System]:
     by_first = np.outer(first, first) - run.scaled_smoothed_estimator_cov_presample
     adjoint = linalg.solve_discrete_lyapunov(transition.T, by_first / 2)
     by_transition += 2 * adjoint @ transition @ cov[0]
-    slopes = System(
+    slopes = LatentParameters(
         by_design[:, :k],
         system.coefs,
         by_transition[:k].reshape(k, -1, k).swapaxes(0, 1),
@@ -147,7 +151,7 @@ class Likelihood:
     from unit roots and singular covariances.
     """
 
-    def __init__(self, y: Array, start: System, mend: bool = True) -> None:
+    def __init__(self, y: Array, start: LatentParameters, mend: bool = True) -> None:
         n, k = start.loadings.shape
         p, q = len(start.coefs), len(start.factor_coefs)
         self.y, self.lagged = y, flat(lags_of(y, 1, p, p))
@@ -169,12 +173,14 @@ class Likelihood:
         lower = split(vector, *self.shapes)[3:]
         return [triangle(*pair) for pair in zip(lower, self.inside.shape, strict=True)]
 
-    def build(self, vector: Array) -> System:
+    def build(self, vector: Array) -> LatentParameters:
         """Make the model that a vector of parameters stands for."""
         turn, coefs, phi = split(vector, *self.shapes)[:3]
         u, v = self._roots(vector)
         loadings = self.inside + self.outside @ turn
-        return System(loadings, coefs, phi, u @ transposed(u), v @ transposed(v))
+        return LatentParameters(
+            loadings, coefs, phi, u @ transposed(u), v @ transposed(v)
+        )
 
     def evaluate(self, vector: Array) -> tuple[Array, Array]:
         """Give each date's log-likelihood, and the gradient of their sum."""
@@ -209,7 +215,7 @@ class Likelihood:
         def loss(z: Array) -> tuple[float, Array]:
             vector = start + z @ units
             phi = self.build(vector).factor_coefs
-            if phi.size and not _var.is_stable(phi):
+            if phi.size and not var.is_stable(phi):
                 # Worse than the start, so that the line search steps back.
                 return 1.0 + float(z @ z), 2 * z
             llf_obs, gradient = self.evaluate(vector)

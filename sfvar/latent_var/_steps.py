@@ -19,16 +19,16 @@ from typing import NamedTuple
 import numpy as np
 
 from sfvar._typing import Array
-from sfvar.latent_var._system import (
-    System,
+from sfvar.latent_var.parameters import (
+    LatentParameters,
     flat,
     lags_of,
     pivot_rows,
     split,
     transposed,
 )
-from sfvar.numerics._longrun import long_run_cov, smooth
-from sfvar.numerics._var import cho_solve, cholesky, least_squares
+from sfvar.numerics.longrun import long_run_cov, smooth
+from sfvar.numerics.var import cho_solve, cholesky, least_squares
 
 
 class Orders(NamedTuple):
@@ -108,12 +108,12 @@ class Solved(NamedTuple):
     j: float
 
 
-class Estimate(NamedTuple):
+class ClosedFormEstimate(NamedTuple):
     """The three steps' outcome; `build` makes the model from a vector like `point`."""
 
     point: Array
     influence: Array
-    build: Callable[[Array], System]
+    build: Callable[[Array], LatentParameters]
     j: tuple[float, float]
     span: Span
     equations: tuple[Equation, Equation]
@@ -331,7 +331,7 @@ def three_steps(
     rows: Array | None = None,
     tests: tuple[bool, bool] = (True, True),
     pivot: bool = False,
-) -> Estimate:
+) -> ClosedFormEstimate:
     """
     Estimate the model.
 
@@ -391,16 +391,18 @@ def three_steps(
         moved[p + q :] -= gammas.ravel() / (total - p - q)
     variance = errors.T @ errors / len(errors)
 
-    def build(vector: Array) -> System:
+    def build(vector: Array) -> LatentParameters:
         shapes = (n - k, k), (p, n, n), (q, k, k), (q + 1, k, k)
         turn, coefs, factor_coefs, moments = split(vector, *shapes)
         loadings, factor_coefs = inside + outside @ turn, transposed(factor_coefs)
         sigma_v, common = noise_split(factor_coefs, moments)
         sigma_u = variance - loadings @ common @ transposed(loadings)
-        return System(loadings, transposed(coefs), factor_coefs, sigma_u, sigma_v)
+        return LatentParameters(
+            loadings, transposed(coefs), factor_coefs, sigma_u, sigma_v
+        )
 
     parts = np.zeros((n - k, k)), c.beta, phi.beta, gammas
-    return Estimate(
+    return ClosedFormEstimate(
         np.concatenate([part.ravel() for part in parts]),
         np.hstack([flat(tilt), c.influence, phi.influence, moved]),
         build,

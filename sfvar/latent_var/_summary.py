@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from sfvar._typing import Array, Columns
-from sfvar.base._hypothesis import HypothesisTest, chi2_test, no_test
-from sfvar.base._tables import Report, fixed
-from sfvar.data._dates import format_span
-from sfvar.data._frames import listing, positions
+from sfvar.base.display.tables import Report, fixed
+from sfvar.base.hypothesis import HypothesisTest, chi2_test, no_test
+from sfvar.data.dates import format_span
+from sfvar.data.frames import listing, positions
 from sfvar.latent_var import _diagnostics
-from sfvar.latent_var._estimation import Fit, Inputs
+from sfvar.latent_var._estimation import LatentFit, LatentInputs
 
 if TYPE_CHECKING:
     from sfvar.latent_var._results import LatentFactorVARResults
@@ -32,7 +32,7 @@ _UNDERSIZED = (
 )
 
 
-def factor_names(inputs: Inputs) -> list[str]:
+def factor_names(inputs: LatentInputs) -> list[str]:
     """Call the factors f1, f2, ..., with a prefix if a series has such a name."""
     names = [f"f{j + 1}" for j in range(len(inputs.normalize))]
     while set(names) & set(inputs.names):
@@ -40,8 +40,8 @@ def factor_names(inputs: Inputs) -> list[str]:
     return names
 
 
-def parameters(inputs: Inputs, fit: Fit) -> list[tuple[str, str]]:
-    """Give each parameter's equation and term, in the order of `System.vector`."""
+def parameters(inputs: LatentInputs, fit: LatentFit) -> list[tuple[str, str]]:
+    """Give each parameter's equation and term, in the order of `LatentParameters.vector`."""
     series, factors = inputs.names, factor_names(inputs)
     free = [name for i, name in enumerate(series) if i not in inputs.normalize]
     labels = [(name, f"loading.{factor}") for name in free for factor in factors]
@@ -51,7 +51,9 @@ def parameters(inputs: Inputs, fit: Fit) -> list[tuple[str, str]]:
     return labels
 
 
-def hansen_test(inputs: Inputs, fit: Fit, j: Array, which: int) -> HypothesisTest:
+def hansen_test(
+    inputs: LatentInputs, fit: LatentFit, j: Array, which: int
+) -> HypothesisTest:
     """Refer J₁ (`which` = 0) or J₂ to the chi-square distribution."""
     name = f"Hansen's J{which + 1} ({EQUATIONS[which]} equation)"
     option = ("instrument_lags", "factor_instrument_lags")[which]

@@ -10,9 +10,9 @@ import pandas as pd
 
 from sfvar._limits import check_cells, check_count
 from sfvar._typing import Array, Seed
-from sfvar.base._parallel import seed_sequence
-from sfvar.latent_var._system import System, is_positive_definite
-from sfvar.numerics import _var
+from sfvar.base.parallel import seed_sequence
+from sfvar.latent_var.parameters import LatentParameters, is_positive_definite
+from sfvar.numerics import var
 
 _LOADINGS = (0.5, 0.8, -0.7, 1.0)
 _COEFS = (
@@ -60,7 +60,7 @@ def _dynamics(value: Any, name: str, size: int) -> Array:
     if size == 0 or np.size(value) == 0:
         return np.zeros((0, size, size))
     coefs = _shaped(value, name, (-1, size, size), f"(lags, {size}, {size})")
-    if not _var.is_stable(coefs):
+    if not var.is_stable(coefs):
         raise ValueError(f"{name} has a root on or inside the unit circle; shrink it.")
     return coefs
 
@@ -114,7 +114,7 @@ def carlini_gagliardini(
     column = np.reshape(loadings, (-1, 1)) if np.ndim(loadings) == 1 else loadings
     b = _shaped(column, "loadings", (-1, -1), "(series, factors)")
     n, k = b.shape
-    system = System(
+    system = LatentParameters(
         b,
         _dynamics(coefs, "coefs", n),
         _dynamics(factor_coefs, "factor_coefs", k),
@@ -134,7 +134,7 @@ def carlini_gagliardini(
     joint, impact = system.joint()
     path = shocks @ impact.T
     if len(joint):
-        path = _var.simulate(joint, np.zeros(joint.shape[:2]), path[None])[0]
+        path = var.simulate(joint, np.zeros(joint.shape[:2]), path[None])[0]
     return LatentFactorSample(
         pd.DataFrame(path[-nobs:, :n], columns=[f"y{i + 1}" for i in range(n)]),
         pd.DataFrame(path[-nobs:, n:], columns=[f"f{i + 1}" for i in range(k)]),

@@ -10,7 +10,7 @@ import pandas as pd
 
 from sfvar._limits import MAX_PERIODS, check_cells, check_choice, check_count
 from sfvar._typing import Array, Seed
-from sfvar.numerics import _var
+from sfvar.numerics import var
 
 _BURN = 200
 
@@ -46,7 +46,7 @@ class SimulatedPanel:
         sized to move that series by one on impact, as `SFMIV` estimates it.
         """
         periods = check_count(periods, "periods", 0, MAX_PERIODS)
-        out = self.loadings @ _var.responses(self.coefs, self.impact, periods)
+        out = self.loadings @ var.responses(self.coefs, self.impact, periods)
         if normalize is None:
             return out
         return out[..., :1] / out[0, self.endog.columns.get_loc(normalize), 0]
@@ -63,7 +63,7 @@ def _panel(
 ) -> SimulatedPanel:
     n = len(noise)
     start = np.zeros(coefs.shape[:2])
-    factors = _var.simulate(coefs, start, (shocks @ impact.T)[None])[0, -n:]
+    factors = var.simulate(coefs, start, (shocks @ impact.T)[None])[0, -n:]
     endog = _numbered(factors @ loadings.T + noise, "x")
     return SimulatedPanel(
         endog, _numbered(z, "z"), factors, shocks[-n:], loadings, coefs, impact

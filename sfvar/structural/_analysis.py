@@ -12,12 +12,12 @@ import numpy as np
 from sfvar._limits import MAX_PERIODS, check_cells, check_choice, check_count
 from sfvar._typing import Array, Columns, Seed
 from sfvar._warnings import WeakIdentificationWarning, warn
-from sfvar.base._forecast import Forecast
-from sfvar.base._responses import Bands, ImpulseResponses
-from sfvar.data._frames import listing, position
+from sfvar.base.forecast import Forecast
+from sfvar.base.responses import Bands, ImpulseResponses
+from sfvar.data.frames import listing, position
 from sfvar.identification import FactorCholesky, Signs
-from sfvar.numerics import _var
-from sfvar.numerics._idiosyncratic import ma_weights
+from sfvar.numerics import var
+from sfvar.numerics.idiosyncratic import ma_weights
 from sfvar.structural import _forecasting
 from sfvar.structural._base_results import Estimates
 from sfvar.structural._bootstrap import Bootstrap, noise_variance
@@ -280,7 +280,7 @@ class Analysis(Estimates):
             self.coefs,
             self._estimate.impact,
         )
-        paths = _var.responses(coefs, impact @ fit.rotation, view.periods)
+        paths = var.responses(coefs, impact @ fit.rotation, view.periods)
         parts = (
             view.expand(loadings, view.sized(loadings, paths)),
             self._labels(levels),
@@ -391,7 +391,7 @@ class Analysis(Estimates):
         starts = np.zeros((len(forcing), lags, len(impacts)))
         starts[-1] = fit.factors[:lags]
         parts = (
-            _var.simulate(self.coefs, starts, np.array(forcing))[:, lags:]
+            var.simulate(self.coefs, starts, np.array(forcing))[:, lags:]
             @ fit.loadings.T
         )
         parts[-1] += fit.intercepts

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from sfvar._typing import Array
-from sfvar.base._labels import Labels
-from sfvar.base._results import BaseResults, PerSeries
-from sfvar.data import _dates
+from sfvar.base.display.labels import Labels
+from sfvar.base.results import BaseResults, PerSeries
+from sfvar.data.dates import frequency, is_dated
 from sfvar.identification import (
     FactorCholesky,
     Heteroskedasticity,
@@ -19,7 +19,7 @@ from sfvar.identification import (
     Scheme,
     Signs,
 )
-from sfvar.numerics import _var
+from sfvar.numerics import var
 from sfvar.structural import _fit, _view
 from sfvar.structural._estimate import Estimate, Regressors, idiosyncratic
 from sfvar.structural._system import Sample, System
@@ -55,8 +55,8 @@ class Estimates(BaseResults):
     @cached_property
     def _sample(self) -> Sample:
         self.model._require_data("This method")
-        values = _var.lagged(self._estimate.factors, self.k_ar, self._fixed)
-        regressors = Regressors(values, _var.cholesky(values.T @ values))
+        values = var.lagged(self._estimate.factors, self.k_ar, self._fixed)
+        regressors = Regressors(values, var.cholesky(values.T @ values))
         return Sample(
             self._inputs.endog, self._estimate, regressors, self._instruments()
         )
@@ -83,7 +83,7 @@ class Estimates(BaseResults):
             best = [*titled, *best]
         shocks = range(len(self.shock_names))
         last = len(design.observed) * isinstance(self._fit.scheme, FactorCholesky)
-        freq = _dates.frequency(panel.index) if _dates.is_dated(panel.index) else None
+        freq = frequency(panel.index) if is_dated(panel.index) else None
         return Labels(
             panel.names,
             self._fit.shock_names,
@@ -238,4 +238,4 @@ class Estimates(BaseResults):
 
     def is_stable(self) -> bool:
         """Whether the VAR's eigenvalues all lie inside the unit circle."""
-        return _var.is_stable(self.coefs)
+        return var.is_stable(self.coefs)

@@ -16,7 +16,7 @@ import numpy as np
 
 from sfvar._typing import Array
 from sfvar.identification import LongRun
-from sfvar.numerics import _var
+from sfvar.numerics import var
 from sfvar.structural._estimate import Estimate
 from sfvar.structural._system import System
 
@@ -46,22 +46,22 @@ def basis_change(factors: Array, guide: Array, k_latent: int) -> Array:
     change = np.eye(guide.shape[1])
     if k_latent:
         middle = guide - guide.mean(axis=0)
-        root = _var.cholesky(middle.T @ middle)
-        change[:k_latent] = _var.cho_solve(root, middle.T @ factors[:, :k_latent]).T
+        root = var.cholesky(middle.T @ middle)
+        change[:k_latent] = var.cho_solve(root, middle.T @ factors[:, :k_latent]).T
     return change
 
 
 def in_basis(fit: Estimate, lags: int, change: Array, noise: Array) -> Parameters:
     """Express a draw's estimates in the basis that generated it."""
     back = np.linalg.inv(change)
-    coefs = back @ _var.lag_coefs(fit.params, lags) @ change
+    coefs = back @ var.lag_coefs(fit.params, lags) @ change
     return Parameters(coefs, back @ fit.sigma @ back.T, fit.loadings @ change, noise)
 
 
 def measure(truth: Parameters, mean: Parameters) -> Bias:
     """Compare the mean of the draws with what generated them."""
     # The symmetric root, taken where the mean is I, does not depend on the basis.
-    root = _var.cholesky(mean.sigma)
+    root = var.cholesky(mean.sigma)
     back = np.linalg.inv(root)
     values, vectors = np.linalg.eigh(back @ truth.sigma @ back.T)
     shocks = root @ (vectors * np.sqrt(values)) @ vectors.T @ back
@@ -76,11 +76,11 @@ def guarded(coefs: Array, bias: Array, halfway: bool) -> Array:
     With `halfway`, the largest root may go only half of the way to one. Long-run
     restrictions need that, since at a unit root they identify another shock.
     """
-    ceiling = min((1 + _var.spectral_radius(coefs)) / 2, 1) if halfway else 1.0
+    ceiling = min((1 + var.spectral_radius(coefs)) / 2, 1) if halfway else 1.0
     scale = ceiling ** -np.arange(1.0, len(coefs) + 1)[:, None, None]
 
     def allowed(share: float) -> bool:
-        return _var.is_stable((coefs - share * bias) * scale)
+        return var.is_stable((coefs - share * bias) * scale)
 
     if allowed(1):
         return coefs - bias

@@ -12,9 +12,9 @@ from scipy.optimize import linear_sum_assignment
 from sfvar._limits import check_cells
 from sfvar._typing import Array
 from sfvar._warnings import BootstrapWarning, warn
-from sfvar.base._parallel import child, one_thread, run_batches
+from sfvar.base.parallel import child, one_thread, run_batches
 from sfvar.identification._signs import Signs
-from sfvar.numerics._em import runaway
+from sfvar.numerics.em import runaway
 from sfvar.structural import _bias
 from sfvar.structural._estimate import (
     Estimate,

@@ -9,9 +9,9 @@ import numpy as np
 
 from sfvar._limits import check_cells
 from sfvar._typing import Array
-from sfvar.base._responses import Bands, ImpulseResponses
-from sfvar.numerics import _var
-from sfvar.numerics._resample import percentile_band
+from sfvar.base.responses import Bands, ImpulseResponses
+from sfvar.numerics import var
+from sfvar.numerics.resample import percentile_band
 from sfvar.structural._bootstrap import Bootstrap
 from sfvar.structural._delta import DeltaBands
 from sfvar.structural._system import Sample, System
@@ -53,7 +53,7 @@ class BootstrapBands(Bands):
     @cached_property
     def _paths(self) -> Array:
         draws = self.bootstrap.draws
-        paths = _var.responses(
+        paths = var.responses(
             draws.coefs, draws.impact @ draws.rotation, self.view.periods
         )
         return self.view.sized(draws.loadings, paths)
@@ -85,7 +85,7 @@ class BootstrapBands(Bands):
         rotation = run.system.rotation(run.sample._replace(fit=model))
         if getattr(run.system.scheme, "match", None):
             rotation = rotation * np.copysign(1, (rotation * run.rotation).sum(axis=0))
-        paths = _var.responses(
+        paths = var.responses(
             run.system.coefs(model), model.impact @ rotation, view.periods
         )
         values = view.expand(model.loadings, view.sized(model.loadings, paths))

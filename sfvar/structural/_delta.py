@@ -9,9 +9,9 @@ import numpy as np
 
 from sfvar._limits import check_cells
 from sfvar._typing import Array
-from sfvar.base._responses import Bands, sup_t_normal
-from sfvar.numerics._influence import Path, Scores
-from sfvar.numerics._longrun import long_run_cov
+from sfvar.base.responses import Bands, sup_t_normal
+from sfvar.numerics.influence import Path, Scores
+from sfvar.numerics.longrun import long_run_cov
 from sfvar.structural._system import Sample, System
 from sfvar.structural._view import View, by_order
 

@@ -8,11 +8,11 @@ import numpy as np
 from scipy import linalg
 
 from sfvar._typing import Array
-from sfvar.base import _plotting as style
-from sfvar.base._hypothesis import HypothesisTest
-from sfvar.base._records import record
-from sfvar.numerics import _var
-from sfvar.numerics._longrun import long_run_cov
+from sfvar.base.display import plotting as style
+from sfvar.base.hypothesis import HypothesisTest
+from sfvar.base.records import record
+from sfvar.numerics import var
+from sfvar.numerics.longrun import long_run_cov
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,7 +22,7 @@ def portmanteau(resid: Array, nlags: int, adjusted: bool) -> float:
     """Sum the squared residual autocorrelations at lags 1 to `nlags`."""
     n = len(resid)
     u = resid - resid.mean(axis=0)
-    u = linalg.solve_triangular(_var.cholesky(u.T @ u), u.T, lower=True).T
+    u = linalg.solve_triangular(var.cholesky(u.T @ u), u.T, lower=True).T
     return float(
         sum(
             ((u[j:].T @ u[:-j]) ** 2).sum() * n * (n / (n - j) if adjusted else 1)
@@ -41,14 +41,14 @@ def score_statistic(
     many restrictions far better than the robust Wald test. `weights` are the
     kernel's; None assumes homoskedastic errors.
     """
-    u, x = (_var.least_squares(kept, part).resid for part in (y, added))
+    u, x = (var.least_squares(kept, part).resid for part in (y, added))
     if weights is None:
         bases = [np.linalg.qr(part)[0] for part in (u, x)]
         return float((len(y) - kept.shape[1]) * ((bases[0].T @ bases[1]) ** 2).sum())
     rows = (u[:, :, None] * x[:, None, :]).reshape(len(y), -1)
     total = rows.sum(axis=0)
     return float(
-        total @ _var.cho_solve(_var.cholesky(long_run_cov(rows, weights)), total)
+        total @ var.cho_solve(var.cholesky(long_run_cov(rows, weights)), total)
     )
 
 
@@ -67,7 +67,7 @@ def determinant_roots(loadings: Array, coefs: Array, impact: Array) -> Array:
     if left.size == 0:
         return np.empty(0, dtype=complex)
     values = linalg.eigvals(
-        _var.companion(np.linalg.solve(left @ right, left @ coefs @ right))
+        var.companion(np.linalg.solve(left @ right, left @ coefs @ right))
     )
     roots = 1 / values[abs(values) > 1e-12]
     return roots[abs(roots).argsort()]

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from sfvar._typing import Array
-from sfvar.base._records import data_field, record
-from sfvar.numerics import _var
-from sfvar.numerics._em import TOLERANCE, Completed, extract
-from sfvar.numerics._pca import (
+from sfvar.base.records import data_field, record
+from sfvar.numerics import var
+from sfvar.numerics.em import TOLERANCE, Completed, extract
+from sfvar.numerics.pca import (
     centre,
     components_from_moments,
     fit_loadings,
@@ -95,7 +95,7 @@ class Regressors(NamedTuple):
     @property
     def leverage(self) -> Array:
         """W (W'W)⁻¹."""
-        return _var.cho_solve(self.root, self.values.T).T
+        return var.cho_solve(self.root, self.values.T).T
 
 
 def _columns(x: Array, which: Array) -> Array:
@@ -134,7 +134,7 @@ def find_factors(
         found = found._replace(slow_completed=slow.completed)
         used = slice(None) if dates is None else dates
         middle = observed - observed[used].mean(axis=0)
-        fit = _var.least_squares(np.hstack([middle, slow.values])[used], latent[used])
+        fit = var.least_squares(np.hstack([middle, slow.values])[used], latent[used])
         latent = latent - middle @ fit.params[: len(design.observed)]
     return found._replace(values=np.hstack([latent, observed]))
 
@@ -163,7 +163,7 @@ def _filled(x: Array, design: Design, completed: Completed | None) -> Array:
 
 
 def _orthonormal(x: Array, df: int) -> Array:
-    return x @ _var.inverse_lower(_var.cholesky(x.T @ x / df)).T if x.size else x
+    return x @ var.inverse_lower(var.cholesky(x.T @ x / df)).T if x.size else x
 
 
 def _reduce(
@@ -180,7 +180,7 @@ def _reduce(
                 np.isnan(rest), intercepts + found.values @ loadings.T, rest
             )
         rest = rest[design.lags :]
-        rest = rest - w.values @ _var.cho_solve(w.root, w.values.T @ rest)
+        rest = rest - w.values @ var.cho_solve(w.root, w.values.T @ rest)
     else:
         rest = resid[:, :k] * np.sqrt(found.eigenvalues)
     rest = rest - kept @ (kept.T @ rest / df)
@@ -209,16 +209,16 @@ def estimate(
         VAR with its own lags and controls.
     """
     if dates is None:
-        values, (params, resid, root) = _var.autoregress(
+        values, (params, resid, root) = var.autoregress(
             found.values, design.lags, fixed
         )
     else:
         rows = dates[design.lags :]
         # A dummy whose dates were not drawn has nothing to explain.
-        fixed = fixed[:, _var.independent_columns(fixed[rows])]
-        values = _var.lagged(found.values, design.lags, fixed)[rows - design.lags]
+        fixed = fixed[:, var.independent_columns(fixed[rows])]
+        values = var.lagged(found.values, design.lags, fixed)[rows - design.lags]
         x, found = x[dates], found._replace(values=found.values[dates])
-        params, resid, root = _var.least_squares(values, found.values[design.lags :])
+        params, resid, root = var.least_squares(values, found.values[design.lags :])
     factors = found.values
     width = factors.shape[1]
     if len(design.observed) == x.shape[1]:
@@ -231,8 +231,8 @@ def estimate(
     regressors, df = Regressors(values, root), len(resid) - len(params)
     sigma = resid.T @ resid / df
     if design.k_shocks == width:
-        impact = _var.cholesky(sigma)
-        innovations = resid @ _var.inverse_lower(impact).T
+        impact = var.cholesky(sigma)
+        innovations = resid @ var.inverse_lower(impact).T
     else:
         innovations = _reduce(x, design, found, regressors, resid, df)
         impact = resid.T @ innovations / df

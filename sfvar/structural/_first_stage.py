@@ -7,12 +7,12 @@ import pandas as pd
 from scipy import linalg, special
 
 from sfvar._typing import Array
-from sfvar.base._records import record
-from sfvar.base._tables import Report, Reportable, fixed
-from sfvar.data._dates import format_span
-from sfvar.numerics import _var
-from sfvar.numerics._longrun import long_run_cov
-from sfvar.numerics._strength import effective_f
+from sfvar.base.display.tables import Report, Reportable, fixed
+from sfvar.base.records import record
+from sfvar.data.dates import format_span
+from sfvar.numerics import var
+from sfvar.numerics.longrun import long_run_cov
+from sfvar.numerics.strength import effective_f
 from sfvar.structural._robust_bands import covariance_paths, denominator
 from sfvar.structural._system import Instrumented, Sample, System
 
@@ -123,7 +123,7 @@ class FirstStage(Reportable):
 def _partial(values: Array, controls: Array) -> tuple[Array, int]:
     """Take residuals on controls that may be collinear here, and count their rank."""
     try:
-        return _var.least_squares(controls, values).resid, controls.shape[1]
+        return var.least_squares(controls, values).resid, controls.shape[1]
     except np.linalg.LinAlgError:
         size = np.linalg.norm(controls, axis=0)
         basis = linalg.orth(controls[:, size > 0] / size[size > 0], 1e-9)
@@ -136,10 +136,10 @@ def _regress(
     """Regress column 0 on the rest; give coefficients, cov, Z'Z, R², F, robust F."""
     rest, rank = _partial(both, controls)
     y, z = rest[:, :1], rest[:, 1:]
-    coefs, resid, root = _var.least_squares(z, y)
+    coefs, resid, root = var.least_squares(z, y)
     (n, k), coefs = z.shape, coefs[:, 0]
     rows = np.zeros((len(own), k))  # gaps stay gaps in the kernel's lags
-    rows[own] = resid * _var.cho_solve(root, z.T).T
+    rows[own] = resid * var.cho_solve(root, z.T).T
     cov = long_run_cov(rows, weights) * n / (n - k - rank)
     share = float(1 - (resid**2).sum() / (y**2).sum())
     plain = share / max(1 - share, 1e-300) * (n - k - rank) / k

@@ -10,15 +10,15 @@ import numpy as np
 from sfvar._limits import check_choice, check_count
 from sfvar._typing import Array
 from sfvar._warnings import DataWarning, UnstableVARWarning, warn
-from sfvar.base._completion import check_completion
-from sfvar.base._covariance import Covariance, parse_covariance
-from sfvar.base._dimension import choose_k_shocks
-from sfvar.base._panel import Panel
-from sfvar.base._records import data_field, record
-from sfvar.data._frames import check_full_rank, listing
-from sfvar.identification._scheme import ReducedForm, Scheme
+from sfvar.base.completion import check_completion
+from sfvar.base.covariance import Covariance, parse_covariance
+from sfvar.base.dimension import choose_k_shocks
+from sfvar.base.panel import Panel
+from sfvar.base.records import data_field, record
+from sfvar.data.frames import check_full_rank, listing
 from sfvar.identification._signs import Signs
-from sfvar.numerics import _var
+from sfvar.identification.scheme import ReducedForm, Scheme
+from sfvar.numerics import var
 from sfvar.structural._estimate import (
     Design,
     Estimate,
@@ -96,12 +96,12 @@ def regressor_names(panel: Panel, design: Design) -> list[str]:
     """Name the rows of the VAR's parameters."""
     names = factor_names(panel)
     lags = [f"L{j}.{name}" for j in range(1, design.lags + 1) for name in names]
-    return [*_TREND_NAMES[: len(_var.TRENDS[design.trend])], *panel.exog_names, *lags]
+    return [*_TREND_NAMES[: len(var.TRENDS[design.trend])], *panel.exog_names, *lags]
 
 
 def fixed_terms(panel: Panel, trend: str) -> Array:
     """Put the trend and the controls side by side."""
-    return np.hstack([_var.trend_terms(trend, 0, len(panel.index)), panel.exog])
+    return np.hstack([var.trend_terms(trend, 0, len(panel.index)), panel.exog])
 
 
 def bind(panel: Panel, design: Design, covariance: Covariance, scheme: Any) -> System:
@@ -138,7 +138,7 @@ def start(
     panel: Panel, maxlags: int, trend: str
 ) -> tuple[Design, Array, Factors, tuple[str, ...]]:
     """Check that `maxlags` lags can be estimated; find the factors and EM's caveats."""
-    trend = check_choice(trend, "trend", tuple(_var.TRENDS))
+    trend = check_choice(trend, "trend", tuple(var.TRENDS))
     lags, fixed = check_count(maxlags, "maxlags", 1), fixed_terms(panel, trend)
     width = panel.spec.k_factors + len(panel.spec.observed)
     most = (len(fixed) - fixed.shape[1] - width - 1) // (width + 1)
@@ -174,7 +174,7 @@ def explain_singular(
     try:
         check_full_rank(values - values.mean(axis=0), names, "The factors")
         both = np.hstack(
-            [_var.lagged(values, design.lags, fixed), values[design.lags :]]
+            [var.lagged(values, design.lags, fixed), values[design.lags :]]
         )
         labels = [*regressor_names(panel, design), *names]
         check_full_rank(both, labels, "The VAR's variables")
@@ -191,7 +191,7 @@ def lag_criteria(
 ) -> dict[str, Array]:
     """Compute the information criteria for 1 to ``design.lags`` lags."""
     try:
-        return _var.information_criteria(found.values, design.lags, fixed)
+        return var.information_criteria(found.values, design.lags, fixed)
     except np.linalg.LinAlgError:
         raise explain_singular(panel, design, fixed, found) from None
 
@@ -252,10 +252,10 @@ def fit_reduced_form(
         raise explain_singular(panel, design, fixed, found) from None
     system = bind(panel, design, covariance, scheme)
     caveats += _check_innovations(fit, system.factor_names)
-    if not _var.is_stable(system.coefs(fit)):
+    if not var.is_stable(system.coefs(fit)):
         warn(
             "The factors' VAR is unstable: its largest eigenvalue has modulus "
-            f"{_var.spectral_radius(system.coefs(fit)):.4f}, so responses do not die "
+            f"{var.spectral_radius(system.coefs(fit)):.4f}, so responses do not die "
             "out and bands are unreliable. Difference trending series, or change the "
             "lags or the trend.",
             UnstableVARWarning,

@@ -10,12 +10,14 @@ import pandas as pd
 
 from sfvar._limits import check_choice, check_count
 from sfvar._typing import Array
-from sfvar.base._forecast import Forecast
-from sfvar.base._labels import Labels
-from sfvar.base._panel import Panel
-from sfvar.data import _dates, _frames
-from sfvar.data._tcodes import IN_LOGS
-from sfvar.numerics import _idiosyncratic, _var
+from sfvar.base.display.labels import Labels
+from sfvar.base.forecast import Forecast
+from sfvar.base.panel import Panel
+from sfvar.data.dates import align, future_index, is_dated
+from sfvar.data.frames import as_frame, check_finite, is_labelled, positions, to_pandas
+from sfvar.data.tcodes import IN_LOGS
+from sfvar.numerics import var
+from sfvar.numerics.idiosyncratic import extend, fit_autoregressions, ma_weights
 from sfvar.structural._estimate import idiosyncratic
 from sfvar.structural._fit import Fit
 from sfvar.structural._view import cumulate, differences
@@ -27,9 +29,9 @@ def noise_model(idio: Array, lags: int | str) -> tuple[Array, Array]:
     """Fit each idiosyncratic part's autoregression, of a given or chosen order."""
     if isinstance(lags, str):
         check_choice(lags, "idiosyncratic_lags", ("bic",))
-        return _idiosyncratic.fit_autoregressions(idio, _MOST_NOISE_LAGS, True)
+        return fit_autoregressions(idio, _MOST_NOISE_LAGS, True)
     order = check_count(lags, "idiosyncratic_lags", 0, len(idio) // 3)
-    return _idiosyncratic.fit_autoregressions(idio, order, False)
+    return fit_autoregressions(idio, order, False)
 
 
 def _future_controls(panel: Panel, given: Any, dates: pd.Index) -> Array:
@@ -42,13 +44,13 @@ def _future_controls(panel: Panel, given: Any, dates: pd.Index) -> Array:
         )
     if given is None:
         return np.empty((len(dates), 0))
-    frame = _frames.as_frame(given, "exog_future", "x")
-    if isinstance(_frames.to_pandas(given), pd.DataFrame):
-        frame = frame.iloc[:, _frames.positions(panel.exog_names, list(frame), "exog")]
+    frame = as_frame(given, "exog_future", "x")
+    if isinstance(to_pandas(given), pd.DataFrame):
+        frame = frame.iloc[:, positions(panel.exog_names, list(frame), "exog")]
     if frame.shape[1] != len(panel.exog_names):
         raise ValueError(f"exog_future needs the columns {list(panel.exog_names)}.")
-    frame = _dates.align(frame, dates, "exog_future", _dates.is_dated(frame.index))
-    _frames.check_finite(frame, "exog_future", "It must cover every forecast date.")
+    frame = align(frame, dates, "exog_future", is_dated(frame.index))
+    check_finite(frame, "exog_future", "It must cover every forecast date.")
     return frame.to_numpy()
 
 
@@ -59,11 +61,9 @@ def _past_levels(panel: Panel, levels: Any) -> pd.DataFrame:
             "Forecasts in levels start from the last levels, which endog does not "
             "hold. Pass the untransformed data: levels=fred.data."
         )
-    frame = _frames.as_frame(levels, "levels", "y")
-    frame = frame.iloc[
-        :, _frames.positions(panel.names, list(frame), "endog, in levels,")
-    ]
-    return _dates.align(frame, panel.index, "levels", _frames.is_labelled(levels))
+    frame = as_frame(levels, "levels", "y")
+    frame = frame.iloc[:, positions(panel.names, list(frame), "endog, in levels,")]
+    return align(frame, panel.index, "levels", is_labelled(levels))
 
 
 def _transformed(levels: Array, code: int, order: int) -> list[Array]:
@@ -114,21 +114,21 @@ def forecast(
 ) -> Forecast:
     """Forecast the factors by their VAR, and the rest by its autoregressions."""
     est, lags, n = fit.estimate, fit.design.lags, len(panel.index)
-    dates = _dates.future_index(panel.index, steps)
+    dates = future_index(panel.index, steps)
     fixed = np.hstack(
         [
-            _var.trend_terms(fit.design.trend, n, n + steps),
+            var.trend_terms(fit.design.trend, n, n + steps),
             _future_controls(panel, exog_future, dates),
         ]
     )
     coefs, drift = (
-        _var.lag_coefs(est.params, lags),
+        var.lag_coefs(est.params, lags),
         fixed @ est.params[: fixed.shape[1]],
     )
-    future = _var.simulate(coefs, est.factors[-lags:], drift[None])[0, lags:]
+    future = var.simulate(coefs, est.factors[-lags:], drift[None])[0, lags:]
     idio = idiosyncratic(panel.endog, est)
     path = est.intercepts + np.vstack([est.factors, future]) @ est.loadings.T
-    path += _idiosyncratic.extend(idio, noise[0], steps)
+    path += extend(idio, noise[0], steps)
 
     in_levels = levels is not None and levels is not False
     orders = differences(panel, in_levels)
@@ -140,8 +140,8 @@ def forecast(
         logs = np.isin(codes, list(IN_LOGS))
         labels = dataclasses.replace(labels, units=("level",) * len(orders))
     values, vectors = np.linalg.eigh(est.sigma)
-    shocks = _var.responses(coefs, vectors * np.sqrt(np.maximum(values, 0)), steps - 1)
-    weights = _idiosyncratic.ma_weights(noise[0], n + steps)
+    shocks = var.responses(coefs, vectors * np.sqrt(np.maximum(values, 0)), steps - 1)
+    weights = ma_weights(noise[0], n + steps)
     mean, variance = np.empty((2, steps, len(orders)))
     for i, order in enumerate(orders.tolist()):
         # A series that ends early has had longer to stray from its last value.

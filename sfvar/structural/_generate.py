@@ -10,10 +10,10 @@ import numpy as np
 
 from sfvar._limits import MAX_REPS, check_choice, check_count
 from sfvar._typing import Array, Seed
-from sfvar.base._parallel import check_jobs, seed_sequence
-from sfvar.data._frames import listing
-from sfvar.numerics import _var
-from sfvar.numerics._resample import (
+from sfvar.base.parallel import check_jobs, seed_sequence
+from sfvar.data.frames import listing
+from sfvar.numerics import var
+from sfvar.numerics.resample import (
     BlockSampler,
     NoiseSampler,
     default_block_length,
@@ -195,7 +195,7 @@ class ModelSamples:
             rest = (
                 fit.factors[lags:] - sample.regressors.values[:, d:] @ model.params[d:]
             )
-            self.drift += rest - _var.least_squares(fixed[lags:], rest).resid
+            self.drift += rest - var.least_squares(fixed[lags:], rest).resid
 
         self.noise = None
         if not plain:
@@ -213,7 +213,7 @@ class ModelSamples:
         else:
             picks = self.blocks.rows(rng, size)
             resid = self.resid[picks]
-        paths = _var.simulate(self.coefs, self.start, resid + self.drift)
+        paths = var.simulate(self.coefs, self.start, resid + self.drift)
         noise = self.noise and self.noise.draws(rng, size)
         for rows, factors in zip(picks, paths, strict=True):
             # The series' means are left out, since no estimate depends on them.

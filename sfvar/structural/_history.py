@@ -10,10 +10,10 @@ import pandas as pd
 
 from sfvar._limits import check_count
 from sfvar._typing import Array, Columns
-from sfvar.base import _plotting as style
-from sfvar.base._labels import Labels
-from sfvar.base._tables import Report, Summary
-from sfvar.data._dates import format_date
+from sfvar.base.display import plotting as style
+from sfvar.base.display.labels import Labels
+from sfvar.base.display.tables import Report, Summary
+from sfvar.data.dates import format_date
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

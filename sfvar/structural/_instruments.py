@@ -9,11 +9,11 @@ import pandas as pd
 
 from sfvar._typing import Array
 from sfvar._warnings import WeakInstrumentWarning, warn
-from sfvar.base._hypothesis import HypothesisTest, chi2_test, no_test
-from sfvar.base._records import record
-from sfvar.data._dates import format_span
-from sfvar.data._frames import check_full_rank, check_varies, listing
-from sfvar.numerics import _gmm
+from sfvar.base.hypothesis import HypothesisTest, chi2_test, no_test
+from sfvar.base.records import record
+from sfvar.data.dates import format_span
+from sfvar.data.frames import check_full_rank, check_varies, listing
+from sfvar.numerics import gmm
 from sfvar.structural._first_stage import FirstStage, first_stage
 from sfvar.structural._fit import Spec
 from sfvar.structural._system import Instrumented, Sample, System
@@ -108,7 +108,7 @@ def difference_test(
     if system.scheme.method == "cue":
         less = system.solve(sample.fit, part)
     else:  # the same weights for both keep the difference from being negative
-        less = _gmm.two_step(part, system.pin(sample.fit), whole.first_step)
+        less = gmm.two_step(part, system.pin(sample.fit), whole.first_step)
     return chi2_test(
         title, null, max(whole.j_stat - less.j_stat, 0), len(suspect) * (q - 1)
     )
@@ -154,7 +154,7 @@ def _check_news(
     z: Array, regressors: Array, root: Array, names: tuple[str, ...]
 ) -> None:
     """Refuse an instrument that the VAR's regressors explain completely."""
-    left = _gmm.prepare_instruments(z, regressors, root).std(axis=0)
+    left = gmm.prepare_instruments(z, regressors, root).std(axis=0)
     if (left < 1e-7).any():
         raise ValueError(
             f"The instrument {names[left.argmin()]!r} is collinear with the lags and "

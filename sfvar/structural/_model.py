@@ -10,20 +10,20 @@ import pandas as pd
 
 from sfvar._limits import check_choice, check_count
 from sfvar._typing import Array, Columns
-from sfvar.base._dimension import check_k_shocks, choose_k_factors
-from sfvar.base._hypothesis import Selection
-from sfvar.base._panel import (
+from sfvar.base.dimension import check_k_shocks, choose_k_factors
+from sfvar.base.hypothesis import Selection
+from sfvar.base.panel import (
     Panel,
     PanelModel,
     build_panel,
     check_k_factors,
     check_observations,
 )
-from sfvar.data._formula import Formula
-from sfvar.data._frames import check_finite, check_full_rank, listing
-from sfvar.data._terms import Evaluator
+from sfvar.data.formula import Formula
+from sfvar.data.frames import check_finite, check_full_rank, listing
+from sfvar.data.terms import Evaluator
 from sfvar.identification import FactorCholesky, Scheme
-from sfvar.numerics._pca import fit_loadings
+from sfvar.numerics.pca import fit_loadings
 from sfvar.structural import _fit
 from sfvar.structural._results import StructuralResults
 

@@ -10,10 +10,10 @@ import pandas as pd
 
 from sfvar._limits import check_choice
 from sfvar._typing import Columns
-from sfvar.base._panel import Panel, build_panel, read_dated
-from sfvar.data._formula import Formula
-from sfvar.data._frames import check_finite
-from sfvar.data._terms import Evaluator
+from sfvar.base.panel import Panel, build_panel, read_dated
+from sfvar.data.formula import Formula
+from sfvar.data.frames import check_finite
+from sfvar.data.terms import Evaluator
 from sfvar.structural import _fit, _instruments
 from sfvar.structural._model import StructuralModel, specify
 from sfvar.structural._proxy_results import ProxyResults

@@ -12,9 +12,9 @@ import pandas as pd
 from sfvar._limits import MAX_INSTRUMENT_SEARCH, check_level
 from sfvar._typing import Array, Columns
 from sfvar._warnings import WeakInstrumentWarning
-from sfvar.base._hypothesis import HypothesisTest
-from sfvar.base._tables import Report, fixed
-from sfvar.data._frames import positions
+from sfvar.base.display.tables import Report, fixed
+from sfvar.base.hypothesis import HypothesisTest
+from sfvar.data.frames import positions
 from sfvar.structural import _instruments, _selection
 from sfvar.structural._delta import DeltaBands
 from sfvar.structural._first_stage import FirstStage

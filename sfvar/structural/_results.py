@@ -10,16 +10,16 @@ import pandas as pd
 
 from sfvar._limits import check_count
 from sfvar._typing import Array, Columns, Seed
-from sfvar.base._hypothesis import HypothesisTest, chi2_test, no_test
-from sfvar.base._records import is_record
-from sfvar.base._tables import Report, fixed
-from sfvar.data._dates import format_span
-from sfvar.data._frames import listing, position, positions
+from sfvar.base.display.tables import Report, fixed
+from sfvar.base.hypothesis import HypothesisTest, chi2_test, no_test
+from sfvar.base.records import is_record
+from sfvar.data.dates import format_span
+from sfvar.data.frames import listing, position, positions
 from sfvar.identification import FactorCholesky, Heteroskedasticity
-from sfvar.identification._scheme import UnsavedScheme
-from sfvar.numerics import _var
-from sfvar.numerics._influence import kronecker_rows
-from sfvar.numerics._longrun import long_run_cov, product_variance
+from sfvar.identification.scheme import UnsavedScheme
+from sfvar.numerics import var
+from sfvar.numerics.influence import kronecker_rows
+from sfvar.numerics.longrun import long_run_cov, product_variance
 from sfvar.structural import _diagnostics
 from sfvar.structural._analysis import Analysis, split_horizons
 from sfvar.structural._bootstrap import Bootstrap
@@ -233,11 +233,11 @@ class StructuralResults(Analysis):
             raise ValueError("series must name some series, and leave some factor out.")
         if len(x) - start <= self._fixed.shape[1] + len(rows) * lags + df:
             raise ValueError("There are too few dates; lower maxlags or factor_lags.")
-        kept = _var.lagged(x[:, rows], lags, self._fixed)[start - lags :]
-        added = _var.lagged(factors, extra, x[:, :0])[start - extra :]
+        kept = var.lagged(x[:, rows], lags, self._fixed)[start - lags :]
+        added = var.lagged(factors, extra, x[:, :0])[start - extra :]
         weights = self._system.weights if self._system.robust else None
         try:
-            _var.cholesky(np.hstack([kept, added]).T @ np.hstack([kept, added]))
+            var.cholesky(np.hstack([kept, added]).T @ np.hstack([kept, added]))
             statistic = _diagnostics.score_statistic(
                 x[start:, rows], kept, added, weights
             )
@@ -385,7 +385,7 @@ class StructuralResults(Analysis):
             ("Shocks", f"{self.k_shocks}" + f" ({by})" * isinstance(by, str)),
             ("Lags", f"{self.k_ar}" + f" ({self._fit.ic})" * bool(self._fit.ic)),
             ("Trend", design.trend),
-            ("Largest eigenvalue", _var.spectral_radius(self.coefs)),
+            ("Largest eigenvalue", var.spectral_radius(self.coefs)),
             ("Covariance", self._fit.covariance.label),
         ]
         if not self._is_plain:

@@ -10,10 +10,10 @@ from scipy import special
 
 from sfvar._limits import check_cells
 from sfvar._typing import Array
-from sfvar.base._responses import ImpulseResponses
-from sfvar.numerics._anderson_rubin import ratio_sets
-from sfvar.numerics._influence import Path, Scores
-from sfvar.numerics._longrun import long_run_cov
+from sfvar.base.responses import ImpulseResponses
+from sfvar.numerics.anderson_rubin import ratio_sets
+from sfvar.numerics.influence import Path, Scores
+from sfvar.numerics.longrun import long_run_cov
 from sfvar.structural._delta import DeltaBands
 from sfvar.structural._system import Sample, System
 from sfvar.structural._view import by_order

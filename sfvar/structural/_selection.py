@@ -14,12 +14,12 @@ from statsmodels.tools.sm_exceptions import SpecificationWarning
 from sfvar._limits import check_choice
 from sfvar._typing import Columns
 from sfvar._warnings import warn
-from sfvar.base._hypothesis import Selection
-from sfvar.base._response_plots import plot_irfs
-from sfvar.base._responses import ImpulseResponses, choose_horizons
-from sfvar.base._tables import Report, Summary, fixed
-from sfvar.data._dates import format_span
-from sfvar.data._frames import positions
+from sfvar.base.display.tables import Report, Summary, fixed
+from sfvar.base.hypothesis import Selection
+from sfvar.base.response_plots import plot_irfs
+from sfvar.base.responses import ImpulseResponses, choose_horizons
+from sfvar.data.dates import format_span
+from sfvar.data.frames import positions
 from sfvar.structural._system import Sample, System
 
 if TYPE_CHECKING:

@@ -9,10 +9,10 @@ import numpy as np
 
 from sfvar._limits import check_cells
 from sfvar._typing import Array
-from sfvar.base._labels import Labels
-from sfvar.base._responses import Bands, ImpulseResponses
-from sfvar.numerics import _var
-from sfvar.numerics._resample import percentile_band
+from sfvar.base.display.labels import Labels
+from sfvar.base.responses import Bands, ImpulseResponses
+from sfvar.numerics import var
+from sfvar.numerics.resample import percentile_band
 from sfvar.structural._bootstrap import Bootstrap
 from sfvar.structural._bootstrap_bands import in_blocks
 from sfvar.structural._view import View, by_order, cumulate
@@ -27,7 +27,7 @@ def set_blocks(
     cumulative: bool,
 ) -> Iterator[tuple[Array, int, Array]]:
     """Yield series, a shock, and all models' responses, (horizons, series, models)."""
-    paths = _var.responses(coefs, impact, view.periods)
+    paths = var.responses(coefs, impact, view.periods)
     for shock, target in enumerate(view.targets):
         columns = rotations[:, :, shock].T
         columns = (

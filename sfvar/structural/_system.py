@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from sfvar._typing import Array
-from sfvar.base._covariance import Covariance
-from sfvar.base._records import record
-from sfvar.identification._scheme import ReducedForm, Scheme
+from sfvar.base.covariance import Covariance
+from sfvar.base.records import record
 from sfvar.identification._triangular import Triangular
-from sfvar.numerics import _gmm, _var
-from sfvar.numerics._influence import Path, Scores, build_scores, second_moment_rows
+from sfvar.identification.scheme import ReducedForm, Scheme
+from sfvar.numerics import gmm, var
+from sfvar.numerics.influence import Path, Scores, build_scores, second_moment_rows
 from sfvar.structural._estimate import Design, Estimate, Regressors, idiosyncratic
 
 
@@ -53,7 +53,7 @@ class System:
 
     def coefs(self, fit: Estimate) -> Array:
         """Give the lag coefficients, (p, r, r)."""
-        return _var.lag_coefs(fit.params, self.design.lags)
+        return var.lag_coefs(fit.params, self.design.lags)
 
     def form(self, fit: Estimate) -> ReducedForm:
         """Show a reduced form to a scheme."""
@@ -88,14 +88,14 @@ class System:
         n, k = sample.regressors.values.shape
         return np.sqrt(n / (n - k)) if self.covariance.corrected else 1.0
 
-    def moments(self, sample: Sample) -> tuple[_gmm.Moments, Array]:
+    def moments(self, sample: Sample) -> tuple[gmm.Moments, Array]:
         """Give the instruments' moments, and the rows behind their covariance."""
         assert isinstance(self.scheme, Instrumented) and sample.z is not None
         w, eta = sample.regressors, sample.fit.innovations
         controls = w.values if self.scheme.partial else None
-        z = _gmm.prepare_instruments(sample.z, controls, w.root)
-        rows = _gmm.moment_rows(eta, z, self.robust) * self._correction(sample)
-        return _gmm.moments(eta, z, rows, self.weights), rows
+        z = gmm.prepare_instruments(sample.z, controls, w.root)
+        rows = gmm.moment_rows(eta, z, self.robust) * self._correction(sample)
+        return gmm.moments(eta, z, rows, self.weights), rows
 
     def pin(self, fit: Estimate) -> Array:
         """Give the unit vector along which the shock's direction is fixed at one."""
@@ -105,10 +105,10 @@ class System:
         own = fit.loadings[self.scheme.normalize] @ fit.impact
         return own / np.linalg.norm(own)
 
-    def solve(self, fit: Estimate, moments: _gmm.Moments) -> _gmm.Solution:
+    def solve(self, fit: Estimate, moments: gmm.Moments) -> gmm.Solution:
         """Estimate the shock's direction, signed to raise the normalising series."""
         assert isinstance(self.scheme, Instrumented)
-        found = _gmm.solve(moments, self.pin(fit), self.scheme.method)
+        found = gmm.solve(moments, self.pin(fit), self.scheme.method)
         effect = fit.loadings[self.scheme.normalize] @ fit.impact @ found.direction
         sign = np.copysign(1, effect)
         return found._replace(

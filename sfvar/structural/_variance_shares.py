@@ -11,13 +11,13 @@ import pandas as pd
 
 from sfvar._limits import check_cells, check_level
 from sfvar._typing import Array, Columns
-from sfvar.base import _plotting as style
-from sfvar.base._labels import Labels
-from sfvar.base._responses import choose_horizons
-from sfvar.base._tables import Report, Summary, fixed
-from sfvar.data._frames import position
-from sfvar.numerics import _var
-from sfvar.numerics._resample import percentile_band
+from sfvar.base.display import plotting as style
+from sfvar.base.display.labels import Labels
+from sfvar.base.display.tables import Report, Summary, fixed
+from sfvar.base.responses import choose_horizons
+from sfvar.data.frames import position
+from sfvar.numerics import var
+from sfvar.numerics.resample import percentile_band
 from sfvar.structural._bootstrap import Bootstrap, noise_variance
 from sfvar.structural._bootstrap_bands import in_blocks
 from sfvar.structural._history import IDIOSYNCRATIC, UNIDENTIFIED, component_colors
@@ -107,7 +107,7 @@ class VarianceDecomposition:
         self._orders, self._noise, self._labels = orders, noise, labels
         self._bootstrap, self._notes = bootstrap, list(notes)
         self._bands: dict[float, tuple[Array, Array]] = {}
-        paths = _var.responses(coefs, impact, periods - 1)
+        paths = var.responses(coefs, impact, periods - 1)
         responses = np.empty((periods, len(loadings), impact.shape[1]))
         for order, series in by_order(orders):
             responses[:, series] = loadings[series] @ cumulate(paths, order)
@@ -136,7 +136,7 @@ class VarianceDecomposition:
         impact, rotation = run.draws.impact, run.draws.rotation
         if self._noise is not None:
             impact, rotation = _with_discarded(impact, run.draws.sigma, rotation)
-        return _var.responses(run.draws.coefs, impact, self.periods - 1), rotation
+        return var.responses(run.draws.coefs, impact, self.periods - 1), rotation
 
     def _blocks(self) -> Iterator[tuple[Array, Array, Array]]:
         """Yield series, and their lowest and highest shares, draws last."""

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sfvar._typing import Array
-from sfvar.base._panel import Panel
-from sfvar.data._tcodes import DIFFERENCES, IN_LOGS
+from sfvar.base.panel import Panel
+from sfvar.data.tcodes import DIFFERENCES, IN_LOGS
 
 _UNITS = {
     1: "level",

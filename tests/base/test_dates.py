@@ -7,7 +7,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sfvar import DataWarning
-from sfvar.data import _dates
+from sfvar.data.dates import (
+    align,
+    check_index,
+    format_span,
+    frequency,
+    future_index,
+    locate,
+)
 
 STYLES = {
     "M": ["MS", "ME", "BMS", "BME"],
@@ -28,31 +35,31 @@ def column(index):
 
 
 def joined(own, index):
-    return _dates.align(column(own), index, "z")["z"].tolist()
+    return align(column(own), index, "z")["z"].tolist()
 
 
 @pytest.mark.parametrize(("freq", "style"), EVERY)
 def test_frequency_gaps_and_future_dates(freq, style):
     index = dates(style)
     holed = index.delete(12)
-    assert _dates.frequency(index) == _dates.frequency(holed) == freq
-    assert _dates.check_index(index, "x").equals(index)
+    assert frequency(index) == frequency(holed) == freq
+    assert check_index(index, "x").equals(index)
     with pytest.raises(
         ValueError, match=f"gap between {index[11].date()} and {index[13].date()}"
     ):
-        _dates.check_index(holed, "x")
-    _dates.check_index(holed, "x", regular=False)
-    assert _dates.future_index(index[:20], 10).equals(index[20:])
-    assert _dates.locate(index[7], index, "x") == 7
+        check_index(holed, "x")
+    check_index(holed, "x", regular=False)
+    assert future_index(index[:20], 10).equals(index[20:])
+    assert locate(index[7], index, "x") == 7
 
 
 @pytest.mark.parametrize("freq", ["M", "Q", "Q-NOV", "Y", "Y-JUN", "W-WED", "D", "2M"])
 def test_periods(freq):
     index = pd.period_range("1968-01-03", periods=20, freq=freq)
-    _dates.check_index(index, "x")
+    check_index(index, "x")
     with pytest.raises(ValueError, match="gap"):
-        _dates.check_index(index.delete(3), "x")
-    assert _dates.future_index(index[:15], 5).equals(index[15:])
+        check_index(index.delete(3), "x")
+    assert future_index(index[:15], 5).equals(index[15:])
     assert joined(index[2:], index)[2:5] == [0, 1, 2]
     if freq != "2M":
         for date in (
@@ -61,7 +68,7 @@ def test_periods(freq):
             index[7].end_time,
             str(index[7].start_time.date()),
         ):
-            assert _dates.locate(date, index, "x") == 7
+            assert locate(date, index, "x") == 7
 
 
 def test_a_quarter_can_be_named_in_any_usual_way():
@@ -72,8 +79,8 @@ def test_a_quarter_can_be_named_in_any_usual_way():
         dates("QS").to_period("Q"),
     ):
         for date in ("1969Q2", "1969-04", "1969-06-30", datetime.date(1969, 5, 2)):
-            assert _dates.locate(date, index, "breaks") == 5
-    assert _dates.locate(1972, pd.Index(range(1970, 1980)), "breaks") == 2
+            assert locate(date, index, "breaks") == 5
+    assert locate(1972, pd.Index(range(1970, 1980)), "breaks") == 2
 
 
 @pytest.mark.parametrize(
@@ -87,7 +94,7 @@ def test_a_quarter_can_be_named_in_any_usual_way():
 )
 def test_a_date_that_cannot_be_found_is_explained(date, cause):
     with pytest.raises(ValueError, match=f"breaks has.*{cause}"):
-        _dates.locate(date, dates("MS"), "breaks")
+        locate(date, dates("MS"), "breaks")
 
 
 @settings(max_examples=100)
@@ -97,7 +104,7 @@ def test_a_date_that_cannot_be_found_is_explained(date, cause):
 def test_any_text_is_located_or_refused_clearly(text, freq):
     index = pd.period_range("2000", periods=9, freq=freq) if freq else dates("MS")
     try:
-        assert 0 <= _dates.locate(text, index, "breaks") < len(index)
+        assert 0 <= locate(text, index, "breaks") < len(index)
     except ValueError as error:
         assert str(error).startswith("breaks has")
 
@@ -110,9 +117,9 @@ def test_iso_text_and_date_objects_are_read_as_dates():
         index.date,
         index.astype(object),
     ):
-        assert (_dates.check_index(pd.Index(labels), "x") == index).all()
+        assert (check_index(pd.Index(labels), "x") == index).all()
     periods = index.to_period("M")
-    assert _dates.check_index(periods.astype(object), "x").equals(periods)
+    assert check_index(periods.astype(object), "x").equals(periods)
 
 
 @pytest.mark.parametrize(
@@ -129,7 +136,7 @@ def test_iso_text_and_date_objects_are_read_as_dates():
 )
 def test_bad_labels_are_explained(labels, cause):
     with pytest.raises(ValueError, match=cause):
-        _dates.check_index(pd.Index(labels), "endog")
+        check_index(pd.Index(labels), "endog")
 
 
 @settings(max_examples=60)
@@ -150,7 +157,7 @@ def test_a_join_puts_each_value_in_its_own_period(data, freq, year):
     rows = sorted(data.draw(st.sets(st.integers(0, 23))) | {10, 11})
     frame = pd.DataFrame({"z": rows}, restyled(periods[rows]), dtype=float)
     index = restyled(periods[4:20])
-    result = _dates.align(frame, index, "z")
+    result = align(frame, index, "z")
     assert result.index.equals(index)
     np.testing.assert_array_equal(
         result.z, [t if t in rows else np.nan for t in range(4, 20)]
@@ -197,20 +204,18 @@ def test_a_join_that_could_misplace_values_is_refused(own, index, cause):
 
 
 def test_rounded_decimal_years_are_evenly_spaced():
-    _dates.check_index(pd.Index(np.round(YEARS, 2)), "x")
+    check_index(pd.Index(np.round(YEARS, 2)), "x")
     with pytest.raises(ValueError, match="gap"):
-        _dates.check_index(pd.Index(np.round(YEARS, 2)).delete(5), "x")
+        check_index(pd.Index(np.round(YEARS, 2)).delete(5), "x")
 
 
 def test_future_labels_without_a_calendar():
-    assert list(_dates.future_index(pd.Index([1990, 1995]), 2)) == [2000, 2005]
-    assert list(_dates.future_index(dates("B").delete(4), 2)) == [1, 2]
+    assert list(future_index(pd.Index([1990, 1995]), 2)) == [2000, 2005]
+    assert list(future_index(dates("B").delete(4), 2)) == [1, 2]
 
 
 def test_spans_are_written_at_the_datas_frequency():
-    spans = [
-        _dates.format_span(dates(style, 8)) for style in ("ME", "QS-MAR", "YE", "D")
-    ]
+    spans = [format_span(dates(style, 8)) for style in ("ME", "QS-MAR", "YE", "D")]
     assert spans == [
         "1968-01 to 1968-08",
         "1968Q1 to 1969Q4",

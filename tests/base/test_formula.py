@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sfvar
-from sfvar.data._formula import Block, mentioned, split_formula
-from sfvar.data._terms import Evaluator
+from sfvar.data.formula import TermBlock, mentioned, split_formula
+from sfvar.data.terms import Evaluator
 
 NAMES = ["a", "b", "c", "S&P 500", "x-y ~ [z]", "yield", "it's"]
 DATA = pd.DataFrame(
@@ -26,10 +26,10 @@ def evaluated(text, data=DATA):
 def test_the_four_blocks():
     formula = split_formula("y ~ w - 1 + [x1 + I(x2 - 1) ~ . - Q('a ~ ]')] +\n v")
     assert formula.blocks() == [
-        Block(["y"]),
-        Block(["w", "v"], intercept=False),
-        Block(["x1", "I(x2 - 1)"]),
-        Block(["."], ["Q('a ~ ]')"]),
+        TermBlock(["y"]),
+        TermBlock(["w", "v"], intercept=False),
+        TermBlock(["x1", "I(x2 - 1)"]),
+        TermBlock(["."], ["Q('a ~ ]')"]),
     ]
     assert split_formula("a + b").right is None
     assert not split_formula("y ~ 0 + a").right.intercept

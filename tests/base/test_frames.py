@@ -4,7 +4,16 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sfvar.data import _frames
+from sfvar.data.frames import (
+    as_frame,
+    check_distinct,
+    check_finite,
+    check_full_rank,
+    check_varies,
+    listing,
+    position,
+    positions,
+)
 
 NAMES = ["gdp", "CPI", "rate"]
 
@@ -31,7 +40,7 @@ NAMES = ["gdp", "CPI", "rate"]
     ],
 )
 def test_any_table_of_numbers_becomes_a_float_frame(data, names, values):
-    frame = _frames.as_frame(data, "endog", "y")
+    frame = as_frame(data, "endog", "y")
     assert list(frame) == names
     assert (frame.dtypes == np.float64).all()
     np.testing.assert_array_equal(frame, values)
@@ -40,9 +49,7 @@ def test_any_table_of_numbers_becomes_a_float_frame(data, names, values):
 def test_the_frame_is_a_copy():
     values = np.ones((3, 2))
     for data in (values, pd.DataFrame(values, copy=False)):
-        assert not np.shares_memory(
-            _frames.as_frame(data, "endog", "y").to_numpy(), values
-        )
+        assert not np.shares_memory(as_frame(data, "endog", "y").to_numpy(), values)
 
 
 @pytest.mark.parametrize(
@@ -63,7 +70,7 @@ def test_the_frame_is_a_copy():
 )
 def test_what_is_not_a_table_of_numbers_is_refused(data, cause):
     with pytest.raises((TypeError, ValueError), match=cause):
-        _frames.as_frame(data, "endog", "y")
+        as_frame(data, "endog", "y")
 
 
 def test_missing_cells_are_counted_and_located_or_allowed():
@@ -74,21 +81,19 @@ def test_missing_cells_are_counted_and_located_or_allowed():
     with pytest.raises(
         ValueError, match=r"3 in all.*'b' at 2000-02-29.*'c'\)\. Cure\."
     ):
-        _frames.check_finite(frame, "endog", "Cure.")
-    _frames.check_finite(frame, "endog", None)
+        check_finite(frame, "endog", "Cure.")
+    check_finite(frame, "endog", None)
     with pytest.raises(ValueError, match=r"infinite.*'b'"):
-        _frames.check_finite(frame.fillna(np.inf), "endog", None)
+        check_finite(frame.fillna(np.inf), "endog", None)
 
 
 def test_constant_means_constant_up_to_rounding_in_any_unit():
-    _frames.check_varies(
-        pd.DataFrame({"tiny": [1e-30, 2e-30], "far": [1e9, 1e9 + 1]}), "x"
-    )
+    check_varies(pd.DataFrame({"tiny": [1e-30, 2e-30], "far": [1e9, 1e9 + 1]}), "x")
     for column in ([0.3, 0.1 + 0.2, np.nan], [0.0, 0.0]):
         with pytest.raises(ValueError, match="constant columns: 'a'"):
-            _frames.check_varies(pd.DataFrame({"a": column}), "x")
+            check_varies(pd.DataFrame({"a": column}), "x")
     with pytest.raises(ValueError, match="every value is missing: 'a'"):
-        _frames.check_varies(pd.DataFrame({"a": [np.nan, np.nan]}), "x")
+        check_varies(pd.DataFrame({"a": [np.nan, np.nan]}), "x")
 
 
 def test_duplicates_are_found_despite_missing_cells_and_signed_zeros():
@@ -96,19 +101,19 @@ def test_duplicates_are_found_despite_missing_cells_and_signed_zeros():
         {"a": [0.0, np.nan, 1], "b": [0, 1, 2], "c": [-0.0, -np.nan, 1]}
     )
     with pytest.raises(ValueError, match="'a' and 'c'"):
-        _frames.check_distinct(frame, "endog")
-    _frames.check_distinct(frame[["a", "b"]], "endog")
+        check_distinct(frame, "endog")
+    check_distinct(frame[["a", "b"]], "endog")
 
 
 def test_collinearity_names_the_columns_involved_whatever_their_units():
     x = np.random.default_rng(0).standard_normal((20, 3)) * [1e-9, 1, 1e9]
-    _frames.check_full_rank(x, "abc", "They")
+    check_full_rank(x, "abc", "They")
     with pytest.raises(ValueError, match=r"'d' is a linear combination of 'a', 'c'\."):
-        _frames.check_full_rank(np.c_[x, x @ [1e9, 0, 1e-9]], "abcd", "They")
+        check_full_rank(np.c_[x, x @ [1e9, 0, 1e-9]], "abcd", "They")
     with pytest.raises(ValueError, match="'a' is all zero"):
-        _frames.check_full_rank(x * [0, 1, 1], "abc", "They")
+        check_full_rank(x * [0, 1, 1], "abc", "They")
     with pytest.raises(ValueError, match="'c' is a linear combination"):
-        _frames.check_full_rank(x[:2], "abc", "They")
+        check_full_rank(x[:2], "abc", "They")
 
 
 @pytest.mark.parametrize(
@@ -123,11 +128,11 @@ def test_collinearity_names_the_columns_involved_whatever_their_units():
     ],
 )
 def test_columns_are_found_by_name_or_position(keys, found):
-    assert _frames.positions(keys, NAMES, "slow") == found
+    assert positions(keys, NAMES, "slow") == found
 
 
 def test_a_column_called_by_a_number_wins_over_that_position():
-    assert _frames.positions([2, 1], ["2", "5", "7"], "slow") == [0, 1]
+    assert positions([2, 1], ["2", "5", "7"], "slow") == [0, 1]
 
 
 @pytest.mark.parametrize(
@@ -143,10 +148,10 @@ def test_a_column_called_by_a_number_wins_over_that_position():
 )
 def test_wrong_columns_are_explained(keys, cause):
     with pytest.raises((TypeError, ValueError), match=f"slow .*{cause}"):
-        _frames.positions(keys, NAMES, "slow")
+        positions(keys, NAMES, "slow")
 
 
 def test_long_lists_are_cut_short():
-    assert _frames.listing(range(10), 2) == "0, 1 and 8 more"
+    assert listing(range(10), 2) == "0, 1 and 8 more"
     with pytest.raises(ValueError, match="one series, not 2"):
-        _frames.position([0, 1], NAMES, "normalize")
+        position([0, 1], NAMES, "normalize")

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from sfvar import ConfidenceSet, Selection, _limits
-from sfvar.base._covariance import parse_covariance
-from sfvar.base._hypothesis import chi2_test, f_test, no_test
+from sfvar.base.covariance import parse_covariance
+from sfvar.base.hypothesis import chi2_test, f_test, no_test
 
 
 @pytest.mark.parametrize("statistic", [-1e-12, 0.5, 3.84, 200])

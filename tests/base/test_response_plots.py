@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import sfvar
-from sfvar.base._responses import Bands, ImpulseResponses, Labels
+from sfvar.base.responses import Bands, ImpulseResponses, Labels
 from tests.contract.reading import drawn_texts
 
 

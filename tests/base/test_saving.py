@@ -9,7 +9,7 @@ import pytest
 from statsmodels.iolib.smpickle import load_pickle
 
 import sfvar
-from sfvar.base import _saving
+from sfvar.base import saving
 from tests.contract.cases import BY_NAME, fitted
 
 pytestmark = pytest.mark.interface
@@ -42,7 +42,7 @@ def load(thing):
 
 
 def round_trip(value):
-    return _saving.decode(pickle.loads(pickle.dumps(_saving.encode(value))))
+    return saving.decode(pickle.loads(pickle.dumps(saving.encode(value))))
 
 
 @pytest.mark.parametrize(
@@ -129,19 +129,17 @@ def test_old_files_pass_through_each_later_migration_in_turn(results, monkeypatc
         return migrate
 
     steps = {1: renaming("beta", "coefs"), 2: renaming("coefs", "params")}
-    monkeypatch.setattr(_saving, "FORMAT_VERSION", 3)
-    monkeypatch.setattr(_saving, "MIGRATIONS", steps)
+    monkeypatch.setattr(saving, "FORMAT_VERSION", 3)
+    monkeypatch.setattr(saving, "MIGRATIONS", steps)
     for version, name in enumerate(["beta", "coefs", "params"], 1):
-        old = Written(
-            version, _saving.seal(renaming("params", name)(state_of(results)))
-        )
+        old = Written(version, saving.seal(renaming("params", name)(state_of(results))))
         for back in (load(old), pickle.loads(pickle.dumps(old))):
             assert back.summary().as_text() == results.summary().as_text()
     assert results.__reduce__()[1][0] == 3
 
 
 def test_a_newer_file_asks_for_an_upgrade(results):
-    newer = pickle.dumps(Written(_saving.FORMAT_VERSION + 1, {"anything": 1}))
+    newer = pickle.dumps(Written(saving.FORMAT_VERSION + 1, {"anything": 1}))
     for loader in (sfvar.load, load_pickle):
         with pytest.raises(ValueError, match=r"format version \d.*Upgrade sfvar"):
             loader(io.BytesIO(newer))
@@ -152,9 +150,7 @@ def test_a_newer_file_asks_for_an_upgrade(results):
     ):
         with pytest.raises(ValueError, match="need a newer sfvar"):
             load(
-                Written(
-                    _saving.FORMAT_VERSION, _saving.seal(state_of(results) | change)
-                )
+                Written(saving.FORMAT_VERSION, saving.seal(state_of(results) | change))
             )
 
 

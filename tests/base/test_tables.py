@@ -8,8 +8,8 @@ from statsmodels.iolib.table import SimpleTable
 from statsmodels.regression.linear_model import OLS
 
 import sfvar
-from sfvar.base._latex import _MATH, escape
-from sfvar.base._tables import Report, Summary, Summary2, fixed, format_cell
+from sfvar.base.display.latex import _MATH, escape
+from sfvar.base.display.tables import Report, Summary, Summary2, fixed, format_cell
 from tests.contract.reading import csv_cells, html_cells, needs_latex, typeset
 
 pytestmark = pytest.mark.interface

@@ -23,10 +23,10 @@ if not __package__:
 
 import sfvar
 from sfvar import identification
-from sfvar.base import _saving
-from sfvar.base._model import BaseModel
-from sfvar.base._records import RECORDS
-from sfvar.base._results import BaseResults
+from sfvar.base import saving
+from sfvar.base.model import BaseModel
+from sfvar.base.records import RECORDS
+from sfvar.base.results import BaseResults
 from tests.contract.cases import BY_NAME, CASES
 
 SAVED = Path(__file__).parent / "saved"
@@ -121,7 +121,7 @@ if __name__ == "__main__":
     parser.add_argument(
         "--replace", action="store_true", help="for an unreleased format"
     )
-    target = SAVED / f"v{_saving.FORMAT_VERSION}"
+    target = SAVED / f"v{saving.FORMAT_VERSION}"
     if parser.parse_args().replace and target.exists():
         shutil.rmtree(target)
     warnings.simplefilter("ignore", UserWarning)  # the samples are tiny

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sfvar.numerics import _pca
+from sfvar.numerics import pca
 from tests.contract.cases import BY_NAME, close, every, fitted, same_fit
 
 few = settings(max_examples=5)
@@ -88,14 +88,14 @@ def test_the_order_of_columns_changes_nothing(case, draw):
 
 @every("panel")
 def test_the_sign_that_an_eigensolver_gives_a_factor_changes_nothing(case, monkeypatch):
-    expected, solve, flips = fitted(case), _pca.top_eigen, []
+    expected, solve, flips = fitted(case), pca.top_eigen, []
 
     def flipped(matrix, k):
         values, vectors = solve(matrix, k)
         flips.append(k)
         return values, vectors * -((-1.0) ** np.arange(k))
 
-    monkeypatch.setattr(_pca, "top_eigen", flipped)
+    monkeypatch.setattr(pca, "top_eigen", flipped)
     res = case.fit()
     assert flips
     close(res.factors, expected.factors)

@@ -7,12 +7,12 @@ import pytest
 from statsmodels.iolib.smpickle import load_pickle
 
 import sfvar
-from sfvar.base import _saving
+from sfvar.base import saving
 from tests.contract.cases import BY_NAME, CASES, close
 from tests.contract.make_fixtures import SAVED, layout, numbers
 
 FILES = sorted(SAVED.glob("v*/*.pickle"))
-CURRENT = SAVED / f"v{_saving.FORMAT_VERSION}"
+CURRENT = SAVED / f"v{saving.FORMAT_VERSION}"
 
 
 @pytest.mark.filterwarnings("ignore::sfvar.WeakIdentificationWarning")
@@ -55,9 +55,9 @@ def test_the_format_cannot_change_without_a_new_version():
 
 
 def test_every_format_has_its_files_and_its_migration():
-    versions = range(1, _saving.FORMAT_VERSION + 1)
+    versions = range(1, saving.FORMAT_VERSION + 1)
     assert {path.parent.name for path in FILES} == {f"v{v}" for v in versions}
-    assert sorted(_saving.MIGRATIONS) == list(versions[:-1])
+    assert sorted(saving.MIGRATIONS) == list(versions[:-1])
     assert {case.name for case in CASES} <= {path.stem for path in CURRENT.iterdir()}
 
 

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sfvar import DataWarning
-from sfvar.data._date_parser import DateOptions, parse_dates
+from sfvar.data.reading._date_parser import DateOptions, parse_dates
 from tests.data.samples import MONTHS, read, workbook
 
 pytestmark = pytest.mark.filterwarnings("error::sfvar.DataWarning")

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import sfvar
-from sfvar.data._frames import is_labelled, to_pandas
+from sfvar.data.frames import is_labelled, to_pandas
 
 pl = pytest.importorskip("polars")
 pa = pytest.importorskip("pyarrow")

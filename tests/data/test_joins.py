@@ -15,7 +15,7 @@ from pandas.tseries.holiday import USFederalHolidayCalendar
 
 import sfvar
 from sfvar import DataWarning, aggregate_instruments
-from sfvar.data import _dates
+from sfvar.data.dates import align, check_index, frequency, future_index, locate
 
 pytestmark = [
     pytest.mark.interface,
@@ -33,7 +33,7 @@ FEDERAL = pd.offsets.CustomBusinessDay(calendar=USFederalHolidayCalendar())
 def joined(own, index, rows=None):
     values = range(len(own)) if rows is None else rows
     frame = pd.DataFrame({"z": values}, own, dtype=float)
-    return _dates.align(frame, index, "instruments")["z"].to_numpy()
+    return align(frame, index, "instruments")["z"].to_numpy()
 
 
 def expected(rows):
@@ -128,10 +128,10 @@ def test_events_reach_the_period_that_holds_them(data, freq, ours, its, rows):
         index = spelled(index, "end", ours)
     for event, row in zip(events, rows, strict=True):
         if 4 <= row < 36:
-            assert _dates.locate(event, index, "date") == row - 4
+            assert locate(event, index, "date") == row - 4
     if freq == "D":
         assert_array_equal(joined(events, index, rows), expected(rows))
-    if _dates.frequency(events) in ("M", "Q"):
+    if frequency(events) in ("M", "Q"):
         return  # such events pass for months or quarters, which other tests cover
     span = {"start": periods[0].start_time, "end": periods[-1].end_time}
     sums = aggregate_instruments(pd.Series(rows, events), index, **span)
@@ -160,9 +160,9 @@ def test_a_holiday_may_move_the_date_of_a_week():
     moved = fridays - pd.to_timedelta(1 * np.isin(range(13), [3, 12]), "D")
     for own, index in ((moved, fridays), (fridays, moved)):
         assert_array_equal(joined(own, index), range(13))
-    assert str(_dates.future_index(moved, 1)[0].date()) == "2021-04-09"
+    assert str(future_index(moved, 1)[0].date()) == "2021-04-09"
     with pytest.raises(ValueError, match="gap"):
-        _dates.check_index(moved.delete(6), "endog")
+        check_index(moved.delete(6), "endog")
 
 
 EVENTS = pd.Series(
@@ -210,7 +210,7 @@ def test_events_between_plain_weekly_dates_warn_and_the_cure_works(freq, how, jo
     assert_array_equal(join(events, index.to_period(freq)), range(40))
     assert_array_equal(join(periods, index), range(40))
     with pytest.warns(DataWarning, match=f"dates of date.*as the {read} day"):
-        assert _dates.locate(events[9], index, "date") == 9 - shift
+        assert locate(events[9], index, "date") == 9 - shift
 
 
 @pytest.mark.parametrize("ours", WEEKS)
@@ -239,7 +239,7 @@ def test_events_whose_week_is_not_in_doubt_are_quiet(moved):
         assert_array_equal(join(events, index)[[2, 5, 11]], range(3))
     others = events.union(pd.to_datetime(["2020-06-01", "2021-04-16"]))
     assert np.nansum(joined(others, index, [9, 1, 1, 1, nan])) == 3
-    assert _dates.locate(events[1], index, "date") == 5
+    assert locate(events[1], index, "date") == 5
 
 
 def edges(freq, swap):
@@ -378,14 +378,14 @@ def test_us_holidays_are_no_gaps_even_without_their_calendar():
     with pytest.raises(ValueError, match="levels must hold"):
         sfvar.inverse_transform(changes, 3, levels.iloc[: after - 1])
     with pytest.raises(ValueError, match=r"gap between 2021-01-05.*CustomBusinessDay"):
-        _dates.check_index(index.delete(2), "endog")
+        check_index(index.delete(2), "endog")
 
 
 def test_hourly_periods_are_regular():
     hours = pd.period_range("2021-01-01", periods=60, freq="h")
-    _dates.check_index(hours, "endog")
+    check_index(hours, "endog")
     assert_array_equal(joined(hours.to_timestamp(), hours[5:]), range(5, 60))
-    assert _dates.locate("2021-01-02 01:30", hours, "date") == 25
+    assert locate("2021-01-02 01:30", hours, "date") == 25
 
 
 @pytest.mark.parametrize(("freq", "unit"), [("QS", "ns"), ("5YS", "s")])
@@ -393,4 +393,4 @@ def test_hourly_periods_are_regular():
 def test_a_forecast_past_the_last_possible_date_is_explained(freq, unit, style):
     index = style(pd.date_range("1960", periods=9, freq=freq, unit=unit))
     with pytest.raises(ValueError, match=r"steps=2000 runs past.*fewer steps"):
-        _dates.future_index(index, 2000)
+        future_index(index, 2000)

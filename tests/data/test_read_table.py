@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import sfvar
 from sfvar import DataWarning, _limits
-from sfvar.data import _grid
+from sfvar.data.reading import _grid
 from tests.data.samples import assert_same, panel, read, rows_of, workbook
 
 pytestmark = pytest.mark.filterwarnings("error::sfvar.DataWarning")

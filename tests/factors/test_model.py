@@ -13,7 +13,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 import sfvar
 from sfvar.factors import FactorModel
-from sfvar.numerics import _criteria, _em
+from sfvar.numerics import criteria, em
 from tests.factors.designs import static
 
 pytestmark = pytest.mark.interface
@@ -188,8 +188,8 @@ def test_bad_input_is_named(panel, build, message):
 
 
 def test_unfinished_em_warns_and_is_in_the_summary(holed, monkeypatch):
-    complete = _em.complete
-    monkeypatch.setattr(_em, "complete", lambda *a, **k: complete(*a, max_iter=2, **k))
+    complete = em.complete
+    monkeypatch.setattr(em, "complete", lambda *a, **k: complete(*a, max_iter=2, **k))
     with pytest.warns(ConvergenceWarning, match="2 iterations"):
         results = FactorModel(holed, 2, missing="em").fit()
     assert not results.converged
@@ -203,11 +203,11 @@ def test_unfinished_em_warns_and_is_in_the_summary(holed, monkeypatch):
 
 
 def test_unfinished_em_is_in_the_criterias_table_and_plot(holed, monkeypatch):
-    variances = _criteria.residual_variances
+    variances = criteria.residual_variances
     unfinished = lambda *args: (variances(*args)[0], False)  # noqa: E731
     model = FactorModel(holed, missing="em")
     assert "converge" not in str(model.select_k_factors(2))
-    monkeypatch.setattr(_criteria, "residual_variances", unfinished)
+    monkeypatch.setattr(criteria, "residual_variances", unfinished)
     with pytest.warns(ConvergenceWarning):
         choice = model.select_k_factors(2)
     assert "converge" in str(choice) and "converge" in choice.plot().get_supxlabel()

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 import sfvar
-from sfvar.base._dimension import choose_k_shocks
+from sfvar.base.dimension import choose_k_shocks
 from sfvar.factors import FactorModel
 from tests.factors.designs import standardized
 

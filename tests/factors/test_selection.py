@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from statsmodels.tools.sm_exceptions import SpecificationWarning
 
-from sfvar.base._dimension import check_k_shocks, choose_k_factors, choose_k_shocks
+from sfvar.base.dimension import check_k_shocks, choose_k_factors, choose_k_shocks
 from sfvar.factors import FactorModel
 from tests.factors.designs import dynamic, static
 

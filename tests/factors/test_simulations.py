@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from sfvar.factors import FactorModel
-from sfvar.numerics._criteria import Scree, judge
+from sfvar.numerics.criteria import Scree, judge
 from tests.factors.designs import dynamic, errors, standardized, static
 
 pytestmark = pytest.mark.slow

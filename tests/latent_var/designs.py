@@ -4,7 +4,7 @@ import numpy as np
 
 from sfvar import LatentFactorVAR
 from sfvar.latent_var._statespace import Likelihood, balanced
-from sfvar.latent_var._system import System
+from sfvar.latent_var.parameters import LatentParameters
 
 LARGER = {
     "loadings": [[0.8, 0.5], [-0.8, -0.8], [1, 0], [0, 1]],
@@ -27,7 +27,9 @@ def true_params(sample):
 
 
 def true_system(sample):
-    return System(*(getattr(sample, name) for name in System._fields))
+    return LatentParameters(
+        *(getattr(sample, name) for name in LatentParameters._fields)
+    )
 
 
 def llf_from(system, res):

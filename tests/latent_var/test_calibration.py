@@ -6,10 +6,10 @@ from scipy import stats
 
 from sfvar import LatentFactorVAR
 from sfvar.latent_var import _steps
-from sfvar.latent_var._bootstrap import Bootstrap
+from sfvar.latent_var._bootstrap import LatentBootstrap
 from sfvar.latent_var._responses import Shocks
-from sfvar.numerics._longrun import long_run_cov
-from sfvar.numerics._var import spectral_radius
+from sfvar.numerics.longrun import long_run_cov
+from sfvar.numerics.var import spectral_radius
 from sfvar.simulate import carlini_gagliardini
 from tests.latent_var.designs import (
     LARGER,
@@ -146,7 +146,7 @@ def test_size_of_the_bootstrap_j(nobs, lags):
         endog = carlini_gagliardini(nobs, rng=seed).endog
         res = quiet_fit(endog, 1, 1, 1, lags, lags, model=LAST)
         if res.is_stable():
-            bootstrap = Bootstrap(res._inputs, res._fit, 2, seed, 1, False)
+            bootstrap = LatentBootstrap(res._inputs, res._fit, 2, seed, 1, False)
             draws.extend(bootstrap.run(lambda e, y: e.closed_form(y, (1, 1))[0].j))
             found.append(res._j)
     size = np.mean(found > np.quantile(draws, 0.95, axis=0), axis=0)

@@ -11,7 +11,7 @@ from statsmodels.tsa.vector_ar.var_model import var_acf
 
 from sfvar import LatentFactorVAR
 from sfvar.latent_var import _steps
-from sfvar.latent_var._system import disturbances, flat, lags_of
+from sfvar.latent_var.parameters import disturbances, flat, lags_of
 from sfvar.simulate import carlini_gagliardini
 from tests.latent_var import literal
 from tests.latent_var.designs import CORRELATED, LARGER, quiet_fit, true_params

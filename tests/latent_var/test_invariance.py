@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import sfvar
 from sfvar import LatentFactorVAR
-from sfvar.latent_var._estimation import Estimator
+from sfvar.latent_var._estimation import LatentEstimator
 from sfvar.simulate import carlini_gagliardini
 from tests.latent_var.designs import quiet_fit
 
@@ -174,7 +174,7 @@ def test_every_table_and_plot_carries_the_caveats(fitted):
 def test_a_draw_with_no_factor_shock_fails(fitted, monkeypatch):
     signs, system = iter([1, -1, 1, 1] * 2), fitted._fit.system
     monkeypatch.setattr(
-        Estimator,
+        LatentEstimator,
         "system",
         lambda *_: system._replace(sigma_v=next(signs) * system.sigma_v),
     )

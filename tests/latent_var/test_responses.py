@@ -8,8 +8,8 @@ from statsmodels.tools.sm_exceptions import EstimationWarning
 from statsmodels.tsa.vector_ar.var_model import ma_rep, var_acf
 
 import sfvar
-from sfvar.latent_var._bootstrap import Resampler
-from sfvar.latent_var._estimation import Estimator
+from sfvar.latent_var._bootstrap import InnovationsForm
+from sfvar.latent_var._estimation import LatentEstimator
 from tests.latent_var.designs import quiet_fit
 
 
@@ -72,7 +72,7 @@ def test_bootstrap_samples_have_the_models_autocovariances(large):
     # The model is wrong for these data, and must hold in the draws all the same.
     res = quiet_fit(large.endog[:1500], 1, 1, method="qmle")
     y = res._detrended("")
-    draws = Resampler.from_fit(y, res._fit).draw(np.random.default_rng(0), 200)
+    draws = InnovationsForm.from_fit(y, res._fit).draw(np.random.default_rng(0), 200)
     coefs, impact = res._fit.system.joint()
     noise = np.zeros((5, 5))
     noise[:4, :4], noise[4:, 4:] = res.sigma_u, res.sigma_v
@@ -106,14 +106,14 @@ def test_bootstrap_does_not_depend_on_workers(small):
 
 
 def test_failed_draws_are_counted(fitted, monkeypatch):
-    real, calls = Estimator.system, iter(range(100))
+    real, calls = LatentEstimator.system, iter(range(100))
 
     def flaky(self, y):
         if next(calls) % 4 == 0:
             raise np.linalg.LinAlgError
         return real(self, y)
 
-    monkeypatch.setattr(Estimator, "system", flaky)
+    monkeypatch.setattr(LatentEstimator, "system", flaky)
     irf = fitted.irf(1, "bootstrap", reps=8, rng=0)
     with pytest.warns(sfvar.BootstrapWarning, match="2 of 8"):
         assert "6 draws" in irf.summary().extra_txt

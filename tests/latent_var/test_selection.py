@@ -6,7 +6,7 @@ from statsmodels.tsa.api import ARIMA
 
 from sfvar import DataWarning, LatentFactorVAR
 from sfvar.latent_var import _selection, _steps
-from sfvar.latent_var._system import damped
+from sfvar.latent_var.parameters import damped
 from sfvar.simulate import carlini_gagliardini
 from tests.latent_var import literal
 from tests.latent_var.designs import LARGER

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from statsmodels.multivariate.pca import PCA
 from statsmodels.tsa.api import VAR
 
-from sfvar.numerics import _criteria, _pca, _shock_criteria
+from sfvar.numerics import criteria, pca, shock_criteria
 from tests.factors.designs import dynamic, standardized, static
 
 
@@ -14,7 +14,7 @@ def x(request):
 
 
 def judge(name, x, most=8):
-    return _criteria.judge(name, _criteria.scree(x, most + 5), most)
+    return criteria.judge(name, criteria.scree(x, most + 5), most)
 
 
 def test_ic_matches_statsmodels(x):
@@ -58,7 +58,7 @@ def test_onatski_follows_his_four_steps(seed):
     assert judge("onatski", x).choice == j - 1
 
 
-@pytest.mark.parametrize("name", _criteria.FACTOR_CRITERIA)
+@pytest.mark.parametrize("name", criteria.FACTOR_CRITERIA)
 def test_criteria_find_the_truth(name):
     rng = np.random.default_rng(0)
     truth = static(0, 200, 100, k=3)
@@ -69,16 +69,16 @@ def test_criteria_find_the_truth(name):
 
 def test_missing_cells_add_no_factors():
     x = standardized(static(0, 200, 100, k=3, holes=0.1, ragged=True).panel)
-    fits = _criteria.scree(x, 11)
+    fits = criteria.scree(x, 11)
     for name in ("icp1", "icp2", "pcp2", "er", "gr", "onatski"):
-        assert _criteria.judge(name, fits, 6).choice == 3
+        assert criteria.judge(name, fits, 6).choice == 3
 
 
 def test_bai_ng_follows_the_paper():
     x = standardized(dynamic(0))
     loadings = np.linalg.svd(x, full_matrices=False)[2][:4].T * np.sqrt(100)
     c = np.linalg.eigvalsh(VAR(x @ loadings / 100).fit(2).sigma_u)[::-1]
-    verdict = _shock_criteria.bai_ng(_pca.principal_components(x, 4), 2, 100)
+    verdict = shock_criteria.bai_ng(pca.principal_components(x, 4), 2, 100)
     assert_allclose(verdict.values[:3], np.sqrt(c[1:] ** 2 / (c**2).sum()))
     assert verdict.threshold == pytest.approx(1 / 100 ** (1 / 2 - 0.1))
     assert verdict.choice == 2
@@ -96,9 +96,9 @@ def test_dynamic_eigenvalues_follow_the_definition(n, width):
         ]
         values.append(np.linalg.eigvalsh(sum(terms))[::-1])
     expected = [np.mean(values, axis=0)[k:].sum() / width for k in range(6)]
-    assert_allclose(_shock_criteria.dynamic_scree(x, m, 5), expected)
+    assert_allclose(shock_criteria.dynamic_scree(x, m, 5), expected)
 
 
 def test_hallin_liska_finds_nothing_in_noise():
     x = standardized(np.random.default_rng(0).standard_normal((150, 60)))
-    assert _shock_criteria.hallin_liska(x, 4, True).choice == 0
+    assert shock_criteria.hallin_liska(x, 4, True).choice == 0

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from sfvar.numerics import _gmm
-from sfvar.numerics._longrun import long_run_cov, product_variance
+from sfvar.numerics import gmm
+from sfvar.numerics.longrun import long_run_cov, product_variance
 from tests.structural.literal import bartlett
 
 
@@ -12,14 +12,14 @@ from tests.structural.literal import bartlett
 def test_sensitivity_is_the_derivative_at_valid_moments(method, k):
     rng = np.random.default_rng(0)
     eta, z = rng.standard_t(5, (60, 3)), rng.normal(size=(60, k))
-    data = _gmm.moments(eta, z, _gmm.moment_rows(eta, z, True), np.ones(1))
+    data = gmm.moments(eta, z, gmm.moment_rows(eta, z, True), np.ones(1))
     mean, pin = np.outer([1, -0.5, 2], rng.normal(size=k)), np.array([0.6, 0, 0.8])
 
     def pinned(moments):
-        direction = _gmm.solve(data._replace(mean=moments), pin, method).direction
+        direction = gmm.solve(data._replace(mean=moments), pin, method).direction
         return direction / (pin @ direction)
 
-    found = _gmm.solve(data._replace(mean=mean), pin, method)
+    found = gmm.solve(data._replace(mean=mean), pin, method)
     to_pinned = (np.eye(3) - np.outer(pinned(mean), pin)) / (pin @ found.direction)
     for nudge in np.eye(3 * k).reshape(-1, 3, k):
         slope = (pinned(mean + 1e-4 * nudge) - pinned(mean - 1e-4 * nudge)) / 2e-4

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from sfvar.numerics._resample import BlockSampler, NoiseSampler
+from sfvar.numerics.resample import BlockSampler, NoiseSampler
 
 
 def test_blocks_stay_in_their_stratum_and_are_centred_by_position():

@@ -8,9 +8,9 @@ import numpy as np
 
 from sfvar._limits import MAX_REPS, check_count
 from sfvar._typing import Array, Seed
-from sfvar.base._parallel import seed_sequence
-from sfvar.iv._estimate import Fit
-from sfvar.iv._inputs import Inputs
+from sfvar.base.parallel import seed_sequence
+from sfvar.iv._estimate import IVFit
+from sfvar.iv._inputs import IVInputs
 from sfvar.iv._reduced import Problem, instrument_basis, moment_cov
 from sfvar.iv._sandwich import Sandwich
 
@@ -35,7 +35,7 @@ def _draw(errors: Any, generator: np.random.Generator, nobs: int) -> Array:
 
 
 def null_draws(
-    inputs: Inputs, fit: Fit, problem: Problem, errors: Any, reps: int, rng: Seed
+    inputs: IVInputs, fit: IVFit, problem: Problem, errors: Any, reps: int, rng: Seed
 ) -> Array:
     """Simulate the statistic in chi-square form, given the instruments; sorted."""
     reps = check_count(reps, "reps", 1, MAX_REPS)

@@ -10,9 +10,16 @@ import pandas as pd
 from scipy import stats
 
 from sfvar._typing import Array
-from sfvar.base._plotting import COLORS, GREY, LINES, finish, literal, small_multiples
-from sfvar.iv.weak._sets import STRAY, invert
-from sfvar.iv.weak._tests import Test
+from sfvar.base.display.plotting import (
+    COLORS,
+    GREY,
+    LINES,
+    finish,
+    literal,
+    small_multiples,
+)
+from sfvar.iv.weak._tests import RobustTest
+from sfvar.iv.weak.sets import STRAY, invert
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,7 +51,7 @@ def _window(results: Any, i: int, ends: Sequence[float], alpha: float) -> Array:
     return np.array([min(points) - room, max(points) + room])
 
 
-def _footnote(notes: list[str], tests: list[Test], results: Any) -> str:
+def _footnote(notes: list[str], tests: list[RobustTest], results: Any) -> str:
     """Add the caveats of the tests and of the Wald inference drawn beside them."""
     notes = [*notes, *(note for test in tests for note in test.notes)]
     if results.first_stage.is_weak:
@@ -53,7 +60,12 @@ def _footnote(notes: list[str], tests: list[Test], results: Any) -> str:
 
 
 def pvalue_curves(
-    results: Any, i: int, tests: list[Test], alpha: float, bounds: Any, figsize: Size
+    results: Any,
+    i: int,
+    tests: list[RobustTest],
+    alpha: float,
+    bounds: Any,
+    figsize: Size,
 ) -> Figure:
     """Draw each test's p-value against coefficient `i`."""
     sets = [invert(test, alpha) for test in tests]
@@ -122,7 +134,7 @@ def _mark(ax: Any, point: pd.Series) -> Any:
 def joint_set(
     results: Any,
     pair: list[int],
-    test: Test,
+    test: RobustTest,
     levels: list[float],
     bounds: Any,
     figsize: Size,

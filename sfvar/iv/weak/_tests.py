@@ -36,7 +36,7 @@ def _quadratic_roots(a: float, b: float, c: float) -> Array:
     return np.array([c / half, half / a] if a else [c / half])
 
 
-class Test:
+class RobustTest:
     """
     A test of the coefficients that a `Problem` singles out.
 
@@ -50,7 +50,7 @@ class Test:
         Whether the statistic uses the robust covariance.
     notes : list of str
         Caveats.
-    companion : Test or None
+    companion : RobustTest or None
         The AR test, for a test whose sets can have pieces that it rejects.
     """
 
@@ -61,7 +61,7 @@ class Test:
         self.df: int | tuple[int, int] = df
         self.distribution = f"chi2({df})"
         self.notes: list[str] = []
-        self.companion: Test | None = None
+        self.companion: RobustTest | None = None
         if robust and problem.free:
             self.notes.append(
                 "The other endogenous regressors are taken to be well identified; "
@@ -149,7 +149,7 @@ def _as_if_known(
     return k + j, k, rank * max(cosines - 2 * problem.k - 1, 1) / (cosines + wald)
 
 
-class AndersonRubin(Test):
+class AndersonRubin(RobustTest):
     """
     The AR test, referred to F (if `df_denom`), to `draws`, or to chi-square.
 
@@ -210,7 +210,7 @@ class AndersonRubin(Test):
         return None if self.robust else self._level_ends(self.critical(alpha))
 
 
-class Kleibergen(Test):
+class Kleibergen(RobustTest):
     """Kleibergen's K test."""
 
     def __init__(self, problem: Problem) -> None:
@@ -253,7 +253,7 @@ def _log_ratio(problem: Problem, wald: Array) -> Array:
     return (problem.dof + problem.k) * np.log1p(excess)
 
 
-class ConditionalLR(Test):
+class ConditionalLR(RobustTest):
     """Moreira's test, with the statistic LR1 or, if `logarithmic`, LR2."""
 
     def __init__(self, problem: Problem, logarithmic: bool) -> None:
@@ -322,7 +322,7 @@ class ConditionalLR(Test):
         return np.concatenate([self._level_ends(level) for level in levels])
 
 
-class WangZivot(Test):
+class WangZivot(RobustTest):
     """Wang and Zivot's LM or LR test, referred to its chi-square bound."""
 
     def __init__(self, problem: Problem, statistic: str) -> None:

@@ -1,0 +1,1 @@
+"""What tables and plots are made of: labels, layouts and styles."""

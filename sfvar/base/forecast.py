@@ -1,0 +1,142 @@
+"""Dated forecasts with their intervals."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from sfvar._limits import check_count, check_level
+from sfvar._typing import Array, Columns
+from sfvar.base.display import plotting as style
+from sfvar.base.display.tables import Report, Summary
+from sfvar.base.responses import Labels, choose_horizons
+from sfvar.data.dates import format_date, is_dated
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Forecast:
+    """
+    Forecasts of every series, with normal intervals.
+
+    Attributes
+    ----------
+    predicted_mean : DataFrame
+        A row per date ahead and a column per series. A series forecast in logs and
+        shown in levels has its median here.
+    se_mean : DataFrame
+        Standard deviations of the forecast errors; to first order, for such series.
+    """
+
+    def __init__(
+        self,
+        mean: pd.DataFrame,
+        stderr: pd.DataFrame,
+        labels: Labels,
+        history: pd.DataFrame | None,
+        alpha: float = 0.05,
+        notes: Sequence[str] = (),
+        lognormal: Array | None = None,
+    ) -> None:
+        self.predicted_mean, self.se_mean = mean, stderr
+        # Intervals, tables and plots do not follow a user's edits of those two.
+        self._mean, self._stderr = mean.copy(), stderr.copy()
+        self._labels, self._history, self._notes = labels, history, list(notes)
+        self._alpha, self._lognormal = check_level(alpha), lognormal
+
+    def conf_int(self, alpha: float | None = None) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Return the lower and upper ends, by default at the forecast's own level."""
+        z = -special.ndtri(check_level(self._alpha if alpha is None else alpha) / 2)
+        mean, ends = self._mean, []
+        for step in (-z * self._stderr, z * self._stderr):
+            end = mean + step
+            if (logs := self._lognormal) is not None:
+                middle = mean.loc[:, logs]
+                end.loc[:, logs] = middle * np.exp(step.loc[:, logs] / middle)
+            ends.append(end)
+        return ends[0], ends[1]
+
+    def to_frame(self, alpha: float | None = None) -> pd.DataFrame:
+        """Return ``forecast``, ``stderr``, ``lower``, ``upper`` by series and date."""
+        mean = self._mean
+        index = pd.MultiIndex.from_product(
+            [mean.columns, mean.index], names=["series", "date"]
+        )
+        frames = (mean, self._stderr, *self.conf_int(alpha))
+        values = np.column_stack([frame.to_numpy().T.ravel() for frame in frames])
+        columns = ["forecast", "stderr", "lower", "upper"]
+        return pd.DataFrame(values, index, columns).reset_index()
+
+    def summary(
+        self,
+        series: Columns | None = None,
+        steps: Sequence[int] | None = None,
+        alpha: float | None = None,
+    ) -> Summary:
+        """Tabulate some series at some `steps` ahead; by default, a selection."""
+        rows, note = self._labels.choose_series(series, "series", 8)
+        total = len(self._mean)
+        steps = choose_horizons(steps, 1, total)
+        table = self.to_frame(alpha).iloc[
+            [i * total + h - 1 for i in rows for h in steps]
+        ]
+        names = table.pop("series")
+        table.index = pd.Index(names.mask(names.duplicated(), ""), name="")
+        dated = is_dated(self._mean.index)
+        table["date"] = [format_date(d) if dated else str(d) for d in table["date"]]
+        level = f"{100 * (1 - (alpha or self._alpha)):g}% intervals."
+        notes = [text for text in (level, *self._notes, note) if text]
+        table = table.rename(columns={"stderr": "std err"})
+        return Summary(Report("Forecasts", [], [("", table)], notes))
+
+    def plot(
+        self,
+        series: Columns | None = None,
+        *,
+        signif: float | Sequence[float] | None = None,
+        history: int | None = None,
+        figsize: tuple[float, float] | None = None,
+    ) -> Figure:
+        """
+        Plot the recent past and the forecasts, a panel per series.
+
+        Parameters
+        ----------
+        series : name or list of names, optional
+            By default at most 12 are shown.
+        signif : float or list of float, optional
+            One minus the level of each shaded interval.
+        history : int, optional
+            Past dates to show; by default three times as many as are forecast.
+        figsize : (float, float), optional
+            In inches.
+        """
+        rows, note = self._labels.choose_series(series, "series")
+        levels = np.ravel(self._alpha if signif is None else signif).tolist()
+        mean = self._mean
+        shown = 3 * len(mean) if history is None else check_count(history, "history")
+        past = mean.iloc[:0] if self._history is None else self._history.tail(shown)
+        if is_dated(past.index) and not is_dated(mean.index):
+            past = past.set_axis(range(1 - len(past), 1))
+        ahead, bands = style.time_axis(mean.index), [self.conf_int(a) for a in levels]
+        figure, axes = style.small_multiples(len(rows), figsize=figsize)
+        color = style.COLORS[0]
+        for ax, i in zip(axes, rows, strict=True):
+            ax.plot(style.time_axis(past.index), past.iloc[:, i], color="black", lw=1)
+            ax.plot(ahead, mean.iloc[:, i], color=color, lw=1.5, marker=".", ms=2)
+            for lower, upper in bands:
+                ends = lower.iloc[:, i], upper.iloc[:, i]
+                ax.fill_between(ahead, *ends, color=color, alpha=0.18, lw=0)
+            style.name_panel(ax, self._labels.title(i), self._labels.unit(i))
+            style.tidy_dates(ax, mean.index)
+        shaded = " and ".join(f"{100 * (1 - a):g}%" for a in levels)
+        note = " ".join([f"Shaded: {shaded} intervals.", *self._notes, note])
+        return style.finish(figure, "Forecasts", note)
+
+    def __repr__(self) -> str:
+        return self.summary().as_text()

@@ -1,0 +1,293 @@
+"""The checked inputs that all large-panel models share."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from sfvar._limits import check_choice
+from sfvar._typing import Array, Columns
+from sfvar._warnings import DataWarning, warn
+from sfvar.base.display.labels import find_series
+from sfvar.base.model import DatedModel
+from sfvar.base.records import data_field, record
+from sfvar.data.dates import align, check_index, format_date
+from sfvar.data.formula import Formula, split_formula
+from sfvar.data.frames import (
+    as_frame,
+    as_list,
+    check_distinct,
+    check_finite,
+    check_varies,
+    is_labelled,
+    listing,
+    positions,
+)
+from sfvar.data.tcodes import resolve_tcodes
+from sfvar.data.terms import Evaluator, caller_env, chosen_rows
+
+
+@record("panel")
+class Panel:
+    """
+    A checked panel with the options that describe it.
+
+    Attributes
+    ----------
+    endog : ndarray, shape (T, N)
+        In the user's units; NaN only with ``missing="em"``.
+    exog : ndarray, shape (T, m)
+        Controls; m may be zero.
+    factor_series : ndarray of int
+        The columns from which factors are extracted.
+    titles : tuple of str
+        Readable names for plots.
+    dropped : tuple of str
+        What ``missing="drop-series"`` left out.
+    spec : record
+        The inputs that are particular to the model.
+    given : tuple of str
+        The names before any were dropped, which positions count; empty if none were.
+    counts : ndarray of int or None
+        Each series' observed cells, if some are missing.
+    """
+
+    endog: Array = data_field()
+    exog: Array = data_field()
+    index: pd.Index
+    names: tuple[str, ...]
+    exog_names: tuple[str, ...]
+    titles: tuple[str, ...]
+    standardize: bool
+    missing: str
+    n_missing: int
+    dropped: tuple[str, ...]
+    factor_series: Array
+    tcodes: Array | None
+    formula: str | None = None
+    spec: Any = None
+    given: tuple[str, ...] = ()
+    counts: Array | None = None
+
+    def find(self, keys: Columns, what: str, skip_dropped: bool = False) -> list[int]:
+        """Find series by name, or by position among the columns as they were given."""
+        return find_series(keys, self.names, self.given, what, skip_dropped)
+
+    def notes(self) -> list[str]:
+        """Say, for a summary, what was dropped or imputed."""
+        notes = []
+        if self.dropped:
+            notes.append(f"Dropped for missing values: {', '.join(self.dropped)}.")
+        if self.n_missing:
+            share = self.n_missing / (len(self.index) * len(self.names))
+            notes.append(
+                f"{self.n_missing:,} missing cells ({share:.1%}) were handled by EM; "
+                "they do not count as data in standard errors."
+            )
+        return notes
+
+
+def build_panel(
+    endog: Any,
+    *,
+    standardize: bool = True,
+    missing: str = "raise",
+    factor_series: Columns | None = None,
+    exog: Any = None,
+    tcodes: Any = None,
+    labels: Any = None,
+    cure: str = "Shorten the sample, or pass missing='em' or missing='drop-series'.",
+) -> Panel:
+    """Check a panel and its options; it has no `spec` yet."""
+    missing = check_choice(missing, "missing", ("raise", "em", "drop-series"))
+    frame = as_frame(endog, "endog", "y")
+    frame.index = check_index(frame.index, "endog")
+    given = tuple(frame.columns.tolist())
+    check_finite(frame, "endog", cure if missing == "raise" else None)
+    holes = np.isnan(frame.to_numpy())
+    keep = ~holes.any(axis=0) if missing == "drop-series" else np.ones(len(given), bool)
+    dropped = tuple(name for name, kept in zip(given, keep, strict=True) if not kept)
+    if not keep.any():
+        row = frame.index[holes.sum(axis=1).argmax()]
+        raise ValueError(
+            "missing='drop-series' would drop every series of endog; most are missing "
+            f"at {format_date(row)}. Shorten the sample, or pass missing='em'."
+        )
+    if dropped:
+        warn(
+            f"Dropped {len(dropped)} series with missing values: "
+            f"{listing(dropped, 50)}.",
+            DataWarning,
+        )
+        frame = frame.loc[:, keep]
+    check_varies(frame, "endog")
+    check_distinct(frame, "endog")
+    names = tuple(frame.columns.tolist())
+
+    if tcodes is not None:
+        keyed = isinstance(tcodes, Mapping | pd.Series)
+        tcodes = resolve_tcodes(tcodes, names if keyed else given)
+        tcodes = tcodes if keyed else tcodes[keep]
+    controls = frame.iloc[:, :0]
+    if exog is not None:
+        controls = read_dated(exog, frame.index, endog, "exog", "x")
+        check_finite(controls, "exog", "Controls must cover endog's dates.")
+    panel = Panel(
+        endog=np.ascontiguousarray(frame.to_numpy()),
+        exog=np.ascontiguousarray(controls.to_numpy()),
+        index=frame.index,
+        names=names,
+        exog_names=tuple(controls.columns.tolist()),
+        titles=_titles(labels, names),
+        standardize=bool(standardize),
+        missing=missing,
+        n_missing=int(holes[:, keep].sum()),
+        dropped=dropped,
+        given=given if dropped else (),
+        counts=(~holes).sum(axis=0) if missing == "em" else None,
+        factor_series=np.arange(len(names)),
+        tcodes=tcodes,
+    )
+    if factor_series is not None:
+        chosen = np.sort(panel.find(factor_series, "factor_series", skip_dropped=True))
+        panel = dataclasses.replace(panel, factor_series=chosen.astype(int))
+    return panel
+
+
+def read_dated(
+    data: Any, index: pd.Index, endog: Any, what: str, prefix: str
+) -> pd.DataFrame:
+    """Put further columns on the panel's rows, by date if both have labels."""
+    labelled = is_labelled(data) and is_labelled(endog)
+    return align(as_frame(data, what, prefix), index, what, labelled)
+
+
+def _titles(labels: Any, names: tuple[str, ...]) -> tuple[str, ...]:
+    if labels is None:
+        return names
+    if not isinstance(labels, Mapping | pd.Series):
+        raise TypeError("labels must be a dict or Series from column names to titles.")
+    titles = {str(key): value for key, value in labels.items() if pd.notna(value)}
+    return tuple(str(titles.get(name, name)) for name in names)
+
+
+def check_k_factors(panel: Panel, k: int, columns: Array, what: str) -> None:
+    """Refuse more factors than the dates and the series at `columns` can give."""
+    most = min(len(columns), len(panel.index) - 2)
+    if k > most:
+        raise ValueError(
+            f"k_factors={k} is too many: {what} has {len(columns)} series and "
+            f"{len(panel.index)} dates, which allow at most {most} factors."
+        )
+    if not panel.n_missing or k == 0:
+        return
+    seen = ~np.isnan(panel.endog)
+    if (thin := seen[:, columns].sum(axis=1) < k).any():
+        raise ValueError(
+            f"At {format_date(panel.index[thin.argmax()])}, fewer series of "
+            f"{what} are observed than there are factors ({k}). Shorten the sample; "
+            "differencing leaves the first rows empty."
+        )
+    check_observations(panel, k)
+
+
+def check_observations(panel: Panel, k: int) -> None:
+    """Refuse series with too few observations to estimate `k` loadings."""
+    if (short := (~np.isnan(panel.endog)).sum(axis=0) < k + 2).any():
+        raise ValueError(
+            f"Series {listing(np.array(panel.names)[short].tolist())} have fewer than "
+            f"{k + 2} observations, too few for loadings on {k} factors. Drop them."
+        )
+
+
+class PanelModel(DatedModel):
+    """A model of a dated panel."""
+
+    _inputs: Panel
+    # Whether the dates must be evenly spaced.
+    _regular = True
+    _formula_example = "'a + np.log(b)' or '. - c'"
+
+    @property
+    def dropped(self) -> list[str]:
+        """The series that ``missing="drop-series"`` left out."""
+        return list(self._inputs.dropped)
+
+    @classmethod
+    def _formula_arguments(
+        cls, formula: Formula, terms: Evaluator
+    ) -> tuple[pd.DataFrame, dict[str, Any]]:
+        """Evaluate the panel, and whichever other arguments the formula gives."""
+        if formula.right is not None and (formula.right.terms or formula.endogenous):
+            raise cls._formula_error(formula)
+        return terms.evaluate(formula.left).iloc[terms.rows], {}
+
+    @classmethod
+    def _formula_error(cls, formula: Formula) -> ValueError:
+        return ValueError(
+            f"A formula for {cls.__name__} looks like {cls._formula_example}, not "
+            f"{formula.text[:120]!r}."
+        )
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: pd.DataFrame,
+        subset: Any = None,
+        *,
+        eval_env: Any = 0,
+        **kwargs: Any,
+    ) -> Self:
+        """
+        Build the model from a formula and a frame.
+
+        Parameters
+        ----------
+        formula : str
+            ``.`` stands for the columns not otherwise used. ``lag(x, k)``,
+            ``lead(x, k)``, ``Q("S&P 500")`` and ``np`` are available. The sample
+            loses the rows at its ends that lags and leads in the panel leave
+            undefined, and no others.
+        data : DataFrame
+            The columns that the formula names.
+        subset : array_like or slice, optional
+            The rows to keep, as in ``data.loc``, after lags have been taken.
+        eval_env : int or dict
+            The stack depth or namespace in which to look up other names.
+        **kwargs
+            The constructor's other arguments. ``exog`` may name columns of `data`.
+        """
+        parts, exog = split_formula(formula), kwargs.get("exog")
+        named = isinstance(exog, str | list | tuple) and all(
+            isinstance(name, str) for name in exog
+        )
+        controls = as_list(exog) if named else []
+        terms = Evaluator(
+            parts, data, caller_env(eval_env), controls, joined=True, subset=subset
+        )
+        if named:
+            columns = terms.data.columns.tolist()
+            kwargs["exog"] = terms.data.iloc[:, positions(exog, columns, "exog")]
+        endog, arguments = cls._formula_arguments(parts, terms)
+        if twice := sorted(set(arguments) & set(kwargs)):
+            raise TypeError(f"The formula already gives {listing(twice)}; drop one.")
+        if terms.shifted:
+            check_index(terms.data.index, "data", cls._regular)
+        model = cls(
+            endog if subset is None else _subset(endog, terms, subset),
+            **arguments,
+            **kwargs,
+        )
+        model._inputs = dataclasses.replace(model._inputs, formula=formula)
+        return model
+
+
+def _subset(endog: pd.DataFrame, terms: Evaluator, subset: Any) -> pd.DataFrame:
+    return endog[
+        endog.index.isin(terms.data.index[chosen_rows(terms.data.index, subset)])
+    ]

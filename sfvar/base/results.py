@@ -1,0 +1,469 @@
+"""The base of every results class."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+import patsy
+from scipy import stats
+from statsmodels.base.model import LikelihoodModelResults
+
+from sfvar._limits import check_cells, check_level
+from sfvar._typing import Array, Columns
+from sfvar.base import saving
+from sfvar.base.display.latex import NUMBER
+from sfvar.base.display.tables import Report, Summary, Summary2, fixed
+from sfvar.base.model import BaseModel, Unavailable
+from sfvar.base.records import record, without_data
+from sfvar.data.frames import positions
+
+
+@record("kept-covariance")
+class KeptCovariance:
+    """Diagonal blocks of the parameters' covariance, kept by `remove_data`."""
+
+    blocks: Array
+
+
+class PerSeries(pd.Series):
+    """A Series whose ``float`` is its mean: what ``summary_col`` prints as R²."""
+
+    def __float__(self) -> float:
+        return float(self.mean())
+
+
+def _quoted(r_matrix: Any, names: list[str]) -> tuple[Any, list[str]]:
+    """
+    Put backquotes round the names that patsy would misread.
+
+    It takes a leading ``=`` or ``(`` for an operator, and the 0 of ``a = 0`` for a
+    parameter if one is called ``0``. Only the user can quote the second kind.
+    """
+    listed = r_matrix if isinstance(r_matrix, list) else [r_matrix]
+    if not listed or not all(isinstance(text, str) for text in listed):
+        return r_matrix, names
+    text = ", ".join(listed)
+    marked = {
+        name: f"`{name}`" if name[:1] in "-+*/=,()" or NUMBER.fullmatch(name) else name
+        for name in names
+    }
+    if present := [n for n in names if n in text and not NUMBER.fullmatch(n)]:
+        either = "|".join(map(re.escape, sorted(present, key=len, reverse=True)))
+        text = re.sub(rf"(?<![\w.`])(?:{either})", lambda m: marked[m[0]], text)
+    return text, list(marked.values())
+
+
+class BaseResults(LikelihoodModelResults):
+    """
+    Labelled estimates, with inference, summaries and saving.
+
+    Attributes
+    ----------
+    model : statsmodels model
+        The model that was fitted.
+    params, bse, tvalues, pvalues : Series
+        Estimates, standard errors, their ratios and two-sided p-values.
+    nobs, df_resid : int
+        Dates used in estimation, and residual degrees of freedom.
+    cov_type : str
+        The covariance estimator, whose options are in `cov_kwds`.
+    """
+
+    # A subclass is a view of two records: the model's `_inputs`, and `_fit`, which
+    # has a `covariance`. It passes its estimates to this constructor, implements
+    # `_covariance` and `_report`, and derives all else lazily from the records, so
+    # that the constructor also runs on records whose data have been removed.
+
+    _classes: ClassVar[dict[str, type[BaseResults]]] = {}
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        if cls.__module__.startswith("sfvar."):
+            BaseResults._classes[cls.__name__] = cls
+
+    def __init__(
+        self,
+        model: BaseModel,
+        fit: Any,
+        params: pd.Series,
+        nobs: int,
+        df_resid: int,
+        use_t: bool = False,
+    ) -> None:
+        names = params.index.tolist()
+        if params.index.has_duplicates:
+            raise ValueError(
+                f"Two parameters would be called "
+                f"{params.index[params.index.duplicated()][0]!r}; rename the column."
+            )
+        # statsmodels reads the names from the model, so a second fit with other
+        # parameters needs a model of its own.
+        if getattr(model, "_fitted_names", names) != names:
+            model = model._from_inputs(model._inputs)
+        model._fitted_names = model.data.param_names = names
+        super().__init__(model, params)
+        self._fit, self._kept = fit, None
+        self.nobs, self.df_resid, self.use_t = nobs, df_resid, use_t
+        self.cov_type, self.cov_kwds = fit.covariance.kind, fit.covariance.kwds
+
+    def _covariance(self, which: Array) -> Array:
+        """Compute the covariance of the parameters at positions `which`."""
+        raise NotImplementedError
+
+    def _variances(self) -> Array:
+        """Compute the diagonal; override this if the whole matrix is large."""
+        return np.diag(self._covariance(np.arange(len(self.params))))
+
+    def _block_size(self) -> int:
+        """Count the neighbouring parameters that belong together, as an equation's."""
+        return len(self.params)
+
+    def _report(self, series: Columns | None, alpha: float) -> Report:
+        raise NotImplementedError
+
+    @property
+    def _inputs(self) -> Any:
+        return self.model._inputs
+
+    @property
+    def _has_data(self) -> bool:
+        return self._inputs.endog is not None
+
+    def _cov(self, which: Array) -> Array:
+        check_cells(len(which) ** 2, "That covariance matrix", "pass column=")
+        if self._kept is None:
+            return self._covariance(which)
+        block, within = np.divmod(which, self._kept.blocks.shape[1])
+        if len(set(block)) > 1:
+            self.model._require_data("The covariance across equations or series")
+        return self._kept.blocks[block[:, None], within[:, None], within]
+
+    @cached_property
+    def bse(self) -> pd.Series:
+        """Standard errors."""
+        if self._kept is None:
+            variances = self._variances()
+        else:
+            variances = np.einsum("bii->bi", self._kept.blocks).ravel()
+        if (variances < -1e-12 * abs(variances).max()).any():
+            raise ValueError(
+                "The covariance estimate has a negative variance, which the uniform "
+                "kernel allows. Use cov_kwds={'kernel': 'bartlett'}."
+            )
+        return pd.Series(np.sqrt(np.maximum(variances, 0)), index=self.params.index)
+
+    @cached_property
+    def tvalues(self) -> pd.Series:
+        """Estimates over standard errors; NaN for a parameter that is fixed."""
+        return self.params / self.bse.where(self.bse > 0)
+
+    @property
+    def _distribution(self) -> Any:
+        df = getattr(self, "df_resid_inference", self.df_resid)
+        return stats.t(df) if self.use_t else stats.norm
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values for the null that a parameter is zero."""
+        return pd.Series(
+            2 * self._distribution.sf(abs(self.tvalues)), self.params.index
+        )
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return Wald intervals of level ``1 - alpha``, in columns 0 and 1."""
+        half = self._distribution.isf(check_level(alpha) / 2) * self.bse
+        return pd.DataFrame({0: self.params - half, 1: self.params + half})
+
+    def cov_params(
+        self,
+        r_matrix: Any = None,
+        column: Columns | None = None,
+        scale: float | None = None,
+        cov_p: Any = None,
+        other: Any = None,
+    ) -> Any:
+        """
+        Return the covariance of the parameters, or of combinations of them.
+
+        Only the rows and columns that the request involves are computed.
+
+        Parameters
+        ----------
+        r_matrix, other : array_like, optional
+            Return ``r_matrix @ cov @ other.T``; `other` defaults to `r_matrix`.
+        column : name, position or list of them, optional
+            Return the covariance of these parameters only.
+        scale : float, optional
+            Multiply the result by this.
+        cov_p : array_like, optional
+            Use this covariance matrix in place of the estimated one.
+
+        Returns
+        -------
+        DataFrame, or ndarray with `r_matrix`
+        """
+        if r_matrix is not None and column is not None:
+            raise ValueError("Pass r_matrix or column, not both.")
+
+        def cov(which: Array) -> Array:
+            if cov_p is not None:
+                return np.asarray(cov_p)[np.ix_(which, which)]
+            return self._cov(which) * (1.0 if scale is None else scale)
+
+        names = self.params.index
+        if r_matrix is not None:
+            left = np.asarray(r_matrix, dtype=float)
+            right = left if other is None else np.asarray(other, dtype=float)
+            if {left.shape[-1:], right.shape[-1:]} != {names.shape}:
+                raise ValueError(
+                    f"r_matrix and other need a column per parameter, {len(names)}."
+                )
+            used = np.flatnonzero(np.vstack([left, right]).any(axis=0))
+            return left[..., used] @ cov(used) @ right[..., used].T
+        which = np.arange(len(names))
+        if column is not None:
+            which = np.array(positions(column, names.tolist(), "column"))
+            if np.ndim(column) == 0:  # type: ignore[arg-type]
+                return cov(which)[0, 0]
+        return pd.DataFrame(cov(which), index=names[which], columns=names[which])
+
+    def _unlabelled(self) -> LikelihoodModelResults:
+        """Give a view with array parameters, which statsmodels' tests need."""
+        view = LikelihoodModelResults(self.model, self.params.to_numpy())
+        view.cov_params_default, view.cov_params = None, self.cov_params
+        view.use_t = self.use_t
+        view.df_resid = getattr(self, "df_resid_inference", self.df_resid)
+        return view
+
+    def _restrictions(self, r_matrix: Any) -> tuple[Array, Array]:
+        """Read restrictions in any of statsmodels' forms as R and q."""
+        names = self.params.index.tolist()
+        try:
+            parsed = patsy.constraint.linear_constraint(*_quoted(r_matrix, names))
+        except (patsy.PatsyError, ValueError) as error:
+            raise ValueError(
+                f"r_matrix cannot be read: {error}\nIt is an array of {len(names)} "
+                "columns, or text such as 'a = b' in the names of params; write a "
+                "name that is a number in backquotes, as `1`."
+            ) from None
+        return parsed.coefs, parsed.constants
+
+    def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: Any = None) -> Any:
+        """
+        Test linear restrictions one by one, as statsmodels does.
+
+        `r_matrix` is an array, a pair ``(R, q)`` or a string such as
+        ``"a = b, c = 1"``. A parameter that is fixed has no test, and gives NaN.
+        """
+        test = self._unlabelled().t_test(self._restrictions(r_matrix), cov_p, use_t)
+        if (fixed_ones := np.asarray(test.sd) == 0).any():
+            test.statistic = test.tvalue = np.where(fixed_ones, np.nan, test.tvalue)
+            test.pvalue = np.where(fixed_ones.squeeze(), np.nan, test.pvalue)
+        return test
+
+    def wald_test(
+        self,
+        r_matrix: Any,
+        cov_p: Any = None,
+        invcov: Any = None,
+        use_f: bool | None = None,
+        df_constraints: int | None = None,
+        scalar: bool = True,
+    ) -> Any:
+        """Test linear restrictions jointly, as statsmodels does; see `t_test`."""
+        left, right = self._restrictions(r_matrix)
+        if invcov is None:
+            # statsmodels' pseudo-inverse would drop the restrictions on series whose
+            # units are small beside the others'.
+            variances = np.diag(self.cov_params(left, cov_p=cov_p))
+            size = np.sqrt(np.where(variances > 0, variances, 1))[:, None]
+            left, right = left / size, right / size
+        return self._unlabelled().wald_test(
+            (left, right), cov_p, invcov, use_f, df_constraints, scalar
+        )
+
+    def wald_test_terms(self, *args: Any, **kwargs: Any) -> Any:
+        """Test each regressor, as statsmodels does, if the model is a regression."""
+        if self.model.exog_names != self.params.index.tolist():
+            raise NotImplementedError(
+                "These parameters are not a regression's terms; name those to test in "
+                "wald_test()."
+            )
+        return super().wald_test_terms(*args, **kwargs)
+
+    def t_test_pairwise(self, *args: Any, **kwargs: Any) -> Any:
+        """Refuse: it compares the levels of a regression's categorical term."""
+        raise Unavailable(
+            "t_test_pairwise() compares the levels of a categorical term in a "
+            "regression, and this model has none. Name the contrasts in t_test()."
+        )
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood, for an estimator that has one."""
+        raise Unavailable(
+            "These estimates do not maximise a likelihood, so there is no llf."
+        )
+
+    def _params_table(self, alpha: float, rows: Sequence[int] | None = None) -> Any:
+        """Lay out the usual six columns for the parameters at `rows`."""
+        letter = "t" if self.use_t else "z"
+        bounds = self.conf_int(alpha)
+        table = pd.DataFrame(
+            {
+                "coef": self.params,
+                "std err": self.bse,
+                letter: self.tvalues,
+                f"P>|{letter}|": self.pvalues,
+                f"[{alpha / 2:g}": bounds[0],
+                f"{1 - alpha / 2:g}]": bounds[1],
+            }
+        )
+        table = table if rows is None else table.iloc[list(rows)]
+        return table.assign(**{c: table[c].map(fixed) for c in table.columns[2:4]})
+
+    def _titled(
+        self, series: Columns | None, alpha: float, title: str | None
+    ) -> Report:
+        report = self._report(series, check_level(alpha))
+        report.title = title or report.title
+        return report
+
+    def summary(
+        self,
+        series: Columns | None = None,
+        alpha: float = 0.05,
+        title: str | None = None,
+    ) -> Summary:
+        """
+        Summarise the fit.
+
+        Parameters
+        ----------
+        series : name or list of names, optional
+            The rows to show. By default a large panel shows a selection.
+        alpha : float
+            One minus the level of the confidence intervals.
+        title : str, optional
+            Replaces the heading.
+
+        Returns
+        -------
+        Summary
+            Print it, or call its ``as_latex``, ``as_html`` or ``as_csv``.
+        """
+        return Summary(self._titled(series, alpha, title))
+
+    def summary2(
+        self,
+        series: Columns | None = None,
+        alpha: float = 0.05,
+        title: str | None = None,
+    ) -> Summary2:
+        """Summarise the fit as `summary` does, with ``tables`` as DataFrames."""
+        return Summary2(self._titled(series, alpha, title))
+
+    def predict(self, *args: Any, **kwargs: Any) -> pd.DataFrame | None:
+        """Return `fittedvalues`. For dates after the sample, use `forecast`."""
+        if args or kwargs:
+            raise TypeError("predict() takes no arguments here; use forecast(steps).")
+        self.model._require_data("predict()")
+        return self.fittedvalues
+
+    def remove_data(self) -> None:
+        """
+        Remove the data and every series as long as the sample.
+
+        Estimates, standard errors and summaries remain. The parameters' covariance
+        is kept whole if it is small or smaller than the data, and otherwise within
+        each equation or series. The model that was fitted keeps its own data.
+        """
+        if not self._has_data:
+            return
+        k = len(self.params)
+        size = k if k * k <= max(self._inputs.endog.size, 2500) else self._block_size()
+        if size == 1:
+            blocks: Any = self._variances()[:, None, None]
+        else:
+            blocks = [self._cov(which) for which in np.arange(k).reshape(-1, size)]
+        model = self.model._from_inputs(without_data(self._inputs))
+        fit, use_t = without_data(self._fit), self.use_t
+        self.__dict__.clear()
+        self._rebuild(model, fit, KeptCovariance(np.array(blocks)), use_t)
+
+    def _rebuild(self, model: BaseModel, fit: Any, kept: Any, use_t: bool) -> None:
+        type(self).__init__(self, model, fit)  # type: ignore[call-arg]
+        self._kept, self.use_t = kept, use_t
+
+    def _saved_fit(self) -> Any:
+        """Give `_fit` with anything that is not plain data replaced."""
+        return self._fit
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from sfvar import _restore
+
+        known = BaseModel._classes.values()
+        state = {
+            "model": next(c for c in type(self.model).mro() if c in known).__name__,
+            "results": type(self).__name__,
+            "inputs": saving.encode(self._inputs),
+            "fit": saving.encode(self._saved_fit()),
+            "kept": saving.encode(self._kept),
+            "use_t": bool(self.use_t),
+        }
+        return _restore, (saving.FORMAT_VERSION, saving.seal(state))
+
+    def save(self, fname: saving.File, remove_data: bool = False) -> None:
+        """
+        Save plain arrays and labels, in a format that later releases read.
+
+        Parameters
+        ----------
+        fname : path or binary file
+            Where to write.
+        remove_data : bool
+            Call `remove_data` first, as statsmodels does.
+        """
+        if remove_data:
+            self.remove_data()
+        saving.write(self, fname)
+
+    @classmethod
+    def load(cls, fname: saving.File) -> Self:
+        """Load saved results; the same as `sfvar.load`."""
+        return load(fname)
+
+
+def restore(version: int, state: dict[str, Any]) -> Any:
+    """Rebuild results from the plain state in a saved file."""
+    state = saving.upgrade(version, state)
+    try:
+        inputs, fit, kept = (saving.decode(state[k]) for k in ("inputs", "fit", "kept"))
+        model = BaseModel._classes[state["model"]]._from_inputs(inputs)
+        cls = BaseResults._classes[state["results"]]
+        results = cls.__new__(cls)
+        results._rebuild(model, fit, kept, state["use_t"])
+    except (AttributeError, LookupError, TypeError, ValueError) as error:
+        raise ValueError(
+            f"The saved results are damaged or need a newer sfvar ({error!r})."
+        ) from None
+    return results
+
+
+def load(fname: saving.File) -> Any:
+    """
+    Load results written by the ``save`` method of any sfvar model.
+
+    Only plain data are read: a file that asks for any code to run is refused.
+
+    Parameters
+    ----------
+    fname : path or binary file
+        What to read.
+    """
+    return restore(*saving.read(fname))

@@ -1,0 +1,1 @@
+"""Reading files: CSV, spreadsheets, Stata and FRED's layouts."""

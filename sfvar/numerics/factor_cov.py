@@ -1,0 +1,161 @@
+"""The sampling variance of loadings and factors (Bai 2003; Bai and Ng 2006)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from sfvar._typing import Array
+from sfvar.numerics.longrun import long_run_cov
+from sfvar.numerics.pca import loading_leverage
+
+CROSS_SECTIONS = ("nonrobust", "HC0", "HC3", "CS-HAC", "threshold")
+# Series whose correlations with all others are held at once.
+_BLOCK = 256
+
+
+def _leverage(regressors: Array, seen: Array) -> Array:
+    """Extend `loading_leverage` by a last column for the intercept."""
+    slopes = loading_leverage(regressors, seen)
+    share = seen / seen.sum()
+    return np.column_stack([slopes, share - slopes @ (share @ regressors)])
+
+
+def coefficient_cov(
+    regressors: Array,
+    resid: Array,
+    keep: Array,
+    weights: Array | None,
+    corrected: bool,
+) -> Array:
+    """
+    Estimate the joint covariance of several series' least-squares coefficients.
+
+    Parameters
+    ----------
+    regressors : ndarray, shape (T, k)
+        The factors and any controls, without the constant.
+    resid : ndarray, shape (T, n)
+        NaN where a series is missing; such cells carry no information.
+    keep : ndarray of int
+        The coefficients wanted; number k is the intercept.
+    weights : ndarray or None
+        Kernel weights at lags 0, 1, ...; None for homoskedastic errors.
+    corrected : bool
+        Whether to allow for the degrees of freedom that each regression uses.
+
+    Returns
+    -------
+    ndarray, shape (n, len(keep), n, len(keep))
+    """
+    n, width = resid.shape
+    seen = ~np.isnan(resid)
+    resid, counts = np.where(seen, resid, 0), seen.sum(axis=0)
+    if corrected:
+        resid = resid * np.sqrt(counts / (counts - regressors.shape[1] - 1))
+    leverage = np.empty((n, width, len(keep)))
+    leverage[:] = _leverage(regressors, np.ones(n, bool))[:, None, keep]
+    for i in np.flatnonzero(counts < n):
+        leverage[:, i] = _leverage(regressors, seen[:, i])[:, keep]
+    shape = (width, len(keep)) * 2
+    if weights is not None:
+        scores = (leverage * resid[:, :, None]).reshape(n, -1)
+        return long_run_cov(scores, weights).reshape(shape)
+    sigma = resid.T @ resid / np.maximum(seen.T.astype(float) @ seen, 1)
+    flat = leverage.reshape(n, -1)
+    return (flat.T @ flat).reshape(shape) * sigma[:, None, :, None]
+
+
+class _Pairs(NamedTuple):
+    """Pairs of series, in both orders, with their weights and covariances."""
+
+    first: Array
+    second: Array
+    weights: Array
+    cov: Array
+
+
+def _neighbours(resid: Array) -> Iterator[_Pairs]:
+    """Weight pairs by how many windows of min(√N, √T) adjacent series hold both."""
+    width, window = resid.shape[1], int(np.sqrt(min(resid.shape)))
+    for gap in range(window):
+        first = np.arange(width - gap)
+        cov = np.einsum("ti,ti->i", resid[:, : width - gap], resid[:, gap:])
+        weights = np.full(len(first), 1 - gap / window)
+        yield _Pairs(first, first + gap, weights, cov)
+        if gap:
+            yield _Pairs(first + gap, first, weights, cov)
+
+
+def _correlated(resid: Array) -> Iterator[_Pairs]:
+    """Find the pairs whose correlation exceeds √(log N / T) + 1 / √N in size."""
+    n, width = resid.shape
+    cutoff = min(np.sqrt(np.log(width) / n) + width**-0.5, 0.99)
+    size = np.linalg.norm(resid, axis=0)
+    for start in range(0, width, _BLOCK):
+        block = slice(start, start + _BLOCK)
+        cov = resid[:, block].T @ resid
+        i, j = np.nonzero(abs(cov) >= cutoff * np.outer(size[block], size))
+        yield _Pairs(start + i, j, np.ones(len(i)), cov[i, j])
+
+
+def _paired_meat(basis: Array, resid: Array, seen: Array, kind: str) -> Array:
+    """Sum ``u_i u_j' cov(e_i, e_j)`` over the chosen pairs seen at each date."""
+    width, k = basis.shape
+    find = _neighbours if kind == "CS-HAC" else _correlated
+    found = find(resid / np.sqrt(seen.sum(axis=0)))
+    i, j, weights, cov = map(np.concatenate, zip(*found, strict=True))
+    sigma = sparse.csr_array((weights * cov, (i, j)), (width, width))
+    patterns, which = np.unique(seen, axis=0, return_inverse=True)
+    parts = (basis * pattern[:, None] for pattern in patterns)
+    meat = np.array([part.T @ (sigma @ part) for part in parts])
+    # Residuals are orthogonal to the loadings, so the sum over all pairs is zero and
+    # a sum over some is too small. Undo what it would lose if errors were i.i.d.
+    overlap = sum(basis[i, c] * basis[j, c] for c in range(k))
+    hat = sparse.csr_array((weights * overlap, (i, j)), (width, width))
+    kept, axes = np.linalg.eigh(np.eye(k) - basis.T @ (hat @ basis))
+    if not kept[0] > 1e-6 or np.linalg.eigvalsh(meat).min() < 0:
+        raise np.linalg.LinAlgError("the estimate is not positive definite")
+    stretch = axes / np.sqrt(kept) @ axes.T
+    return (stretch @ meat @ stretch)[which.ravel()]
+
+
+def factor_cov(loadings: Array, resid: Array, kind: str) -> Array:
+    """
+    Estimate the covariance of the factors' error at each date.
+
+    Parameters
+    ----------
+    loadings : ndarray, shape (N, r)
+        In the units in which the components were taken, as is `resid`.
+    resid : ndarray, shape (T, N)
+        NaN where a series is missing; such cells carry no information.
+    kind : str
+        One of `CROSS_SECTIONS`.
+
+    Returns
+    -------
+    ndarray, shape (T, r, r)
+        NaN, for "HC0" and "HC3", at dates that the factors fit exactly.
+    """
+    seen, k = ~np.isnan(resid), loadings.shape[1]
+    resid = np.where(seen, resid, 0)
+    basis, upper = np.linalg.qr(loadings)
+    squares = (basis[:, :, None] * basis[:, None]).reshape(-1, k * k)
+    gram = (seen @ squares).reshape(-1, k, k)
+    inverse = np.linalg.inv(gram)
+    if kind == "nonrobust":
+        meat = gram * (resid**2).sum() / seen.sum()
+    elif kind in ("HC0", "HC3"):
+        if kind == "HC3":
+            leverage = inverse.reshape(-1, k * k) @ squares.T
+            resid = resid / np.maximum(1 - leverage, 1e-6)
+        meat = (resid**2 @ squares).reshape(-1, k, k)
+        meat[seen.sum(axis=1) <= k] = np.nan
+    else:
+        meat = _paired_meat(basis, resid, seen, kind)
+    bread = np.linalg.inv(upper) @ inverse
+    return bread @ meat @ bread.transpose(0, 2, 1)

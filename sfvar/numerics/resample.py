@@ -1,0 +1,200 @@
+"""Resampling rows, and reading bands off sorted draws."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from sfvar._typing import Array
+from sfvar.numerics.var import independent_columns
+
+# A batch's idiosyncratic errors are cut from a sample this many times as long.
+_POOL = 4
+
+
+def default_block_length(n: int) -> int:
+    """Apply the rule of Jentsch and Lunsford (2019), 5.03 n^(1/4)."""
+    return round(5.03 * n**0.25)
+
+
+class BlockSampler:
+    """
+    Moving blocks of rows, drawn within strata; blocks of one are the plain bootstrap.
+
+    Parameters
+    ----------
+    strata : ndarray of int, shape (n,)
+        A draw's row t comes from the rows with the same label. A row with a label
+        of its own is therefore kept.
+    length : int
+        The block length, cut to a third of a stratum where that is less.
+    """
+
+    def __init__(self, strata: Array, length: int) -> None:
+        self.n = len(strata)
+        groups = [np.flatnonzero(strata == label) for label in np.unique(strata)]
+        self.groups = [(rows, max(1, min(length, len(rows) // 3))) for rows in groups]
+
+    def rows(self, rng: np.random.Generator, size: int) -> Array:
+        """Draw `size` sets of row numbers, (size, n)."""
+        out = np.empty((size, self.n), dtype=np.intp)
+        for rows, length in self.groups:
+            n = len(rows)
+            starts = rng.integers(n - length + 1, size=(size, -(-n // length), 1))
+            out[:, rows] = rows[(starts + np.arange(length)).reshape(size, -1)[:, :n]]
+        return out
+
+    def expectation(self, values: Array) -> Array:
+        """
+        Compute what each row of a draw of `values` averages to, NaN aside.
+
+        It depends on the position in the block. Subtracting it centres the draws,
+        as Jentsch and Lunsford (2019) require; kept rows get zero.
+        """
+        out = np.zeros(values.shape)
+        for rows, length in self.groups:
+            if len(rows) == 1:
+                continue
+            count = len(rows) - length + 1
+            for position in range(length):
+                window = values[rows[position : position + count]]
+                seen = np.maximum((~np.isnan(window)).sum(axis=0), 1)
+                out[rows[position::length]] = np.nansum(window, axis=0) / seen
+        return out
+
+
+def wild_weights(blocks: BlockSampler, rng: np.random.Generator, size: int) -> Array:
+    """
+    Draw what to multiply each row's residuals by, (size, n), one number a block.
+
+    Signs alone would leave the residuals' covariance, and so the impact, the same in
+    every draw (Brüggemann, Jentsch and Trenkler 2016). So the squares are exponential
+    with mean one in each stratum, which gives that covariance its sampling variance.
+    """
+    out = np.ones((size, blocks.n))
+    for rows, length in blocks.groups:
+        if len(rows) > 1:
+            each = rng.laplace(size=(size, len(rows)))[
+                :, np.arange(len(rows)) // length
+            ]
+            squares = abs(each) / abs(each).mean(axis=1, keepdims=True)
+            out[:, rows] = np.sign(each) * np.sqrt(squares)
+    return out
+
+
+def varies(z: Array) -> bool:
+    """Whether no combination of the columns is constant where they are observed."""
+    if (np.fmax.reduce(z) == np.fmin.reduce(z)).any():
+        return False
+    if z.shape[1] == 1:
+        return True
+    centred = np.nan_to_num(z - np.nanmean(z, axis=0))
+    return len(independent_columns(centred)) == z.shape[1]
+
+
+class NoiseSampler:
+    """
+    Resampled idiosyncratic errors, with the original missing pattern.
+
+    Parameters
+    ----------
+    idio : ndarray, shape (T, N)
+        The residuals, NaN where missing.
+    method : {"series", "blocks", "rows", "wild"}
+        Each series on its own, by dates or in circular blocks; whole dates; or
+        random signs in place.
+    length : int
+        The block length.
+    order : ndarray of int, shape (N,)
+        Which stream of random numbers each series takes.
+    """
+
+    def __init__(self, idio: Array, method: str, length: int, order: Array) -> None:
+        self.method, self.length, self.order = method, length, order
+        values = np.ascontiguousarray(idio.T)
+        holes = np.isnan(values)
+        self.holes = holes if holes.any() else None
+        self.counts = (~holes).sum(axis=1)[:, None]
+        self.offsets = np.arange(len(values))[:, None] * values.shape[1]
+        self.values = values
+        # Each series' observed residuals, moved to the front.
+        self.packed = np.take_along_axis(values, holes.argsort(1, kind="stable"), 1)
+
+    def _picks(self, rng: np.random.Generator, n: int) -> Array:
+        """Draw `n` of each series' observed residuals, (N, n)."""
+        length = self.length if self.method == "blocks" else 1
+        shape = len(self.values), -(-n // length)
+        picks = (rng.random(shape)[self.order] * self.counts).astype(np.intp)
+        if length > 1:
+            picks = (picks[..., None] + np.arange(length)).reshape(shape[0], -1)
+            picks = picks[:, :n] % self.counts
+        return self.packed.take(picks + self.offsets)
+
+    def _complete(self, rng: np.random.Generator, size: int) -> Iterator[Array]:
+        width, n = self.values.shape
+        if self.method == "series":
+            # Any window of a long i.i.d. sample is itself an i.i.d. sample, and is
+            # far cheaper to cut than to draw. Each series' window starts on its own.
+            pool = sliding_window_view(self._picks(rng, _POOL * n), n, axis=1)
+            for starts in rng.integers(pool.shape[1], size=(size, width)):
+                yield pool[np.arange(width), starts[self.order]]
+            return
+        for _ in range(size):
+            if self.method == "blocks":
+                yield self._picks(rng, n)
+            elif self.method == "wild":
+                flips = rng.integers(2, size=(width, n), dtype=bool)[self.order]
+                yield np.where(flips, self.values, -self.values)
+            else:
+                out = self.values[:, rng.integers(n, size=n)]
+                if self.holes is not None:  # a drawn date may lack what this one has
+                    out = np.where(np.isnan(out), self._picks(rng, n), out)
+                yield out
+
+    def draws(self, rng: np.random.Generator, size: int) -> Iterator[Array]:
+        """Yield `size` sets of errors, each (N, T)."""
+        for out in self._complete(rng, size):
+            if self.holes is not None:
+                out[self.holes] = np.nan
+            yield out
+
+
+def quantile(ordered: Array, level: float) -> Array:
+    """Take order statistic ``(B + 1) * level`` of the sorted last axis."""
+    count = ordered.shape[-1]
+    place = min(max((count + 1) * level - 1, 0), count - 1)
+    low = int(place)
+    below, above = ordered[..., low], ordered[..., min(low + 1, count - 1)]
+    if np.isfinite(below).all() and np.isfinite(above).all():
+        return below + (place - low) * (above - below)
+    with np.errstate(invalid="ignore"):  # beside an infinite draw, go outwards
+        between = below + (place - low) * (above - below)
+    return np.where(np.isfinite(between), between, above if level > 0.5 else below)
+
+
+def percentile_band(
+    draws: Array, alpha: float, simultaneous: bool
+) -> tuple[Array, Array]:
+    """
+    Find equal-tailed bands from draws of shape (horizons, ..., B).
+
+    A `simultaneous` band is the pointwise one stretched about the median, until it
+    holds the whole path of ``1 - alpha`` of the draws. With symmetric draws that
+    is the sup-t band of Montiel Olea and Plagborg-Møller (2019).
+    """
+    ordered = np.sort(draws, axis=-1)
+    lower, upper = quantile(ordered, alpha / 2), quantile(ordered, 1 - alpha / 2)
+    if not simultaneous:
+        return lower, upper
+    middle = quantile(ordered, 0.5)
+    below, above = middle - lower, upper - middle
+    free = np.minimum(below, above) > 1e-9 * (upper - lower).max(axis=0)
+    gaps = draws - middle[..., None]
+    reach = np.maximum(
+        gaps / np.where(free, above, np.inf)[..., None],
+        -gaps / np.where(free, below, np.inf)[..., None],
+    )
+    stretch = np.maximum(quantile(np.sort(reach.max(axis=0)), 1 - alpha), 1)
+    return middle - stretch * below, middle + stretch * above
