@@ -1,7 +1,5 @@
 """Structural analysis with factor models, in statsmodels idiom."""
 
-from typing import Any as _Any
-
 from sfvar import datasets, identification, simulate
 from sfvar._warnings import (
     BootstrapWarning,
@@ -15,7 +13,8 @@ from sfvar.base.forecast import Forecast
 from sfvar.base.hypothesis import ConfidenceSet, HypothesisTest, Selection
 from sfvar.base.response_plots import plot_irfs
 from sfvar.base.responses import ImpulseResponses
-from sfvar.base.results import load, restore
+from sfvar.base.results import load
+from sfvar.base.results import restore as _restore  # noqa: F401  saved files call it
 from sfvar.data import (
     FredData,
     aggregate_instruments,
@@ -28,17 +27,17 @@ from sfvar.data import (
     transform,
 )
 from sfvar.factors import DimensionSelection, FactorModel, FactorModelResults
+from sfvar.instruments.comparison import InstrumentComparison
+from sfvar.instruments.first_stage import FirstStage
+from sfvar.instruments.selection import InstrumentSelection
 from sfvar.iv import FactorIVRegression, FactorIVResults, IVFirstStage, NonlinearSet
 from sfvar.latent_var import Connectedness, LatentFactorVAR, LatentFactorVARResults
 from sfvar.structural import (
     FAVAR,
     SFM,
     SFMIV,
-    FirstStage,
     FundamentalnessTest,
     HistoricalDecomposition,
-    InstrumentComparison,
-    InstrumentSelection,
     ProxyResults,
     ProxySVAR,
     SetResponses,
@@ -98,8 +97,3 @@ __all__ = [
     "to_quarterly",
     "transform",
 ]
-
-
-def _restore(version: int, state: dict[str, _Any]) -> _Any:
-    # Every saved file names this function, so it can never move.
-    return restore(version, state)

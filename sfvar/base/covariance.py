@@ -25,6 +25,11 @@ class Covariance:
     use_correction: bool = False
 
     @property
+    def robust(self) -> bool:
+        """Whether errors may be heteroskedastic."""
+        return self.kind != "nonrobust"
+
+    @property
     def corrected(self) -> bool:
         """Whether variances are scaled by n / (n - regressors)."""
         return self.kind in ("nonrobust", "HC1") or self.use_correction

@@ -12,8 +12,8 @@ from scipy import special
 from sfvar._limits import check_count, check_level
 from sfvar._typing import Array, Columns
 from sfvar.base.display import plotting as style
+from sfvar.base.display.labels import Labels, choose_horizons
 from sfvar.base.display.tables import Report, Summary
-from sfvar.base.responses import Labels, choose_horizons
 from sfvar.data.dates import format_date, is_dated
 
 if TYPE_CHECKING:

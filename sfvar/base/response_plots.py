@@ -12,7 +12,7 @@ from sfvar._limits import check_choice, check_level
 from sfvar._typing import Array, Columns
 from sfvar.base.display import plotting as style
 from sfvar.base.display.labels import Labels
-from sfvar.base.responses import ImpulseResponses
+from sfvar.base.response_values import ResponseValues
 from sfvar.data.frames import listing, position
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ _ODD_SETS = {
 
 
 def plot_irfs(
-    irfs: Mapping[str, ImpulseResponses],
+    irfs: Mapping[str, ResponseValues],
     *,
     impulse: Columns | Mapping[str, Columns] | None = None,
     response: Columns | None = None,
@@ -66,7 +66,7 @@ def plot_irfs(
     if not isinstance(irfs, Mapping) or not irfs:
         raise TypeError('irfs must be a dict such as {"label": results.irf()}.')
     for label, irf in irfs.items():
-        if not isinstance(irf, ImpulseResponses):
+        if not isinstance(irf, ResponseValues):
             raise TypeError(f"irfs[{label!r}] must be what results.irf() returns.")
     models = list(irfs.values())
     lead = models[0]._labels
@@ -144,7 +144,7 @@ def _shock_title(labels: Labels, shock: int) -> str:
     return labels.title(labels.names.index(name)) if name in labels.names else name
 
 
-def _model_notes(irfs: Mapping[str, ImpulseResponses]) -> list[str]:
+def _model_notes(irfs: Mapping[str, ResponseValues]) -> list[str]:
     """List each note once, saying whose it is unless all the models have it."""
     owners: dict[str, list[str]] = {}
     for label, irf in irfs.items():
@@ -163,7 +163,7 @@ def _steps(period: str) -> list[float]:
 
 
 def _series(
-    models: list[ImpulseResponses], response: Columns | None
+    models: list[ResponseValues], response: Columns | None
 ) -> tuple[list[int], str]:
     """Find the first model's series to show: by default, some that all models have."""
     lead = models[0]._labels
@@ -185,7 +185,7 @@ def _series(
 
 
 def _shocks(
-    irfs: Mapping[str, ImpulseResponses], impulse: Any
+    irfs: Mapping[str, ResponseValues], impulse: Any
 ) -> tuple[list[list[int]], str]:
     """Find each model's shocks, in the order of the plot's columns."""
     if isinstance(impulse, Mapping) and (odd := [k for k in impulse if k not in irfs]):

@@ -21,6 +21,7 @@ from sfvar.base.display.tables import Report, Summary, Summary2, fixed
 from sfvar.base.model import BaseModel, Unavailable
 from sfvar.base.records import record, without_data
 from sfvar.data.frames import positions
+from sfvar.numerics.longrun import check_variances
 
 
 @record("kept-covariance")
@@ -150,12 +151,9 @@ class BaseResults(LikelihoodModelResults):
             variances = self._variances()
         else:
             variances = np.einsum("bii->bi", self._kept.blocks).ravel()
-        if (variances < -1e-12 * abs(variances).max()).any():
-            raise ValueError(
-                "The covariance estimate has a negative variance, which the uniform "
-                "kernel allows. Use cov_kwds={'kernel': 'bartlett'}."
-            )
-        return pd.Series(np.sqrt(np.maximum(variances, 0)), index=self.params.index)
+        return pd.Series(
+            np.sqrt(check_variances(variances, 1e-12)), index=self.params.index
+        )
 
     @cached_property
     def tvalues(self) -> pd.Series:
@@ -405,8 +403,6 @@ class BaseResults(LikelihoodModelResults):
         return self._fit
 
     def __reduce__(self) -> tuple[Any, ...]:
-        from sfvar import _restore
-
         known = BaseModel._classes.values()
         state = {
             "model": next(c for c in type(self.model).mro() if c in known).__name__,
@@ -416,7 +412,7 @@ class BaseResults(LikelihoodModelResults):
             "kept": saving.encode(self._kept),
             "use_t": bool(self.use_t),
         }
-        return _restore, (saving.FORMAT_VERSION, saving.seal(state))
+        return restore, (saving.FORMAT_VERSION, saving.seal(state))
 
     def save(self, fname: saving.File, remove_data: bool = False) -> None:
         """
@@ -453,6 +449,10 @@ def restore(version: int, state: dict[str, Any]) -> Any:
             f"The saved results are damaged or need a newer sfvar ({error!r})."
         ) from None
     return results
+
+
+# Every saved file names this function as ``sfvar._restore``, wherever it lives.
+restore.__module__, restore.__qualname__ = "sfvar", "_restore"
 
 
 def load(fname: saving.File) -> Any:

@@ -6,7 +6,8 @@ from sfvar.identification._long_run import LongRun
 from sfvar.identification._max_share import MaxShare
 from sfvar.identification._recursive import Recursive
 from sfvar.identification._signs import Signs
-from sfvar.identification.scheme import ReducedForm, Scheme
+from sfvar.identification.form import ReducedForm
+from sfvar.identification.scheme import Scheme
 
 __all__ = [
     "FactorCholesky",

@@ -7,7 +7,7 @@ import numpy as np
 from sfvar._typing import Array
 from sfvar.base.records import record
 from sfvar.identification._triangular import Triangular
-from sfvar.identification.scheme import ReducedForm
+from sfvar.identification.form import ReducedForm
 from sfvar.numerics.influence import Scores
 
 
@@ -29,13 +29,28 @@ class FactorCholesky(Triangular):
         """Name each shock after its factor."""
         return [form.factor_names[i] for i in self._chosen(form)]
 
+    def featured(self, form: ReducedForm) -> tuple[list[int], list[int]]:
+        """Show the observed factors' shocks."""
+        return [], list(range(form.k_shocks - form.k_observed, form.k_shocks))
+
+    def delta_caveats(self, form: ReducedForm) -> list[str]:
+        """Say that the basis of several latent factors is not known."""
+        if len(form.impact) - form.k_observed < 2:
+            return []
+        return [
+            "The delta method takes the latent factors' basis as known, so it "
+            "understates the uncertainty about their own shocks under "
+            "FactorCholesky. Use the bootstrap for those; shocks to observed "
+            "factors are not affected."
+        ]
+
     def caveats(self, form: ReducedForm) -> list[str]:
         """Note also latent factors whose order is in doubt, if none is observed."""
         found = super().caveats(form)
-        if form.k_observed or form._eigenvalues is None:
+        if form.k_observed or form.eigenvalues is None:
             return found
         # The gap between two log eigenvalues has a standard error of 2 / √T.
-        gaps = -np.diff(np.log(form._eigenvalues))[: form.k_shocks]
+        gaps = -np.diff(np.log(form.eigenvalues))[: form.k_shocks]
         if (gaps < 4 / np.sqrt(len(form.dates))).any():
             j = int(gaps.argmin()) + 1
             found.append(

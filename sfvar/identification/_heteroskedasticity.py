@@ -6,13 +6,16 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from sfvar._typing import Array
 from sfvar._warnings import WeakIdentificationWarning, warn
 from sfvar.base.hypothesis import HypothesisTest, chi2_test, no_test
 from sfvar.base.records import record
+from sfvar.data.dates import format_span
 from sfvar.data.frames import as_list
-from sfvar.identification.scheme import ReducedForm, Scheme, plain_date, settle
+from sfvar.identification.form import ReducedForm
+from sfvar.identification.scheme import Scheme, plain_date, settle
 from sfvar.numerics.pca import orientation
 
 
@@ -97,11 +100,15 @@ class Heteroskedasticity(Scheme):
             effects / np.linalg.norm(effects, axis=1)[:, None]
         )
 
-    def _variances(self, form: ReducedForm, rotation: Array) -> Array:
-        """Give each shock's variance in each regime, (regimes, shocks)."""
-        shocks = form.innovations @ rotation
+    def regime_variances(self, form: ReducedForm, rotation: Array) -> pd.DataFrame:
+        """Give each shock's variance in each regime."""
+        shocks, labels = form.innovations @ rotation, self.strata(form)
         parts = self._regimes(form, shocks / np.sqrt((shocks**2).mean(axis=0)))
-        return np.array([(part**2).mean(axis=0) for part in parts])
+        spans = [format_span(form.dates[labels == m]) for m in range(len(parts))]
+        values = [(part**2).mean(axis=0) for part in parts]
+        return pd.DataFrame(
+            values, pd.Index(spans, name="regime"), self.shock_names(form)
+        )
 
     def _pair_tests(
         self, form: ReducedForm, rotation: Array
@@ -132,7 +139,7 @@ class Heteroskedasticity(Scheme):
             )
         return tests
 
-    def _test(
+    def test_variance_ratios(
         self, form: ReducedForm, rotation: Array, shocks: list[int]
     ) -> HypothesisTest:
         """Give the least significant test among the pairs that `shocks` asks about."""
@@ -156,7 +163,11 @@ class Heteroskedasticity(Scheme):
 
     def caveats(self, form: ReducedForm) -> list[str]:
         """Note two shocks whose variance ratios cannot be told apart."""
-        test = self._test(form, self.rotation(form), list(range(form.k_shocks)))
+        if form.innovations is None:  # removed with the data
+            return []
+        test = self.test_variance_ratios(
+            form, self.rotation(form), list(range(form.k_shocks))
+        )
         if not test.pvalue > 0.05:
             return []
         return [f"The data do not reject (p = {test.pvalue:.2f}) that {test.null}"]

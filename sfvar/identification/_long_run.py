@@ -7,7 +7,7 @@ import numpy as np
 from sfvar._typing import Array
 from sfvar.base.records import record
 from sfvar.identification._recursive import Recursive
-from sfvar.identification.scheme import ReducedForm
+from sfvar.identification.form import ReducedForm
 from sfvar.numerics import var
 from sfvar.numerics.influence import Scores
 
@@ -30,6 +30,8 @@ class LongRun(Recursive):
         Any series of the panel. Each shock takes its series' name, and raises that
         series in the long run.
     """
+
+    avoids_unit_root = True  # at one, the restriction identifies another shock
 
     def caveats(self, form: ReducedForm) -> list[str]:
         """Note also a root near one."""

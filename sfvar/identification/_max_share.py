@@ -11,7 +11,8 @@ from sfvar._limits import MAX_PERIODS, check_count
 from sfvar._typing import Array
 from sfvar._warnings import WeakIdentificationWarning, warn
 from sfvar.base.records import record
-from sfvar.identification.scheme import ReducedForm, Scheme, plain_keys, settle
+from sfvar.identification.form import ReducedForm
+from sfvar.identification.scheme import Scheme, plain_keys, settle
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 

@@ -9,7 +9,8 @@ import numpy as np
 from sfvar._typing import Array
 from sfvar.base.records import record
 from sfvar.identification._triangular import Triangular
-from sfvar.identification.scheme import ReducedForm, plain_keys, settle
+from sfvar.identification.form import ReducedForm
+from sfvar.identification.scheme import plain_keys, settle
 from sfvar.numerics.influence import Scores
 
 

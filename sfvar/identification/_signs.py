@@ -10,7 +10,6 @@ import numpy as np
 
 from sfvar._limits import MAX_REPS, check_count
 from sfvar._typing import Array
-from sfvar._warnings import WeakIdentificationWarning, warn
 from sfvar.base.parallel import seed_sequence
 from sfvar.base.records import record
 from sfvar.identification._max_share import check_horizons
@@ -21,8 +20,8 @@ from sfvar.identification._rotations import (
     draw_rotations,
     explain_failure,
 )
+from sfvar.identification.form import ReducedForm
 from sfvar.identification.scheme import (
-    ReducedForm,
     Scheme,
     plain_date,
     plain_keys,
@@ -32,6 +31,9 @@ from sfvar.identification.scheme import (
 _SIGNS = {"+": 1, "-": -1, "0": 0, 1: 1, -1: -1, 0: 0}
 # The horizons over which the model nearest the median is chosen, at the least.
 _TARGET_PERIODS = 20
+# How many times the rotations that the estimate needed a draw may try.
+_EXTRA_TRIES = 10
+
 # Where it cannot be settled, an impact below this share of the largest counts as zero.
 _NEAR_ZERO = 0.02
 
@@ -140,6 +142,11 @@ class Signs(Scheme):
             max_tries=check_count(self.max_tries, "max_tries", 1, 10**9),
         )
 
+    @property
+    def set_size(self) -> int:  # type: ignore[override]
+        """How many rotations stand for the set."""
+        return self.draws
+
     def __repr__(self) -> str:
         return f"Signs({list(self.restrictions)})"
 
@@ -205,33 +212,41 @@ class Signs(Scheme):
                 f"but with {q} shocks there is room for {room}. Remove some."
             )
 
-    def _sample(
-        self, form: ReducedForm, rng: np.random.Generator, max_tries: int
+    def check_resampling(self, resample: str) -> None:
+        """Refuse to move the narrative dates."""
+        if resample == "panel" and self.narrative:
+            raise ValueError(
+                "resample='panel' moves the dates that narrative restrictions name. "
+                "Use another resample."
+            )
+
+    def featured(self, form: ReducedForm) -> tuple[list[int], list[int]]:
+        """Show the restricted series first."""
+        return [
+            i
+            for s in self.restrictions.values()
+            for i in form.positions(form._named(list(s)))
+        ], []
+
+    def rotation_set(
+        self, form: ReducedForm, rng: np.random.Generator | None, acceptance: float
     ) -> tuple[Array, float]:
         """Draw up to `draws` accepted rotations, (draws, q, s), and their rate."""
+        tries = self.max_tries
+        if rng is None:
+            rng = np.random.default_rng(self.rng)
+        else:
+            tries = min(tries, int(_EXTRA_TRIES * self.draws / acceptance))
         columns = self._columns(form)
-        found, rate = draw_rotations(columns, rng, self.draws, max_tries)
+        found, rate = draw_rotations(columns, rng, self.draws, tries)
         if rate == 0:
-            raise np.linalg.LinAlgError(explain_failure(columns, max_tries, rng))
+            raise np.linalg.LinAlgError(explain_failure(columns, tries, rng))
         return found, rate
 
-    def _escapes(
+    def unbounded_directions(
         self, form: ReducedForm, rotations: Array, targets: Array, tries: int
     ) -> tuple[Array, Array]:
-        """
-        Find where shocks that are sized by their impact on `targets` grow without end.
-
-        Those are the admissible columns whose impact on that series is zero, which
-        are drawn as the others are, with one more zero restriction.
-
-        Returns
-        -------
-        directions : ndarray, shape (2 draws, q, s)
-            Signed as the sized shock is when it nears them, and padded with zeros;
-            NaN if they need data that were removed.
-        crossing : ndarray of bool, shape (s,)
-            Whether the impact can pass through zero, and not only touch it.
-        """
+        """Draw them as the others are drawn, with one more zero restriction."""
         out = np.zeros((2, self.draws, *rotations.shape[1:]))
         crossing = np.zeros(len(targets), dtype=bool)
         if form.innovations is None and any(self.narrative.values()):
@@ -252,23 +267,7 @@ class Signs(Scheme):
             crossing[j] = side == 0 and len(found) > 0
         return out.reshape(-1, *out.shape[2:]), crossing
 
-    def _accepted(self, form: ReducedForm) -> tuple[Array, float]:
-        found, rate = self._sample(
-            form, np.random.default_rng(self.rng), self.max_tries
-        )
-        for doubt in self._shortfall(len(found)):
-            warn(f"{doubt} Raise max_tries.", WeakIdentificationWarning)
-        return found, rate
-
-    def _shortfall(self, accepted: int) -> list[str]:
-        if accepted >= self.draws:
-            return []
-        return [
-            f"Only {accepted} of the {self.draws} rotations asked for were accepted, "
-            "so the identified set will look too narrow."
-        ]
-
-    def _nearest_median(self, form: ReducedForm, rotations: Array) -> Array:
+    def central_rotation(self, form: ReducedForm, rotations: Array) -> Array:
         """Pick the rotation nearest the median of all standardised responses."""
         periods = max(_TARGET_PERIODS, self.horizons[-1])
         distance = np.zeros(len(rotations))
@@ -284,4 +283,4 @@ class Signs(Scheme):
 
     def rotation(self, form: ReducedForm) -> Array:
         """Give the accepted rotation nearest the median."""
-        return self._nearest_median(form, self._accepted(form)[0])
+        return self.central_rotation(form, self.rotation_set(form, None, 1.0)[0])

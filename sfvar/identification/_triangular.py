@@ -8,8 +8,9 @@ from scipy.linalg import lapack
 from sfvar._typing import Array
 from sfvar._warnings import WeakIdentificationWarning, warn
 from sfvar.data.frames import listing
-from sfvar.identification.scheme import ReducedForm, Scheme
-from sfvar.numerics.influence import Scores
+from sfvar.identification.form import ReducedForm
+from sfvar.identification.scheme import Scheme
+from sfvar.numerics.influence import Scores, second_moment_rows
 
 # Warn if earlier series explain more than this share of a named series' variance.
 COLLINEAR = 0.99
@@ -17,6 +18,8 @@ COLLINEAR = 0.99
 
 class Triangular(Scheme):
     """Shocks that make ``rows(form) @ impact`` lower triangular, diagonal positive."""
+
+    band_types = ("bootstrap", "delta")
 
     def _rows(self, form: ReducedForm) -> Array:
         """Give the restricted combinations of the factors, (s, r)."""
@@ -61,7 +64,18 @@ class Triangular(Scheme):
             "after it is poorly determined."
         ]
 
-    def _influence(self, form: ReducedForm, scores: Scores, rotation: Array) -> Array:
+    def moment_influence(self, form: ReducedForm) -> Array:
+        """Give the influence of the innovations' covariance."""
+        rows = second_moment_rows(form.innovations, form.covariance.robust)
+        if not form.covariance.robust:
+            return rows
+        assert form.regressors is not None
+        n, k = form.regressors.values.shape  # the covariance is over n - k, not n
+        return rows * (n / (n - k) * form._correction)
+
+    def impact_influence(
+        self, form: ReducedForm, scores: Scores, rotation: Array
+    ) -> Array:
         """Differentiate the impact matrix B = ΩC'L⁻ᵀ, where LL' = CΩC'."""
         rows, d_rows = self._rows(form), self._rows_influence(form, scores)
         omega, impact = form.impact @ form.impact.T, form.impact @ rotation

@@ -10,106 +10,14 @@ import numpy as np
 import pandas as pd
 
 from sfvar._typing import Array, Columns
-from sfvar.base.display.labels import find_series
-from sfvar.base.records import record
-from sfvar.data.dates import locate
-from sfvar.data.frames import as_list, positions
-from sfvar.data.tcodes import DIFFERENCES
-from sfvar.numerics import var
+from sfvar.base.hypothesis import HypothesisTest
+from sfvar.base.records import is_record, record
+from sfvar.data.frames import as_list
+from sfvar.identification.form import ReducedForm
+from sfvar.instruments.overid import InstrumentMoments
+from sfvar.numerics.influence import Scores
 
-
-@dataclasses.dataclass(frozen=True)
-class ReducedForm:
-    """
-    An estimated model whose q shocks are orthonormal but not yet identified.
-
-    Schemes are given one for the data, and one for each bootstrap draw.
-
-    Attributes
-    ----------
-    names, factor_names : tuple of str
-        The N series, and the r factors with the observed ones last.
-    loadings : ndarray, shape (N, r)
-        In the units of the series.
-    coefs : ndarray, shape (p, r, r)
-        The factor VAR, as [lag, equation, variable].
-    impact : ndarray, shape (r, q)
-        The factors' response on impact to each of the q shocks.
-    innovations : ndarray, shape (nobs, q)
-        Those shocks.
-    dates : Index
-        The labels of their rows.
-    k_observed : int
-        How many of the factors are observed.
-    tcodes : ndarray of int or None
-        How the series were transformed, if the model was told.
-    """
-
-    names: tuple[str, ...]
-    factor_names: tuple[str, ...]
-    loadings: Array
-    coefs: Array
-    impact: Array
-    innovations: Array
-    dates: pd.Index
-    k_observed: int
-    tcodes: Array | None
-    _found: dict[Any, Any] = dataclasses.field(default_factory=dict, repr=False)
-    _given: tuple[str, ...] = dataclasses.field(default=(), repr=False)
-    _eigenvalues: Array | None = dataclasses.field(default=None, repr=False)
-
-    @property
-    def k_shocks(self) -> int:
-        """The number of shocks, q."""
-        return self.impact.shape[1]
-
-    def positions(self, series: Columns) -> list[int]:
-        """Find series by name, or by position in `names`."""
-        key = ("series", *as_list(series))
-        if key not in self._found:  # shared by all the draws
-            self._found[key] = positions(key[1:], self.names, "identification")
-        return list(self._found[key])
-
-    def _named(self, series: Columns) -> list[str]:
-        """Name the series of an argument, whose positions count the given columns."""
-        key = ("given", *as_list(series))
-        if key not in self._found:
-            rows = find_series(key[1:], self.names, self._given, "identification")
-            self._found[key] = [self.names[row] for row in rows]
-        return list(self._found[key])
-
-    def row(self, date: Any) -> int:
-        """Find the row of `innovations` for a date."""
-        key = ("date", date)
-        if key not in self._found:
-            self._found[key] = locate(date, self.dates, "identification")
-        return self._found[key]
-
-    def responses(self, series: Columns, periods: int, levels: bool = False) -> Array:
-        """
-        Compute responses to the q shocks, (periods + 1, series, q).
-
-        `levels` undoes each series' differencing, from `tcodes`.
-        """
-        rows = self.positions(series)
-        out = self.loadings[rows] @ var.responses(self.coefs, self.impact, periods)
-        for k, row in enumerate(rows if levels else ()):
-            for _ in range(self.differences(row)):
-                out[:, k] = out[:, k].cumsum(axis=0)
-        return out
-
-    def differences(self, position: int) -> int:
-        """Count how often the series at `position` was differenced."""
-        if self.tcodes is None:
-            raise ValueError("levels=True needs the model's tcodes= argument.")
-        return DIFFERENCES[self.tcodes[position]]
-
-    def long_run(self, series: Columns) -> Array:
-        """Sum the responses over all horizons, (series, q)."""
-        total = np.eye(len(self.impact)) - self.coefs.sum(axis=0)
-        return self.loadings[self.positions(series)] @ np.linalg.solve(
-            total, self.impact
-        )
+_NEEDS_REGIMES = "needs identification=Heteroskedasticity(breaks)."
 
 
 class Scheme:
@@ -117,7 +25,7 @@ class Scheme:
     The base of identification schemes. Subclass it to write your own.
 
     Implement `shock_names` and `rotation`, and the model gives responses,
-    bootstrap bands and decompositions.
+    bootstrap bands and decompositions. Every other member has a default.
 
     Attributes
     ----------
@@ -125,9 +33,23 @@ class Scheme:
         What the bootstrap may change in a draw's rotation to bring it closest to
         the estimate: nothing, the signs of its columns, or their signs and order.
         Leave it None if `rotation` itself fixes signs and labels.
+    band_types : tuple of str
+        The values that ``irf(bands=)`` takes, the default first. All but
+        ``"bootstrap"`` need `moment_influence` and `impact_influence`.
+    set_size : int or None
+        For a scheme that identifies a set, how many models `rotation_set` gives.
+    corrects_variance : bool
+        Whether the bootstrap corrects the innovations' variance for bias.
+    avoids_unit_root : bool
+        Whether bias correction may move the largest root only halfway to one.
     """
 
     match: ClassVar[str | None] = None
+    band_types: ClassVar[tuple[str, ...]] = ("bootstrap",)
+    corrects_variance: ClassVar[bool] = True
+    avoids_unit_root: ClassVar[bool] = False
+
+    set_size: int | None = None
 
     def shock_names(self, form: ReducedForm) -> Sequence[str]:
         """Name the s identified shocks, s ≤ q."""
@@ -158,6 +80,101 @@ class Scheme:
         """List the doubts about the fit that its tables and plots should carry."""
         return []
 
+    def check_resampling(self, resample: str) -> None:
+        """Raise ValueError if the bootstrap's ``resample=`` would be invalid."""
+
+    def unit_series(self, form: ReducedForm) -> list[int] | None:
+        """Find the series that each shock moves by one; None for unit variance."""
+        return None
+
+    def featured(self, form: ReducedForm) -> tuple[list[int], list[int]]:
+        """Find the series to show first, and the shocks to show, if not all."""
+        return [], []
+
+    def rotation_set(
+        self, form: ReducedForm, rng: np.random.Generator | None, acceptance: float
+    ) -> tuple[Array, float]:
+        """
+        Give the models of the identified set; needed if `set_size` is not None.
+
+        Parameters
+        ----------
+        form : ReducedForm
+            The estimate, or a draw.
+        rng : Generator or None
+            A draw's random numbers; None for the estimate.
+        acceptance : float
+            The estimate's acceptance rate, by which to limit a draw's search.
+
+        Returns
+        -------
+        rotations : ndarray, shape (models, q, s)
+            At most `set_size` of them.
+        acceptance : float
+            Their share of the candidates.
+        """
+        return self.rotation(form)[None], 1.0
+
+    def central_rotation(self, form: ReducedForm, rotations: Array) -> Array:
+        """Pick the one of a set's `rotations` that tables and decompositions show."""
+        return rotations[0]
+
+    def unbounded_directions(
+        self, form: ReducedForm, rotations: Array, targets: Array, tries: int
+    ) -> tuple[Array, Array]:
+        """
+        Find where a set grows without end if shocks are sized by their impacts.
+
+        Parameters
+        ----------
+        form : ReducedForm
+            The estimate, or a draw.
+        rotations : ndarray, shape (models, q, s)
+            Its set.
+        targets : ndarray of int, shape (s,)
+            The series that sizes each shock; -1 for none.
+        tries : int
+            How many candidates may be tried.
+
+        Returns
+        -------
+        directions : ndarray, shape (any, q, s)
+            Admissible columns with no such impact, signed as the sized shock is when
+            it nears them, and padded with zeros; NaN if they need data that
+            were removed.
+        crossing : ndarray of bool, shape (s,)
+            Whether the impact can pass through zero, and not only touch it.
+        """
+        return np.zeros((0, form.k_shocks, len(targets))), np.zeros(len(targets), bool)
+
+    def moment_influence(self, form: ReducedForm) -> Array:
+        """Give the influence function of the identifying moments, a row per date."""
+        raise NotImplementedError
+
+    def impact_influence(
+        self, form: ReducedForm, scores: Scores, rotation: Array
+    ) -> Array:
+        """Give the influence function of the factors' impacts, (rows, r, s)."""
+        raise NotImplementedError
+
+    def instrument_moments(self, form: ReducedForm) -> InstrumentMoments:
+        """Give the moments of external instruments, for J tests and ``"ar"`` bands."""
+        raise NotImplementedError
+
+    def delta_caveats(self, form: ReducedForm) -> list[str]:
+        """List what a user of the delta method must be warned of."""
+        return []
+
+    def regime_variances(self, form: ReducedForm, rotation: Array) -> pd.DataFrame:
+        """Give each shock's variance in each regime, if the scheme has regimes."""
+        raise ValueError(f"regime_variances() {_NEEDS_REGIMES}")
+
+    def test_variance_ratios(
+        self, form: ReducedForm, rotation: Array, shocks: list[int]
+    ) -> HypothesisTest:
+        """Test that the variances of `shocks` move in proportion between regimes."""
+        raise ValueError(f"test_variance_ratios() {_NEEDS_REGIMES}")
+
     def __repr__(self) -> str:
         shown = ""
         if dataclasses.is_dataclass(self) and (fields := dataclasses.fields(self)):
@@ -178,6 +195,14 @@ class UnsavedScheme(Scheme):
             f"Bands need the scheme {self.name}, and saved results hold no code. "
             "Fit the model again."
         )
+
+    def __repr__(self) -> str:
+        return self.name
+
+
+def saveable(scheme: Scheme) -> Scheme:
+    """Replace a user's scheme by its name, since files hold no code."""
+    return scheme if is_record(scheme) else UnsavedScheme(type(scheme).__name__)
 
 
 def plain_keys(keys: Columns, what: str) -> tuple[Any, ...]:

@@ -17,11 +17,11 @@ from sfvar.iv._reduced import (
     IVReducedForm,
     Problem,
     instrument_basis,
-    is_definite,
     reduced_form,
 )
 from sfvar.iv._sandwich import Sandwich
 from sfvar.iv._saved_terms import if_plain
+from sfvar.numerics.longrun import is_definite
 
 METHODS = {"2sls": "2SLS", "liml": "LIML", "fuller": "Fuller", "gmm": "two-step GMM"}
 

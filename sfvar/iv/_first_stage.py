@@ -8,10 +8,10 @@ from scipy import special
 
 from sfvar.base.display.tables import Report, Reportable, fixed
 from sfvar.base.hypothesis import HypothesisTest, chi2_test, no_test
+from sfvar.instruments.strength import measure_strength
 from sfvar.iv._estimate import IVFit
 from sfvar.iv._inputs import IVInputs
-from sfvar.iv._reduced import is_definite
-from sfvar.numerics.strength import effective_f
+from sfvar.numerics.longrun import is_definite
 
 _NULL = "the first-stage coefficients have less than full rank"
 
@@ -47,22 +47,15 @@ class IVFirstStage(Reportable):
             cov = np.multiply.outer(root.T @ root / reduced.dof, np.eye(k))
         else:
             cov = reduced.cov[1:, -k:, 1:, -k:].transpose(0, 2, 1, 3)
-        rows = []
-        for i, column in enumerate(coefs.T):
-            own, explained = cov[i, i], column @ column
-            wald, effective = np.nan, (np.nan, np.nan)
-            if is_definite(own):
-                wald = column @ np.linalg.solve(own, column) / k
-            if np.linalg.eigvalsh(own)[0] > -1e-9 * np.trace(own):
-                effective = effective_f(column, own, np.eye(k))
-            df = fit.df_inference if fit.n_groups else reduced.dof
-            share = explained / (explained + root[:, i] @ root[:, i])
-            rows.append((share, wald, special.fdtrc(k, df, wald), *effective))
         self.table = pd.DataFrame(
-            rows,
+            [
+                measure_strength(b, cov[i, i], root[:, i] @ root[:, i])
+                for i, b in enumerate(coefs.T)
+            ],
             [inputs.exog_names[i] for i in reduced.endogenous],
-            ["partial_rsquared", "fvalue", "pvalue", "effective_f", "critical_value"],
         )
+        df = fit.df_inference if fit.n_groups else reduced.dof
+        self.table.insert(2, "pvalue", special.fdtrc(k, df, self.table["fvalue"]))
         self.effective_f = self.table["effective_f"]
 
         whitened, upper = np.linalg.qr(np.vstack([coefs, root]))

@@ -13,6 +13,7 @@ from sfvar._typing import Array
 from sfvar.base.records import record
 from sfvar.iv._inputs import IVInputs
 from sfvar.iv._sandwich import Sandwich
+from sfvar.numerics.longrun import is_definite
 
 
 @record("iv.reduced-form")
@@ -91,12 +92,6 @@ def reduced_form(inputs: IVInputs, basis: Array, sandwich: Sandwich) -> IVReduce
     return IVReducedForm(
         coefs, root, cov, inputs.endogenous, n - k, sandwich.cosines, cosine_cov
     )
-
-
-def is_definite(matrix: Array) -> bool:
-    """Whether a symmetric matrix is positive definite, rounding aside."""
-    values = np.linalg.eigvalsh(matrix)
-    return bool(values[0] > 1e-11 * abs(values[-1]))
 
 
 class Problem:

@@ -9,10 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from sfvar._limits import MAX_REPS, check_count
-from sfvar._typing import Array, Seed
-from sfvar._warnings import BootstrapWarning, warn
-from sfvar.base.parallel import check_jobs, run_batches, seed_sequence
+from sfvar._typing import Array
+from sfvar.base.draws import DrawPlan, DrawSource
+from sfvar.base.parallel import run_batches
 from sfvar.latent_var._estimation import (
     LatentEstimator,
     LatentFit,
@@ -105,48 +104,39 @@ def hansen(which: int, estimator: LatentEstimator, y: Array) -> float:
     return estimator.closed_form(y, (which == 0, which == 1))[0].j[which]
 
 
-class LatentBootstrap:
-    """Checked bootstrap options and a seed, for draws that are made later."""
+class LatentBootstrap(DrawSource[Array]):
+    """Draws of `statistic`, which is given the estimator and a resampled series."""
+
+    cure = "Use fewer factors, lags or instruments."
 
     def __init__(
         self,
+        plan: DrawPlan,
         inputs: LatentInputs,
         fit: LatentFit,
-        reps: int,
-        rng: Seed,
-        n_jobs: int | None,
-        progress: bool | None,
+        statistic: Callable[[LatentEstimator, Array], Any],
     ) -> None:
-        self.reps = check_count(reps, "reps", 2, MAX_REPS)
-        self.seed, self.n_jobs = seed_sequence(rng), check_jobs(n_jobs)
-        self.inputs, self.fit, self.progress = inputs, fit, progress
+        super().__init__(plan)
+        self.inputs, self.fit, self.statistic = inputs, fit, statistic
         if not all(var.is_stable(c) for c in (fit.coefs, fit.factor_coefs) if c.size):
             raise ValueError(
                 "The bootstrap needs a stable model, and this fit is not stable. Try "
                 "other lags, or method='qmle'."
             )
-        self.notes = [
-            f"The draws use the nearest positive definite {name}."
-            for name in fit.system.indefinite()
-        ]
 
-    def run(self, statistic: Callable[[LatentEstimator, Array], Any]) -> Array:
-        """Stack `statistic` over the draws that succeed, and report the others."""
-        inputs, fit = self.inputs, self.fit
-        times = fit.times(inputs)
-        y = inputs.endog - fit.trend(times)
-        estimator = LatentEstimator.of(inputs, fit.options, fit.covariance)
-        task = partial(
-            _batch, InnovationsForm.from_fit(y, fit), estimator, times, statistic
-        )
-        batches = run_batches(
-            task, self.reps, _BATCH, self.seed, self.n_jobs, self.progress, "Bootstrap"
-        )
+    def _draw(self) -> Array:
+        (reps, seed, n_jobs, progress), fit = self.plan, self.fit
+        times = fit.times(self.inputs)
+        form = InnovationsForm.from_fit(self.inputs.endog - fit.trend(times), fit)
+        estimator = LatentEstimator.of(self.inputs, fit.options, fit.covariance)
+        task = partial(_batch, form, estimator, times, self.statistic)
+        batches = run_batches(task, reps, _BATCH, seed, n_jobs, progress, "Bootstrap")
         draws = np.array([value for batch in batches for value in batch])
-        if failed := self.reps - len(draws):
-            text = f"{failed} of {self.reps} bootstrap draws failed"
-            if len(draws) < 2:
-                raise ValueError(f"{text}. Use fewer factors, lags or instruments.")
-            self.notes.append(f"{text} and were left out.")
-            warn(self.notes[-1], BootstrapWarning)
+        self.failed = self._count_failures(len(draws), reps, "bootstrap")
         return draws
+
+    def _traits(self) -> list[str]:
+        return [
+            f"from the nearest positive definite {name}"
+            for name in self.fit.system.indefinite()
+        ]

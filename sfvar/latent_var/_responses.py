@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from sfvar._typing import Array
-from sfvar.base.responses import Bands, ImpulseResponses, sup_t_normal
+from sfvar.base.bands import Bands, once, sup_t_normal
+from sfvar.base.draws import DrawBands
 from sfvar.latent_var._bootstrap import LatentBootstrap
 from sfvar.latent_var._estimation import LatentEstimator, LatentFit
 from sfvar.latent_var.parameters import LatentParameters
 from sfvar.numerics import var
+from sfvar.numerics.cumulation import cumulate
+from sfvar.numerics.longrun import check_variances
 
 _STEP = 1e-5
 _SUP_DRAWS = 10_000
@@ -66,6 +70,7 @@ class LatentDeltaBands(Bands):
     def __init__(
         self, fit: LatentFit, rows: Array, shocks: Shocks, seed: np.random.SeedSequence
     ) -> None:
+        super().__init__(shocks.of(fit.system))
         self.fit, self.rows, self.shocks, self.seed = fit, rows, shocks, seed
 
     @cached_property
@@ -79,12 +84,7 @@ class LatentDeltaBands(Bands):
             )
         error = np.sqrt(np.maximum(np.diag(cov), np.finfo(float).tiny))
         values, vectors = np.linalg.eigh(cov / np.outer(error, error))
-        if values[0] < -1e-8:
-            raise ValueError(
-                "The covariance estimate has a negative variance, which the uniform "
-                "kernel allows. Use cov_kwds={'kernel': 'bartlett'}."
-            )
-        steps = _STEP * (error[:, None] * vectors * np.sqrt(np.maximum(values, 0))).T
+        steps = _STEP * (error[:, None] * vectors * np.sqrt(check_variances(values))).T
         point = system.vector(self.rows)
 
         def at(vector: Array) -> Array:
@@ -93,8 +93,9 @@ class LatentDeltaBands(Bands):
         return np.array([at(point + s) - at(point - s) for s in steps]) / (2 * _STEP)
 
     def _paths(self, cumulative: bool) -> Array:
-        return self._slopes.cumsum(axis=1) if cumulative else self._slopes
+        return cumulate(self._slopes, cumulative, axis=1)
 
+    @once
     def stderr(self, cumulative: bool) -> Array:
         """Compute standard errors."""
         return np.linalg.norm(self._paths(cumulative), axis=0)
@@ -111,54 +112,20 @@ class LatentDeltaBands(Bands):
         return critical
 
 
-class LatentDrawBands(Bands):
-    """Bands from quantiles of the draws; simultaneous ones scale their spread."""
+class LatentDrawBands(DrawBands):
+    """Bands from draws of the responses."""
 
-    label = "bootstrap"
+    def __init__(self, source: LatentBootstrap, shocks: Shocks, interval: str) -> None:
+        fit = source.fit
+        super().__init__(shocks.of(fit.system), None, source, interval)
+        lone = shocks.orth and shocks.count - len(fit.scale) == len(fit.sigma_v) == 1
+        self.guide = shocks.scale * fit.loadings[:, 0] / fit.scale**2 if lone else None
 
-    def __init__(
-        self, bootstrap: LatentBootstrap, shocks: Shocks, interval: str
-    ) -> None:
-        self.bootstrap, self.shocks, self.interval = bootstrap, shocks, interval
-
-    @cached_property
-    def _draws(self) -> Array:
-        draws, fit = self.bootstrap.run(self.shocks), self.bootstrap.fit
-        if (
-            self.shocks.orth
-            and self.shocks.count == len(fit.scale) + 1
-            and len(fit.sigma_v) == 1
-        ):
+    def _blocks(self, cumulative: bool) -> Iterator[tuple[Array, Array, Array]]:
+        draws = self.source.draws.copy()
+        if self.guide is not None:
             # A lone factor keeps the estimate's sign, even in a draw that reverses
             # the loading of the normalising series.
-            impact = self.shocks.scale * fit.loadings[:, 0] / fit.scale**2
-            draws[draws[:, 0, :, -1] @ impact < 0, ..., -1] *= -1
-        return draws
-
-    def _paths(self, cumulative: bool) -> Array:
-        return self._draws.cumsum(axis=1) if cumulative else self._draws
-
-    def stderr(self, cumulative: bool) -> Array:
-        """Compute the draws' standard deviation."""
-        paths = self._paths(cumulative)
-        return (paths - paths[0]).std(axis=0, ddof=1)
-
-    def conf_int(
-        self, irf: ImpulseResponses, alpha: float, cumulative: bool, simultaneous: bool
-    ) -> tuple[Array, Array]:
-        """Compute the ends of the bands."""
-        paths, point = self._paths(cumulative), irf._point(cumulative)
-        lower, upper = np.quantile(paths, [alpha / 2, 1 - alpha / 2], axis=0)
-        if self.interval == "hall":
-            lower, upper = 2 * point - upper, 2 * point - lower
-        if not simultaneous:
-            return lower, upper
-        error = irf.stderr(cumulative)
-        ratios = abs(paths - point) / np.where(error > 0, error, np.inf)
-        half = np.quantile(ratios.max(axis=1), 1 - alpha, axis=0) * error
-        return np.minimum(lower, point - half), np.maximum(upper, point + half)
-
-    def notes(self) -> list[str]:
-        """Count the draws."""
-        text = f"{len(self._draws)} draws; {self.interval.title()} intervals."
-        return [text, *self.bootstrap.notes]
+            draws[draws[:, 0, :, -1] @ self.guide < 0, ..., -1] *= -1
+        block = cumulate(np.moveaxis(draws, 0, -1), cumulative)
+        yield np.arange(len(self.known)), block, block

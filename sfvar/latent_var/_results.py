@@ -14,12 +14,15 @@ from statsmodels.tools.sm_exceptions import EstimationWarning
 from sfvar._limits import MAX_PERIODS, check_cells, check_choice, check_count
 from sfvar._typing import Array, Columns, Seed
 from sfvar._warnings import warn
+from sfvar.base.bands import Bands
+from sfvar.base.display.labels import Labels
 from sfvar.base.display.tables import Report
+from sfvar.base.draws import plan_draws
 from sfvar.base.forecast import Forecast
 from sfvar.base.hypothesis import HypothesisTest
 from sfvar.base.model import BaseModel
 from sfvar.base.parallel import seed_sequence
-from sfvar.base.responses import Bands, ImpulseResponses, Labels
+from sfvar.base.responses import ImpulseResponses
 from sfvar.base.results import BaseResults
 from sfvar.data.dates import format_date, frequency, future_index, is_dated
 from sfvar.data.frames import listing
@@ -227,11 +230,10 @@ class LatentFactorVARResults(BaseResults):
         if how == "asymptotic":
             return dataclasses.replace(test, notes=(*test.notes, *self._caveats()))
         self.model._require_data("The bootstrap")
-        bootstrap = LatentBootstrap(
-            self._inputs, self._fit, reps, rng, n_jobs, progress
-        )
-        draws = bootstrap.run(partial(hansen, which))
-        notes = [f"The chi-square p-value is {test.pvalue:.4f}.", *bootstrap.notes]
+        plan = plan_draws(reps, rng, n_jobs, progress)
+        source = LatentBootstrap(plan, self._inputs, self._fit, partial(hansen, which))
+        draws = source.draws
+        notes = [f"The chi-square p-value is {test.pvalue:.4f}.", *source.notes()]
         return dataclasses.replace(
             test,
             pvalue=float((1 + np.sum(draws >= test.statistic)) / (1 + len(draws))),
@@ -322,12 +324,13 @@ class LatentFactorVARResults(BaseResults):
             paths = len(fit.cov)
         else:
             self.model._require_data("The bootstrap")
-            bootstrap = LatentBootstrap(self._inputs, fit, reps, rng, n_jobs, progress)
-            method, paths = LatentDrawBands(bootstrap, shocks, interval), bootstrap.reps
+            plan = plan_draws(reps, rng, n_jobs, progress)
+            source = LatentBootstrap(plan, self._inputs, fit, shocks)
+            method, paths = LatentDrawBands(source, shocks, interval), plan.reps
         cells = paths * (periods + 1) * n * (n + k)
         check_cells(cells, "The bands", "lower periods or reps")
         labels = self._labels(n + k)
-        return ImpulseResponses(shocks.of(fit.system), labels, method, notes)
+        return ImpulseResponses(method, labels, notes)
 
     def connectedness(
         self, periods: int = 10, *, method: str = "generalized"

@@ -41,7 +41,7 @@ def factor_names(inputs: LatentInputs) -> list[str]:
 
 
 def parameters(inputs: LatentInputs, fit: LatentFit) -> list[tuple[str, str]]:
-    """Give each parameter's equation and term, in the order of `LatentParameters.vector`."""
+    """Give each parameter's equation and term, ordered as `LatentParameters.vector`."""
     series, factors = inputs.names, factor_names(inputs)
     free = [name for i, name in enumerate(series) if i not in inputs.normalize]
     labels = [(name, f"loading.{factor}") for name in free for factor in factors]

@@ -16,6 +16,7 @@ import numpy as np
 
 from sfvar._typing import Array
 from sfvar.numerics import var
+from sfvar.numerics.cumulation import cumulate
 from sfvar.numerics.longrun import product_variance, smooth
 from sfvar.numerics.pca import loading_leverage
 
@@ -28,10 +29,7 @@ class Path(NamedTuple):
 
     def cumulate(self, times: int) -> Path:
         """Sum over horizons, `times` times."""
-        value, influence = self
-        for _ in range(times):
-            value, influence = value.cumsum(axis=0), influence.cumsum(axis=1)
-        return Path(value, influence)
+        return Path(cumulate(self.value, times), cumulate(self.influence, times, 1))
 
     def plus(self, other: Path) -> Path:
         """Add two paths."""

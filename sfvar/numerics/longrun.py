@@ -50,3 +50,19 @@ def product_variance(left: Array, right: Array, weights: Array) -> Array:
             (left[lag:] * left[: n - lag]).T @ (right[lag:] * right[: n - lag])
         )
     return total
+
+
+def check_variances(variance: Array, rounding: float = 1e-9) -> Array:
+    """Refuse the negative variances that the uniform kernel can give."""
+    if (variance < -rounding * abs(variance).max(axis=0)).any():
+        raise ValueError(
+            "The covariance estimate has a negative variance, which the uniform "
+            "kernel allows. Use cov_kwds={'kernel': 'bartlett'}."
+        )
+    return np.maximum(variance, 0)
+
+
+def is_definite(matrix: Array) -> bool:
+    """Whether a symmetric matrix is positive definite, rounding aside."""
+    values = np.linalg.eigvalsh(matrix)
+    return bool(values[0] > 1e-11 * abs(values[-1]))

@@ -2,16 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from sfvar._typing import Array
 from sfvar.numerics.var import independent_columns
-
-# A batch's idiosyncratic errors are cut from a sample this many times as long.
-_POOL = 4
 
 
 def default_block_length(n: int) -> int:
@@ -65,25 +59,6 @@ class BlockSampler:
         return out
 
 
-def wild_weights(blocks: BlockSampler, rng: np.random.Generator, size: int) -> Array:
-    """
-    Draw what to multiply each row's residuals by, (size, n), one number a block.
-
-    Signs alone would leave the residuals' covariance, and so the impact, the same in
-    every draw (Brüggemann, Jentsch and Trenkler 2016). So the squares are exponential
-    with mean one in each stratum, which gives that covariance its sampling variance.
-    """
-    out = np.ones((size, blocks.n))
-    for rows, length in blocks.groups:
-        if len(rows) > 1:
-            each = rng.laplace(size=(size, len(rows)))[
-                :, np.arange(len(rows)) // length
-            ]
-            squares = abs(each) / abs(each).mean(axis=1, keepdims=True)
-            out[:, rows] = np.sign(each) * np.sqrt(squares)
-    return out
-
-
 def varies(z: Array) -> bool:
     """Whether no combination of the columns is constant where they are observed."""
     if (np.fmax.reduce(z) == np.fmin.reduce(z)).any():
@@ -92,73 +67,6 @@ def varies(z: Array) -> bool:
         return True
     centred = np.nan_to_num(z - np.nanmean(z, axis=0))
     return len(independent_columns(centred)) == z.shape[1]
-
-
-class NoiseSampler:
-    """
-    Resampled idiosyncratic errors, with the original missing pattern.
-
-    Parameters
-    ----------
-    idio : ndarray, shape (T, N)
-        The residuals, NaN where missing.
-    method : {"series", "blocks", "rows", "wild"}
-        Each series on its own, by dates or in circular blocks; whole dates; or
-        random signs in place.
-    length : int
-        The block length.
-    order : ndarray of int, shape (N,)
-        Which stream of random numbers each series takes.
-    """
-
-    def __init__(self, idio: Array, method: str, length: int, order: Array) -> None:
-        self.method, self.length, self.order = method, length, order
-        values = np.ascontiguousarray(idio.T)
-        holes = np.isnan(values)
-        self.holes = holes if holes.any() else None
-        self.counts = (~holes).sum(axis=1)[:, None]
-        self.offsets = np.arange(len(values))[:, None] * values.shape[1]
-        self.values = values
-        # Each series' observed residuals, moved to the front.
-        self.packed = np.take_along_axis(values, holes.argsort(1, kind="stable"), 1)
-
-    def _picks(self, rng: np.random.Generator, n: int) -> Array:
-        """Draw `n` of each series' observed residuals, (N, n)."""
-        length = self.length if self.method == "blocks" else 1
-        shape = len(self.values), -(-n // length)
-        picks = (rng.random(shape)[self.order] * self.counts).astype(np.intp)
-        if length > 1:
-            picks = (picks[..., None] + np.arange(length)).reshape(shape[0], -1)
-            picks = picks[:, :n] % self.counts
-        return self.packed.take(picks + self.offsets)
-
-    def _complete(self, rng: np.random.Generator, size: int) -> Iterator[Array]:
-        width, n = self.values.shape
-        if self.method == "series":
-            # Any window of a long i.i.d. sample is itself an i.i.d. sample, and is
-            # far cheaper to cut than to draw. Each series' window starts on its own.
-            pool = sliding_window_view(self._picks(rng, _POOL * n), n, axis=1)
-            for starts in rng.integers(pool.shape[1], size=(size, width)):
-                yield pool[np.arange(width), starts[self.order]]
-            return
-        for _ in range(size):
-            if self.method == "blocks":
-                yield self._picks(rng, n)
-            elif self.method == "wild":
-                flips = rng.integers(2, size=(width, n), dtype=bool)[self.order]
-                yield np.where(flips, self.values, -self.values)
-            else:
-                out = self.values[:, rng.integers(n, size=n)]
-                if self.holes is not None:  # a drawn date may lack what this one has
-                    out = np.where(np.isnan(out), self._picks(rng, n), out)
-                yield out
-
-    def draws(self, rng: np.random.Generator, size: int) -> Iterator[Array]:
-        """Yield `size` sets of errors, each (N, T)."""
-        for out in self._complete(rng, size):
-            if self.holes is not None:
-                out[self.holes] = np.nan
-            yield out
 
 
 def quantile(ordered: Array, level: float) -> Array:

@@ -22,6 +22,18 @@ class LeastSquares(NamedTuple):
     root: Array
 
 
+class Regressors(NamedTuple):
+    """The VAR's regressors, and the Cholesky factor of their Gram matrix."""
+
+    values: Array
+    root: Array
+
+    @property
+    def leverage(self) -> Array:
+        """W (W'W)⁻¹."""
+        return cho_solve(self.root, self.values.T).T
+
+
 def cholesky(matrix: Array) -> Array:
     """Factor a covariance matrix, raising LinAlgError if it is nearly singular."""
     root, info = lapack.dpotrf(matrix.T, lower=True)
@@ -42,12 +54,9 @@ def inverse_lower(root: Array) -> Array:
 
 def least_squares(x: Array, y: Array) -> LeastSquares:
     """Regress the columns of `y` on `x` by the normal equations."""
-    return _solve(x, y, x.T @ x, x.T @ y)
-
-
-def _solve(x: Array, y: Array, gram: Array, cross: Array) -> LeastSquares:
+    gram = x.T @ x
     root = cholesky(gram)
-    params = cho_solve(root, cross)
+    params = cho_solve(root, x.T @ y)
     resid = y - x @ params
     if (root.diagonal() ** 2 < 1e-4 * gram.diagonal()).any():
         # The normal equations square the condition number. One step of
@@ -84,33 +93,6 @@ def lagged(y: Array, lags: int, fixed: Array) -> Array:
     windows = np.ndarray(shape, float, flat, width * step, (width * step, step))
     out[::-1, first:] = windows
     return out
-
-
-def autoregress(y: Array, lags: int, fixed: Array) -> tuple[Array, LeastSquares]:
-    """
-    Fit a VAR, and give its regressors too.
-
-    Lagging both of two blocks of regressors once more changes their product only
-    by a date at each end. So the whole Gram matrix follows from the product with
-    `y`, at a small part of the cost of computing it.
-    """
-    x, now = lagged(y, lags, fixed), y[lags:]
-    first, width = fixed.shape[1], y.shape[1]
-    size = x.shape[1] - first
-    cross = now.T @ x
-    ends = x[[0, -1], first:]
-    ends[1, width:], ends[1, :width] = ends[1, :-width].copy(), y[-1]
-    gram = np.empty((first + size, first + size))
-    block = gram[first:, first:]
-    np.matmul(ends.T * [1, -1], ends, out=block)
-    block[:width, :width] += now.T @ now
-    block[:width, width:] += cross[:, first:-width]
-    block[width:, :width] += cross[:, first:-width].T
-    for j in range(width, size, width):
-        block[j : j + width, width:] += block[j - width : j, :-width]
-    gram[:first] = fixed[lags:].T @ x
-    gram[:, :first] = gram[:first].T.copy()
-    return x, _solve(x, now, gram, cross.T)
 
 
 def lag_coefs(params: Array, lags: int) -> Array:

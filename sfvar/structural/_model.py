@@ -2,102 +2,21 @@
 
 from __future__ import annotations
 
-import dataclasses
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from sfvar._limits import check_choice, check_count
-from sfvar._typing import Array, Columns
-from sfvar.base.dimension import check_k_shocks, choose_k_factors
+from sfvar._typing import Columns
 from sfvar.base.hypothesis import Selection
-from sfvar.base.panel import (
-    Panel,
-    PanelModel,
-    build_panel,
-    check_k_factors,
-    check_observations,
-)
+from sfvar.base.panel import PanelModel, build_panel
 from sfvar.data.formula import Formula
-from sfvar.data.frames import check_finite, check_full_rank, listing
 from sfvar.data.terms import Evaluator
-from sfvar.identification import FactorCholesky, Scheme
-from sfvar.numerics.pca import fit_loadings
-from sfvar.structural import _fit
+from sfvar.identification._factor_cholesky import FactorCholesky
+from sfvar.identification.scheme import Scheme
+from sfvar.structural._arguments import specify
+from sfvar.structural._fitting import fit_model, start
 from sfvar.structural._results import StructuralResults
-
-
-def _count_factors(
-    panel: Panel, k_factors: int | str, observed: Array
-) -> tuple[int, str | None]:
-    """Check the number of latent factors, or count those beyond the observed ones."""
-    if not isinstance(k_factors, str):
-        return check_count(k_factors, "k_factors", int(len(observed) == 0)), None
-    values = panel.endog[:, np.setdiff1d(panel.factor_series, observed)]
-    if len(observed) == 0:
-        return choose_k_factors(values, k_factors, panel.standardize)
-    known = panel.endog[:, observed]
-    check_observations(panel, len(observed))
-    slopes, intercepts = fit_loadings(values, known)
-    rest = values - intercepts - known @ slopes.T
-    left = np.nanvar(rest, axis=0) > 1e-12 * np.nanvar(values, axis=0)
-    return choose_k_factors(rest[:, left], k_factors, panel.standardize, 0)
-
-
-def specify(
-    panel: Panel,
-    k_factors: int | str,
-    k_shocks: int | str | None,
-    shock_method: str,
-    observed: Columns | None,
-    slow: Columns | None = None,
-) -> Panel:
-    """Check the arguments that shape the reduced form, and add them to `panel`."""
-    known = np.array(panel.find([] if observed is None else observed, "observed"), int)
-    names = [panel.names[i] for i in known]
-    if names:
-        frame = pd.DataFrame(panel.endog[:, known], panel.index, names)
-        check_finite(frame, "observed", "Observed factors must be complete.")
-        values = frame.to_numpy()
-        check_full_rank(values - values.mean(axis=0), names, "The observed factors")
-    k, criterion = _count_factors(panel, k_factors, known)
-    check_k_factors(panel, k, panel.factor_series, "the panel (factor_series)")
-    width = k + len(known)
-    if width > len(panel.names):
-        raise ValueError(
-            f"k_factors={k} is too many: with {len(known)} observed factors, "
-            f"{len(panel.names)} series allow {len(panel.names) - len(known)} latent "
-            "ones."
-        )
-    if panel.n_missing:
-        check_observations(panel, width)
-
-    q = check_k_shocks(k_shocks)
-    if isinstance(q, int) and not len(known) <= q <= width:
-        raise ValueError(
-            f"k_shocks={q} must lie between {max(len(known), 1)} and the number of "
-            f"factors, {width} (k_factors={k} plus {len(known)} observed): it counts "
-            "all shocks, and cannot exceed the factors."
-        )
-    slow_series = None
-    if slow is not None:
-        chosen = panel.find(slow, "slow", skip_dropped=True)
-        slow_series = np.intersect1d(np.array(chosen, int), panel.factor_series)
-        if not names:
-            raise ValueError("slow= needs observed factors; name them in observed=.")
-        if both := [panel.names[i] for i in known if i in chosen]:
-            raise ValueError(
-                f"{listing(both)} cannot be both slow and observed: slow series do not "
-                "respond to the observed factors within the period. Take it out of "
-                "slow."
-            )
-        whole = len(slow_series) == len(chosen)
-        what = "slow" if whole else "slow, within factor_series,"
-        check_k_factors(panel, k, slow_series, what)
-    method = check_choice(shock_method, "shock_method", ("panel", "factor"))
-    spec = _fit.Spec(k, criterion, q, method, known, slow_series, None)
-    return dataclasses.replace(panel, spec=spec)
+from sfvar.structural.reduced.lags import LagSelection, lag_criteria
 
 
 class StructuralModel(PanelModel):
@@ -118,13 +37,13 @@ class StructuralModel(PanelModel):
             ``selected`` has the keys ``"aic"``, ``"bic"``, ``"hqic"`` and ``"fpe"``.
         """
         self._require_data("select_order()")
-        design, fixed, found, caveats = _fit.start(self._inputs, maxlags, trend)
-        criteria = _fit.lag_criteria(self._inputs, design, fixed, found)
+        estimator, fixed, found, caveats = start(self._inputs, maxlags, trend)
+        criteria = lag_criteria(self._inputs, estimator, fixed, found)
         table = pd.DataFrame(criteria, pd.RangeIndex(1, maxlags + 1, name="lags"))
         selected = {name: int(table[name].idxmin()) for name in table}
         edge = [name for name, lags in selected.items() if lags == maxlags]
         notes = [f"At the edge of the search: {', '.join(edge)}."] * bool(edge)
-        return _LagSelection("Lag order selection", table, selected, [*notes, *caveats])
+        return LagSelection("Lag order selection", table, selected, [*notes, *caveats])
 
     @classmethod
     def _panel_with(
@@ -135,13 +54,6 @@ class StructuralModel(PanelModel):
         panel = terms.evaluate(formula.left, keep=stay)
         joined = pd.concat([panel, *named], axis=1)
         return joined.loc[:, ~joined.columns.duplicated()].iloc[terms.rows]
-
-
-class _LagSelection(Selection):
-    @property
-    def selected_orders(self) -> dict[str, int]:
-        """`selected`, under statsmodels' name."""
-        return self.selected
 
 
 class _SchemeModel(StructuralModel):
@@ -186,13 +98,7 @@ class _SchemeModel(StructuralModel):
                 "identification must be a scheme from sfvar.identification, such as "
                 f"Recursive(['a', 'b']), not {identification!r}."
             )
-        panel = self._inputs
-        system, sample, caveats = _fit.fit_reduced_form(
-            panel, scheme, maxlags, ic, trend, cov_type, cov_kwds
-        )
-        fit = _fit.record_fit(
-            system, sample, ic, caveats, **_fit.identify(system, sample)
-        )
+        fit = fit_model(self._inputs, scheme, maxlags, ic, trend, cov_type, cov_kwds)
         return StructuralResults(self, fit)
 
 

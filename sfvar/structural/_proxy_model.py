@@ -2,53 +2,20 @@
 
 from __future__ import annotations
 
-import dataclasses
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from sfvar._limits import check_choice
 from sfvar._typing import Columns
-from sfvar.base.panel import Panel, build_panel, read_dated
+from sfvar.base.panel import build_panel
 from sfvar.data.formula import Formula
-from sfvar.data.frames import check_finite
 from sfvar.data.terms import Evaluator
-from sfvar.structural import _fit, _instruments
-from sfvar.structural._model import StructuralModel, specify
+from sfvar.identification.external import ExternalInstruments
+from sfvar.structural._arguments import add_instruments, specify
+from sfvar.structural._fitting import fit_model
+from sfvar.structural._model import StructuralModel
 from sfvar.structural._proxy_results import ProxyResults
-from sfvar.structural._system import Instrumented
-
-
-def _instrument(
-    panel: Panel,
-    endog: Any,
-    instruments: Any,
-    normalize: Columns | None,
-    rule: str,
-) -> Panel:
-    """Check the instruments and the normalising series, and add them to `panel`."""
-    rule = check_choice(rule, "instrument_missing", ("common", "zero"))
-    found = panel.spec.observed.tolist()
-    if normalize is not None:
-        found = panel.find(normalize, "normalize")
-    if len(found) != 1:
-        raise ValueError(
-            "normalize must name the one series that the shock moves by `scale` on "
-            "impact, such as the policy rate."
-        )
-    frame = read_dated(instruments, panel.index, endog, "instruments", "z")
-    check_finite(frame, "instruments", None)
-    names, z = tuple(frame.columns.tolist()), np.ascontiguousarray(frame.to_numpy())
-    _instruments.check_instruments(z, names, panel.index, rule)
-    spec = dataclasses.replace(
-        panel.spec,
-        instruments=z,
-        instrument_names=names,
-        instrument_missing=rule,
-        normalize=found[0],
-    )
-    return dataclasses.replace(panel, spec=spec)
 
 
 class _ProxyModel(StructuralModel):
@@ -100,19 +67,14 @@ class _ProxyModel(StructuralModel):
         """
         self._require_data("fit()")
         panel = self._inputs
-        scheme = Instrumented(
+        scheme = ExternalInstruments(
             panel.spec.normalize,
             check_choice(method, "method", ("gmm", "2sls", "cue")),
             check_choice(pin, "pin", ("normalize", "first_component")),
             bool(partial),
         )
-        system, sample, caveats = _fit.fit_reduced_form(
-            panel, scheme, maxlags, ic, trend, cov_type, cov_kwds
-        )
-        sample, identified = _instruments.identify(system, sample, panel.spec)
-        return ProxyResults(
-            self, _fit.record_fit(system, sample, ic, caveats, **identified)
-        )
+        fit = fit_model(panel, scheme, maxlags, ic, trend, cov_type, cov_kwds)
+        return ProxyResults(self, fit)
 
     @classmethod
     def _formula_arguments(
@@ -195,7 +157,7 @@ class SFMIV(_ProxyModel):
         )
         panel = specify(panel, k_factors, k_shocks, shock_method, observed)
         self._attach(
-            _instrument(panel, endog, instruments, normalize, instrument_missing)
+            add_instruments(panel, endog, instruments, normalize, instrument_missing)
         )
 
 
@@ -231,5 +193,5 @@ class ProxySVAR(_ProxyModel):
         )
         panel = specify(panel, 0, None, "panel", panel.names)
         self._attach(
-            _instrument(panel, endog, instruments, normalize, instrument_missing)
+            add_instruments(panel, endog, instruments, normalize, instrument_missing)
         )

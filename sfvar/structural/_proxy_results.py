@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import warnings
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -14,13 +14,20 @@ from sfvar._typing import Array, Columns
 from sfvar._warnings import WeakInstrumentWarning
 from sfvar.base.display.tables import Report, fixed
 from sfvar.base.hypothesis import HypothesisTest
+from sfvar.base.panel import Panel
 from sfvar.data.frames import positions
-from sfvar.structural import _instruments, _selection
-from sfvar.structural._delta import DeltaBands
-from sfvar.structural._first_stage import FirstStage
-from sfvar.structural._fit import Fit
+from sfvar.identification.external import ExternalInstruments
+from sfvar.instruments.checks import check_instruments, usable
+from sfvar.instruments.comparison import InstrumentComparison
+from sfvar.instruments.first_stage import FirstStage, strength_table
+from sfvar.instruments.overid import InstrumentMoments, difference_test
+from sfvar.instruments.selection import InstrumentSelection, select_instruments
+from sfvar.structural._fitting import identify_by_instruments
+from sfvar.structural._records import InstrumentEvidence, StructuralFit
 from sfvar.structural._results import StructuralResults
-from sfvar.structural._system import Instrumented
+from sfvar.structural.bands.delta import DeltaBands
+from sfvar.structural.outputs.responses import delta_bands, size_responses
+from sfvar.structural.reduced.estimate import FittedSample
 
 _METHODS = {"2sls": "2SLS", "gmm": "two-step GMM", "cue": "CUE"}
 
@@ -34,18 +41,20 @@ class ProxyResults(StructuralResults):
     """
 
     @staticmethod
-    def _labelled(panel: Any, fit: Fit) -> pd.Series:
+    def _labelled(panel: Panel, fit: StructuralFit) -> pd.Series:
         impact = fit.estimate.loadings @ fit.estimate.impact @ fit.rotation[:, 0]
         return pd.Series(impact / impact[panel.spec.normalize], list(panel.names))
 
-    def _instruments(self) -> Array:
-        spec = self._inputs.spec
-        return _instruments.usable(
-            spec.instruments[self.k_ar :], spec.instrument_missing
-        )
+    @property
+    def _evidence(self) -> InstrumentEvidence:
+        assert self._fit.evidence is not None
+        return self._fit.evidence
+
+    def _moments(self, sample: FittedSample) -> InstrumentMoments:
+        return self._fit.scheme.instrument_moments(self._fitted.procedure.form(sample))
 
     def _impact_bands(self) -> DeltaBands:
-        return self._delta(self._view(0, 1.0, False, None), "")
+        return delta_bands(self._fitted, size_responses(self._fitted, 0))
 
     def _covariance(self, which: Array) -> Array:
         free = which != self._inputs.spec.normalize
@@ -59,15 +68,6 @@ class ProxyResults(StructuralResults):
     def _block_size(self) -> int:
         return 1
 
-    def _shock_caveats(self, bands: str) -> list[str]:
-        stage = self._fit.evidence.first_stage
-        if not stage.is_weak:
-            return []
-        weak = f"The instruments are weak (effective F {stage.effective_f:.1f})"
-        if bands == "ar":
-            return [f"{weak}: the sets allow for that, but the estimates do not."]
-        return [f'{weak}: irf(bands="ar") is more reliable.']
-
     @property
     def instrument_names(self) -> list[str]:
         """The instruments."""
@@ -76,8 +76,8 @@ class ProxyResults(StructuralResults):
     @property
     def first_stage(self) -> FirstStage:
         """The instruments' strength; print it for a table."""
-        stage = self._fit.evidence.first_stage
-        return dataclasses.replace(stage, notes=tuple(self._caveats()))
+        stage = self._evidence.first_stage
+        return dataclasses.replace(stage, notes=tuple(self._fitted.caveats()))
 
     def test_overid(self, suspect: Columns | None = None) -> HypothesisTest:
         """
@@ -91,13 +91,11 @@ class ProxyResults(StructuralResults):
         suspect : name or list of names, optional
             Test only these, by the difference in J, taking the others as valid.
         """
-        test, names = self._fit.evidence.overid, self._inputs.spec.instrument_names
+        test, names = self._evidence.overid, self._inputs.spec.instrument_names
         if suspect is not None:
             chosen = positions(suspect, names, "suspect")
-            test = _instruments.difference_test(
-                self._system, self._sample, names, chosen
-            )
-        return dataclasses.replace(test, notes=tuple(self._caveats()))
+            test = difference_test(self._moments(self._fitted.sample), names, chosen)
+        return dataclasses.replace(test, notes=tuple(self._fitted.caveats()))
 
     def refit(self, instruments: Columns, common_sample: bool = False) -> ProxyResults:
         """
@@ -110,21 +108,21 @@ class ProxyResults(StructuralResults):
         common_sample : bool
             Keep to the dates that all of the present instruments have.
         """
-        sample, spec = self._sample, self._inputs.spec
+        sample, spec = self._fitted.sample, self._inputs.spec
         chosen = positions(instruments, spec.instrument_names, "instruments")
         if not chosen:
             raise ValueError("instruments must name at least one instrument.")
-        z = _instruments.usable(spec.instruments, "common" if common_sample else "zero")
+        z = usable(spec.instruments, "common" if common_sample else "zero")
         names = tuple(spec.instrument_names[j] for j in chosen)
         spec = dataclasses.replace(
             spec, instruments=z[:, chosen], instrument_names=names
         )
         panel = dataclasses.replace(self._inputs, spec=spec, formula=None)
-        identified = _instruments.identify(self._system, sample, spec)[1]
+        identified = identify_by_instruments(self._fitted.procedure, sample, spec)
         fit = dataclasses.replace(self._fit, **identified)
         return ProxyResults(self.model._from_inputs(panel), fit)
 
-    def select_instruments(self, alpha: float = 0.05) -> _selection.InstrumentSelection:
+    def select_instruments(self, alpha: float = 0.05) -> InstrumentSelection:
         """
         Find the largest set of instruments that agree (Zhong 2025; Andrews 1999).
 
@@ -146,23 +144,23 @@ class ProxyResults(StructuralResults):
             )
         if reason := self.test_overid().reason:
             raise ValueError(f"There is nothing to select. {reason}")
-        sample = self._sample
+        sample = self._fitted.sample
         z = spec.instruments[self.k_ar :]
-        _instruments.check_instruments(z, names, self._system.dates, "common", q)
-        sample = sample._replace(z=_instruments.usable(z, "common"))
-        return _selection.select(
-            self._system,
-            sample,
+        check_instruments(z, names, self._fitted.procedure.dates, "common", q)
+        sample = sample._replace(z=usable(z, "common"))
+        return select_instruments(
+            self._moments(sample),
+            self._fitted.procedure.dates[~np.isnan(z).any(axis=1)],
             names,
             check_level(alpha),
             self.refit,
             spec.instrument_missing == "common",
-            self._caveats(),
+            self._fitted.caveats(),
         )
 
     def compare_instruments(
         self, periods: int = 20, *, common_sample: bool = True, **kwargs: Any
-    ) -> _selection.InstrumentComparison:
+    ) -> InstrumentComparison:
         """
         Compare each instrument alone with all of them together.
 
@@ -187,14 +185,17 @@ class ProxyResults(StructuralResults):
             results |= {name: self.refit(name, common) for name in names}
         irfs = {name: fit.irf(periods, **kwargs) for name, fit in results.items()}
         dates = "the dates that all share" if common else "its own dates"
-        return _selection.InstrumentComparison(
-            results, irfs, [f"Each instrument is used on {dates}.", *self._caveats()]
+        return InstrumentComparison(
+            results,
+            irfs,
+            self._fitted.labels(),
+            [f"Each instrument is used on {dates}.", *self._fitted.caveats()],
         )
 
     def _report(self, series: Columns | None, alpha: float) -> Report:
-        scheme, stage, spec = self._fit.scheme, self.first_stage, self._inputs.spec
-        assert isinstance(scheme, Instrumented)
-        rows, note = self._labels().choose_series(series, "series", 15)
+        scheme = cast(ExternalInstruments, self._fit.scheme)
+        stage, spec = self.first_stage, self._inputs.spec
+        rows, note = self._fitted.labels().choose_series(series, "series", 15)
         table = self._params_table(alpha, rows)
         if self.k_factors:
             table["R²"] = [fixed(self._fit.rsquared[i], 2) for i in rows]
@@ -209,7 +210,7 @@ class ProxyResults(StructuralResults):
             notes.append(f"Options: pin={scheme.pin!r}, partial={scheme.partial}.")
         tables = [
             (f"Impact of a shock that raises {stage.series} by one", table),
-            ("First stage", stage._strength()),
+            ("First stage", strength_table(stage)),
         ]
         notes += [note] * bool(note) + self._notes()
         return Report(f"{type(self.model).__name__} results", facts, tables, notes)

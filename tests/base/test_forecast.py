@@ -1,8 +1,8 @@
 import numpy as np
 import pandas as pd
 
+from sfvar.base.display.labels import Labels
 from sfvar.base.forecast import Forecast
-from sfvar.base.responses import Labels
 
 
 def test_intervals_and_tables_do_not_follow_edits_of_the_attributes():

@@ -2,17 +2,21 @@ import numpy as np
 import pytest
 
 import sfvar
-from sfvar.base.responses import Bands, ImpulseResponses, Labels
+from sfvar.base.bands import Bands, once
+from sfvar.base.display.labels import Labels
+from sfvar.base.responses import ImpulseResponses
 from tests.contract.reading import drawn_texts
 
 
 class UnitErrors(Bands):
-    def __init__(self, shape, sets=None):
-        self.shape, self.sets, self.calls = shape, sets, 0
+    def __init__(self, point, sets=None):
+        super().__init__(point)
+        self.sets, self.calls = sets, 0
 
+    @once
     def stderr(self, cumulative):
         self.calls += 1
-        return np.ones(self.shape)
+        return np.ones(self.point.shape)
 
     def pieces(self, alpha, cumulative):
         return self.sets
@@ -23,7 +27,7 @@ def responses(names="ab", shocks=("s",), seed=0, periods=4, sets=None, **labels)
         (periods + 1, len(names), len(shocks))
     )
     return ImpulseResponses(
-        values, Labels(tuple(names), shocks, **labels), UnitErrors(values.shape, sets)
+        UnitErrors(values, sets), Labels(tuple(names), shocks, **labels)
     )
 
 

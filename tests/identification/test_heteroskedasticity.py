@@ -62,7 +62,7 @@ def test_the_test_has_its_size_under_fat_tails():
 def test_draws_keep_regimes_and_shocks():
     endog = regimes([[1, 1, 1], [2, 1, 0.5]], 400)[0]
     irf = sfvar.SFM(endog, 5, 3).fit(1, Heteroskedasticity(400)).irf(0, reps=60, rng=0)
-    draws = irf._bands.bootstrap.draws
+    draws = irf._bands.source.draws
     for impact in draws.loadings @ draws.impact @ draws.rotation:
         close(np.linalg.lstsq(irf.irfs[0], impact)[0].diagonal(), np.ones(3), 0.3)
 

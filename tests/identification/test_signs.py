@@ -17,7 +17,7 @@ UP = {"up": {"x1": "+", "x2": "-"}}
 
 def accepted(fit, periods):
     """Give every accepted model's responses, (models, horizons, series, shocks)."""
-    form = fit._system.form(fit._estimate)
+    form = fit._fitted.form
     return form.responses(form.names, periods) @ fit._fit.accepted[:, None]
 
 
@@ -48,7 +48,7 @@ def test_every_accepted_rotation_meets_every_restriction(model, seed, summed, sh
                 assert abs(paths[:, 0, i, j]).max() < 1e-9
             else:
                 assert (rule[0] * paths[:, rule[1], i, j] > 0).all()
-    innovation = fit._estimate.innovations[fit.shocks.index.get_loc(date)]
+    innovation = fit._fit.estimate.innovations[fit.shocks.index.get_loc(date)]
     assert (sign * (rotations[..., 0] @ innovation) > 0).all()
 
 
@@ -69,7 +69,7 @@ def test_a_full_set_of_zeros_is_the_recursive_scheme(model):
 def test_rotations_are_those_of_rejection_from_the_haar_measure():
     rules = UP | {"other": {"x1": "+", "x3": "+"}}
     fit = MODELS[0].fit(1, Signs(rules, [0], 0, draws=3000))
-    form = fit._system.form(fit._estimate)
+    form = fit._fitted.form
     haar = stats.ortho_group.rvs(4, 40_000, np.random.default_rng(1))[..., :2]
     plain = form.responses(form.names, 0)[0] @ haar
     kept = (plain[:, 0] > 0).all(axis=1) & (plain[:, 1, 0] < 0) & (plain[:, 2, 1] > 0)
@@ -116,7 +116,7 @@ def test_narrative_dates_stay_in_place_in_the_bootstrap():
     scheme = Signs(UP, [0], 0, narrative={"up": {"1985-03": "-"}}, draws=50)
     fit = MODELS[0].fit(1, scheme)
     assert fit.shocks.loc["1985-03", "up"] < 0
-    labels = scheme.strata(fit._system.form(fit._estimate))
+    labels = scheme.strata(fit._fitted.form)
     assert str(fit.shocks.index[labels > 0].item()) == "1985-03"
     lower, upper = fit.fevd(2, reps=30, rng=0).conf_int()
     assert (lower < upper).all()

@@ -116,7 +116,7 @@ def test_failed_draws_are_counted(fitted, monkeypatch):
     monkeypatch.setattr(LatentEstimator, "system", flaky)
     irf = fitted.irf(1, "bootstrap", reps=8, rng=0)
     with pytest.warns(sfvar.BootstrapWarning, match="2 of 8"):
-        assert "6 draws" in irf.summary().extra_txt
+        assert "8 draws, 2 of which failed" in irf.summary().extra_txt
 
 
 def test_bootstrap_pvalue(fitted, large):

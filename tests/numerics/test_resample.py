@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from sfvar.numerics.resample import BlockSampler, NoiseSampler
+from sfvar.numerics.resample import BlockSampler
+from sfvar.structural.draws.options import RESAMPLERS
 
 
 def test_blocks_stay_in_their_stratum_and_are_centred_by_position():
@@ -23,9 +24,8 @@ def test_blocks_stay_in_their_stratum_and_are_centred_by_position():
 def test_what_each_way_of_drawing_noise_keeps(method, across, along):
     rng = np.random.default_rng(0)
     noise = np.convolve(rng.normal(size=3001), [1, 1], "valid")
-    sampler = NoiseSampler(
-        np.column_stack([noise, 2 * noise]), method, 20, np.arange(2)
-    )
+    idio = np.column_stack([noise, 2 * noise])
+    sampler = RESAMPLERS[method].noise(idio, 20, np.arange(2))
     first, second = next(sampler.draws(rng, 1))
     assert np.isin(abs(first), abs(noise)).all()
     assert np.corrcoef(first, second)[0, 1] == pytest.approx(across, abs=0.08)

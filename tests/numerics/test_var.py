@@ -13,9 +13,10 @@ RNGS = st.integers(0, 10**6).map(np.random.default_rng)
 
 
 @given(RNGS, st.integers(1, 5), st.integers(1, 4), st.sampled_from([0, 1e3]))
-def test_autoregress_is_least_squares(rng, lags, width, mean):
+def test_a_var_by_the_normal_equations_is_least_squares(rng, lags, width, mean):
     y = rng.normal(size=(80, width)).cumsum(axis=0) + mean
-    design, fit = var.autoregress(y, lags, np.ones((80, 1)))
+    design = var.lagged(y, lags, np.ones((80, 1)))
+    fit = var.least_squares(design, y[lags:])
     assert_allclose(design, literal.lags_of(y, lags))
     assert_allclose(fit.params, literal.ols(design, y[lags:]), rtol=1e-7, atol=1e-8)
     assert_allclose(fit.root @ fit.root.T, design.T @ design, atol=1e-7)

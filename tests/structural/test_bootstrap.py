@@ -12,7 +12,8 @@ from sfvar.identification import (
     Recursive,
     Signs,
 )
-from sfvar.structural._generate import ModelSamples, parse_options
+from sfvar.structural.draws.options import parse_options
+from sfvar.structural.draws.samples import ModelSamples
 from tests.structural.samples import close, plain_var, small_var, zhong
 
 pytestmark = pytest.mark.filterwarnings(
@@ -27,8 +28,10 @@ def bands(fit=FIT, rng=0, **options):
 
 
 def generated(fit, size=200, **given):
-    options = parse_options(fit._system, size, 0, 1, False, given)
-    source = ModelSamples(fit._system, fit._sample, fit._fixed, options, fit._estimate)
+    procedure, sample = fit._fitted.procedure, fit._fitted.sample
+    source = ModelSamples(
+        procedure, sample, parse_options(procedure, given), sample.fit
+    )
     return list(source.generate(np.random.default_rng(0), size))
 
 
@@ -57,8 +60,8 @@ def test_a_seed_gives_the_same_bands_on_dask():
 def test_draws_differ_and_are_made_once_at_first_need():
     generator = np.random.default_rng(0)
     irf = FIT.irf(3, reps=120, rng=generator)
-    run = irf._bands.bootstrap
-    assert run._done is None
+    run = irf._bands.source
+    assert "draws" not in vars(run)
     generator.random(5)
     close(irf.conf_int(), bands(), 1e-12)
     draws = run.draws
@@ -73,7 +76,7 @@ def test_bands_are_quantiles_of_each_draws_own_responses(cumulative):
     each = np.array(
         [
             [lam @ np.linalg.matrix_power(a[0], h) @ g @ turn for h in range(5)]
-            for lam, a, g, _, turn, _ in zip(*irf._bands.bootstrap.draws, strict=True)
+            for lam, a, g, _, turn in zip(*irf._bands.source.draws[:5], strict=True)
         ]
     )
     assert (each[:, 0, 0, 0] > 0).all() and (each[:, 0, 1, 1] > 0).all()
@@ -125,9 +128,9 @@ def test_the_block_bootstrap_agrees_with_the_delta_method():
 
 def test_bias_correction_removes_the_bias_of_an_autoregression():
     fit = plain_var(small_var(60)[0][["c"]]).fit(1)
-    run = fit.irf(1, reps=4000, rng=0)._bands.bootstrap
+    run = fit.irf(1, reps=4000, rng=0)._bands.source
     rho = fit.coefs.item()
-    corrected = run.model.params[-1, 0]
+    corrected = run.draws.model.fit.params[-1, 0]
     assert corrected - rho == pytest.approx((1 + 3 * rho) / 60, rel=0.25)  # Kendall
     assert run.draws.coefs.mean() == pytest.approx(corrected, abs=0.01)
 
@@ -136,8 +139,8 @@ def test_bias_correction_keeps_a_stable_var_stable():
     endog = small_var(60)[0][["a"]].cumsum() - np.arange(60)[:, None]
     fit = plain_var(endog).fit(1)
     assert 0.9 < fit.coefs.item() < 1
-    run = fit.irf(1, reps=100, rng=0)._bands.bootstrap
-    assert fit.coefs.item() < run.model.params[-1, 0] < 1
+    run = fit.irf(1, reps=100, rng=0)._bands.source
+    assert fit.coefs.item() < run.draws.model.fit.params[-1, 0] < 1
 
 
 def test_draws_keep_missing_cells_and_the_instruments_span():
@@ -202,7 +205,7 @@ def test_failed_draws_are_counted_and_left_out():
     irf = fit.irf(2, reps=100, rng=0, bias_correction=False)
     with pytest.warns(sfvar.BootstrapWarning, match="of 100 bootstrap draws failed"):
         text = irf.summary().as_text()
-    kept = irf._bands.bootstrap.draws.coefs[:, 0, 0, 0]
+    kept = irf._bands.source.draws.coefs[:, 0, 0, 0]
     assert f"{100 - len(kept)} of which failed" in text
     assert kept.max() < Fragile.limit and len(np.unique(kept)) == len(kept)
 
@@ -244,8 +247,8 @@ def test_bad_options(options, message):
 def test_long_run_correction_stays_clear_of_a_unit_root():
     endog = small_var(60)[0][["a"]].cumsum() - np.arange(60)[:, None]
     fit = plain_var(endog).fit(1, LongRun("a"))
-    rho, run = fit.coefs.item(), fit.irf(1, reps=100, rng=0)._bands.bootstrap
-    assert rho < run.model.params[-1, 0] < (1 + rho) / 2
+    rho, run = fit.coefs.item(), fit.irf(1, reps=100, rng=0)._bands.source
+    assert rho < run.draws.model.fit.params[-1, 0] < (1 + rho) / 2
 
 
 def test_fragile_identification_is_noted():

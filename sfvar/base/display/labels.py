@@ -5,8 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral
-from typing import cast
+from typing import Any, cast
 
+import numpy as np
+
+from sfvar._limits import check_count
 from sfvar._typing import Columns
 from sfvar._warnings import DataWarning, warn
 from sfvar.base.display.plotting import MOST_SERIES
@@ -117,3 +120,12 @@ class Labels:
         if len(main) in (0, total):
             return list(range(total)), ""
         return main, f"Showing {len(main)} of {total} shocks; choose with impulse=."
+
+
+def choose_horizons(horizons: Any, first: int, last: int) -> list[int]:
+    """Check the horizons asked for, or spread five from `first` to `last`."""
+    if horizons is None:
+        return sorted({max(first, round(last * k / 4)) for k in range(5)})
+    return [
+        check_count(h, "horizons", first, last) for h in np.ravel(horizons).tolist()
+    ]

@@ -1,0 +1,125 @@
+"""The numbers of impulse responses, which tables and plots read."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sfvar._limits import check_count, check_level
+from sfvar._typing import Array, Columns
+from sfvar.base.bands import Bands
+from sfvar.base.display.labels import Labels
+from sfvar.base.hypothesis import ConfidenceSet
+from sfvar.data.frames import position
+from sfvar.numerics.cumulation import cumulate
+
+
+class ResponseValues:
+    """Responses with their labels and their method of inference."""
+
+    def __init__(self, bands: Bands, labels: Labels, notes: Sequence[str] = ()) -> None:
+        self._labels, self._bands, self._notes = labels, bands, list(notes)
+        # Users rescale the public arrays in place; bands and plots read their own.
+        self.irfs, self.cum_effects = bands.point.copy(), self._point(True)
+        self.names, self.shock_names = list(labels.names), list(labels.shocks)
+        self.periods = len(self.irfs) - 1
+
+    def _point(self, cumulative: bool) -> Array:
+        return cumulate(self._bands.point, bool(cumulative))
+
+    def _pieces(self, alpha: float, cumulative: bool) -> Array | None:
+        return self._bands.pieces(alpha, bool(cumulative))
+
+    def stderr(self, cumulative: bool = False) -> Array:
+        """Return standard errors of `irfs`, or of `cum_effects` if `cumulative`."""
+        return self._bands.stderr(bool(cumulative)).copy()
+
+    def conf_int(
+        self, alpha: float = 0.05, cumulative: bool = False, simultaneous: bool = False
+    ) -> tuple[Array, Array]:
+        """
+        Return the lower and upper ends of the bands, shaped like `irfs`.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+        cumulative : bool
+            Bands for `cum_effects`.
+        simultaneous : bool
+            Sup-t bands, which cover one series' whole path after one shock.
+
+        Notes
+        -----
+        An Anderson-Rubin set is given by its hull: infinite if it is unbounded,
+        NaN if it is empty. `conf_set` gives the set itself.
+        """
+        args = check_level(alpha), bool(cumulative), bool(simultaneous)
+        lower, upper = self._bands.conf_int(*args)
+        return lower.copy(), upper.copy()
+
+    def conf_set(
+        self,
+        response: Columns,
+        horizon: int,
+        impulse: Columns = 0,
+        alpha: float = 0.05,
+        cumulative: bool = False,
+    ) -> ConfidenceSet:
+        """Return the confidence set of one series' response at one horizon."""
+        at = (
+            check_count(horizon, "horizon", 0, self.periods),
+            self._labels.find_row(response, "response"),
+            position(impulse, self.shock_names, "impulse"),
+        )
+        pieces = self._pieces(check_level(alpha), cumulative)
+        if pieces is None:
+            lower, upper = self.conf_int(alpha, cumulative)
+            return ConfidenceSet([(lower[at], upper[at])], alpha)
+        return ConfidenceSet(pieces[at][~np.isnan(pieces[at][:, 0])], alpha)
+
+    def _columns(self, cumulative: bool) -> dict[str, Array]:
+        """Give the arrays that go before the bands in `to_frame`."""
+        return {"irf": self._point(cumulative), "stderr": self.stderr(cumulative)}
+
+    def to_frame(
+        self, alpha: float = 0.05, cumulative: bool = False, simultaneous: bool = False
+    ) -> pd.DataFrame:
+        """
+        Return a row per shock, series and horizon; arguments as in `conf_int`.
+
+        The columns are ``impulse``, ``response``, ``horizon``, ``irf``, ``stderr``,
+        ``lower`` and ``upper``. Anderson-Rubin sets add ``shape``: ``"interval"``,
+        ``"empty"``, ``"unbounded"`` or ``"split"``.
+        """
+        columns = self._columns(cumulative)
+        columns["lower"], columns["upper"] = self.conf_int(
+            alpha, cumulative, simultaneous
+        )
+        if (pieces := self._pieces(alpha, cumulative)) is not None:
+            count = (~np.isnan(pieces[..., 0])).sum(axis=-1)
+            columns["shape"] = np.select(
+                [count == 0, count > 1, np.isinf(pieces).any(axis=(-1, -2))],
+                ["empty", "split", "unbounded"],
+                "interval",
+            )
+        index = pd.MultiIndex.from_product(
+            [self.shock_names, self.names, range(self.periods + 1)],
+            names=["impulse", "response", "horizon"],
+        )
+        flat = {name: values.T.flatten() for name, values in columns.items()}
+        return pd.DataFrame(flat, index=index).reset_index()
+
+    def _band_note(self, levels: Sequence[float], simultaneous: bool) -> str:
+        percents = " and ".join(f"{100 * (1 - alpha):g}%" for alpha in levels)
+        scope = "simultaneous" if simultaneous else "pointwise"
+        return f"{percents} {scope} {self._bands.label} bands."
+
+    def _decorate(
+        self, ax: Any, series: int, shock: int, cumulative: bool, color: str
+    ) -> str:
+        """Draw anything further on one panel, and say what it is."""
+        return ""

@@ -1,0 +1,134 @@
+"""The reduced form, as an identification scheme sees it."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sfvar._typing import Array, Columns
+from sfvar.base.covariance import Covariance
+from sfvar.base.display.labels import find_series
+from sfvar.data.dates import locate
+from sfvar.data.frames import as_list, positions
+from sfvar.data.tcodes import DIFFERENCES
+from sfvar.numerics import var
+from sfvar.numerics.cumulation import cumulate_each
+from sfvar.numerics.var import Regressors
+
+_DEFAULT_COVARIANCE = Covariance("HC0")
+
+
+@dataclasses.dataclass(frozen=True)
+class ReducedForm:
+    """
+    An estimated model whose q shocks are orthonormal but not yet identified.
+
+    Schemes are given one for the data, and one for each bootstrap draw.
+
+    Attributes
+    ----------
+    names, factor_names : tuple of str
+        The N series, and the r factors with the observed ones last.
+    loadings : ndarray, shape (N, r)
+        In the units of the series.
+    coefs : ndarray, shape (p, r, r)
+        The factor VAR, as [lag, equation, variable].
+    impact : ndarray, shape (r, q)
+        The factors' response on impact to each of the q shocks.
+    innovations : ndarray, shape (nobs, q)
+        Those shocks.
+    dates : Index
+        The labels of their rows.
+    k_observed : int
+        How many of the factors are observed.
+    tcodes : ndarray of int or None
+        How the series were transformed, if the model was told.
+    eigenvalues : ndarray
+        Of the latent factors' components.
+    instruments : ndarray, shape (nobs, k), or None
+        External instruments, NaN where they are not used.
+    regressors, covariance, weights, given, lookups
+        For the package's own schemes: the VAR's regressors, the fit's ``cov_type``
+        and its kernel's weights, the names before any was dropped, and what all the
+        draws look up alike.
+    """
+
+    names: tuple[str, ...]
+    factor_names: tuple[str, ...]
+    loadings: Array
+    coefs: Array
+    impact: Array
+    innovations: Array
+    dates: pd.Index
+    k_observed: int
+    tcodes: Array | None
+    eigenvalues: Array | None = None
+    instruments: Array | None = None
+    regressors: Regressors | None = None
+    covariance: Covariance = _DEFAULT_COVARIANCE
+    weights: Array | None = None
+    given: tuple[str, ...] = ()
+    lookups: dict[Hashable, Any] = dataclasses.field(default_factory=dict, repr=False)
+
+    @property
+    def k_shocks(self) -> int:
+        """The number of shocks, q."""
+        return self.impact.shape[1]
+
+    @property
+    def _correction(self) -> float:
+        """What influence functions are multiplied by, for the degrees of freedom."""
+        assert self.regressors is not None
+        n, k = self.regressors.values.shape
+        return np.sqrt(n / (n - k)) if self.covariance.corrected else 1.0
+
+    def positions(self, series: Columns) -> list[int]:
+        """Find series by name, or by position in `names`."""
+        key = ("series", *as_list(series))
+        if key not in self.lookups:  # shared by all the draws
+            self.lookups[key] = positions(key[1:], self.names, "identification")
+        return list(self.lookups[key])
+
+    def _named(self, series: Columns) -> list[str]:
+        """Name the series of an argument, whose positions count the given columns."""
+        key = ("given", *as_list(series))
+        if key not in self.lookups:
+            rows = find_series(key[1:], self.names, self.given, "identification")
+            self.lookups[key] = [self.names[row] for row in rows]
+        return list(self.lookups[key])
+
+    def row(self, date: Any) -> int:
+        """Find the row of `innovations` for a date."""
+        key = ("date", date)
+        if key not in self.lookups:
+            self.lookups[key] = locate(date, self.dates, "identification")
+        return self.lookups[key]
+
+    def responses(self, series: Columns, periods: int, levels: bool = False) -> Array:
+        """
+        Compute responses to the q shocks, (periods + 1, series, q).
+
+        `levels` undoes each series' differencing, from `tcodes`.
+        """
+        rows = self.positions(series)
+        out = self.loadings[rows] @ var.responses(self.coefs, self.impact, periods)
+        if not levels:
+            return out
+        return cumulate_each(out, np.array([self.differences(row) for row in rows]))
+
+    def differences(self, position: int) -> int:
+        """Count how often the series at `position` was differenced."""
+        if self.tcodes is None:
+            raise ValueError("levels=True needs the model's tcodes= argument.")
+        return DIFFERENCES[self.tcodes[position]]
+
+    def long_run(self, series: Columns) -> Array:
+        """Sum the responses over all horizons, (series, q)."""
+        total = np.eye(len(self.impact)) - self.coefs.sum(axis=0)
+        return self.loadings[self.positions(series)] @ np.linalg.solve(
+            total, self.impact
+        )

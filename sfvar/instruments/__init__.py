@@ -1,0 +1,1 @@
+"""Checks, strength, overidentification and selection of instruments."""

@@ -1,0 +1,93 @@
+"""Comparing the responses that each instrument gives alone."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from sfvar._typing import Columns
+from sfvar.base.display.labels import Labels, choose_horizons
+from sfvar.base.display.tables import Report, Summary, fixed
+from sfvar.base.response_plots import plot_irfs
+from sfvar.base.responses import ImpulseResponses
+from sfvar.data.frames import positions
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class InstrumentComparison:
+    """
+    The responses from each instrument alone, beside those from all together.
+
+    Attributes
+    ----------
+    irfs : dict
+        From ``"all"`` and each instrument's name to its `ImpulseResponses`.
+    results : dict
+        The fits behind them, with the same keys.
+    """
+
+    def __init__(
+        self,
+        results: dict[str, Any],
+        irfs: dict[str, ImpulseResponses],
+        labels: Labels,
+        notes: list[str],
+    ) -> None:
+        self.results, self.irfs, self._notes = results, irfs, notes
+        self._labels = labels
+
+    def ratios(self, cumulative: bool = False) -> pd.DataFrame:
+        """
+        Divide each instrument's standard errors by those of all together.
+
+        Returns
+        -------
+        DataFrame
+            A row per instrument and series, and a column per horizon. Above one,
+            using all the instruments is more precise.
+        """
+        joint, *alone = self.irfs.values()
+        base = joint.stderr(cumulative)[..., 0].T
+        base = np.where(base > 0, base, np.nan)
+        index = pd.MultiIndex.from_product(
+            [list(self.irfs)[1:], joint.names], names=["instrument", "series"]
+        )
+        values = np.vstack([irf.stderr(cumulative)[..., 0].T / base for irf in alone])
+        return pd.DataFrame(values, index).rename_axis(columns="horizon")
+
+    def summary(
+        self,
+        series: Columns | None = None,
+        horizons: Sequence[int] | None = None,
+        cumulative: bool = False,
+    ) -> Summary:
+        """Tabulate `ratios` for some series and horizons, with the panel's mean."""
+        joint = next(iter(self.irfs.values()))
+        rows, note = self._labels.choose_series(series, "series", 6)
+        ratios = self.ratios(cumulative)[choose_horizons(horizons, 0, joint.periods)]
+        tables = []
+        for name in list(self.irfs)[1:]:
+            own = ratios.loc[name].rename(columns="h={}".format)
+            table = pd.concat(
+                [own.iloc[rows], own.mean().to_frame("Mean, all series").T]
+            )
+            stage = self.results[name].first_stage
+            strength = f"effective F {stage.effective_f:.2f}, MSW Wald {stage.wald:.2f}"
+            tables.append((f"{name} ({strength})", table.map(fixed)))
+        title = "Standard errors: one instrument over all instruments"
+        return Summary(Report(title, [], tables, [*self._notes, *[note] * bool(note)]))
+
+    def plot(self, instruments: Columns | None = None, **kwargs: Any) -> Figure:
+        """Overlay `instruments` (by default all) on the joint fit; see `plot_irfs`."""
+        joint, *alone = self.irfs
+        if instruments is not None:
+            alone = [alone[j] for j in positions(instruments, alone, "instruments")]
+        return plot_irfs({name: self.irfs[name] for name in (joint, *alone)}, **kwargs)
+
+    def __repr__(self) -> str:
+        return self.summary().as_text()

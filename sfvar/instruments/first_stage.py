@@ -1,0 +1,194 @@
+"""The first stage of external instruments in a VAR."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, special
+
+from sfvar._typing import Array
+from sfvar.base.display.tables import Report, Reportable, fixed
+from sfvar.base.records import record
+from sfvar.data.dates import format_span
+from sfvar.instruments.strength import Strength, measure_strength
+from sfvar.numerics import var
+from sfvar.numerics.longrun import long_run_cov
+
+# With fewer degrees of freedom than this, the VAR's regressors are not controls.
+_LEAST_DF = 10
+
+
+@record("structural.first-stage")
+class FirstStage(Reportable):
+    """
+    The regression of the normalising series' innovation on the instruments.
+
+    It runs on the instruments' own dates, with the VAR's regressors as controls.
+    Robust figures are HC1, or HAC if the fit is.
+
+    Attributes
+    ----------
+    fvalue, fvalue_robust : float
+        The conventional and the robust F statistic of the instruments.
+    residual_fvalue, residual_fvalue_robust : float
+        The same with a constant as the only control, as Gertler and Karadi (2015)
+        report them.
+    effective_f, critical_value : float
+        The statistic of Montiel Olea and Pflueger (2013), and its simplified 5%
+        critical value for a worst-case bias of 10%.
+    wald, wald_pvalue : float
+        The statistic of Montiel Olea, Stock and Watson (2021), under the fit's
+        ``cov_type``. Anderson-Rubin sets are bounded when `wald_pvalue` is below
+        their ``alpha``.
+    partial_rsquared : float
+        The share of the innovation, net of controls, that the instruments explain.
+    nobs : int
+        The instruments' dates.
+    """
+
+    series: str
+    names: tuple[str, ...]
+    span: str
+    nobs: int
+    controlled: bool
+    coefficients: Array
+    errors: Array
+    partial_rsquared: float
+    fvalue: float
+    fvalue_robust: float
+    residual_fvalue: float
+    residual_fvalue_robust: float
+    effective_f: float
+    critical_value: float
+    wald: float
+    notes: tuple[str, ...] = ()
+
+    @property
+    def params(self) -> pd.Series:
+        """The coefficients on the instruments."""
+        return pd.Series(self.coefficients, list(self.names), copy=True)
+
+    @property
+    def bse(self) -> pd.Series:
+        """Their robust standard errors."""
+        return pd.Series(self.errors, list(self.names), copy=True)
+
+    @property
+    def wald_pvalue(self) -> float:
+        """The p-value of `wald`, against chi-square."""
+        return float(special.chdtrc(len(self.names), self.wald))
+
+    @property
+    def is_weak(self) -> bool:
+        """Whether the effective F is below its critical value, or `wald` is at 5%."""
+        return not (
+            self.effective_f >= self.critical_value and self.wald_pvalue <= 0.05
+        )
+
+    def _report(self) -> Report:
+        facts = [
+            ("Innovation of", self.series),
+            ("Sample", self.span),
+            ("Observations", self.nobs),
+            ("Partial R-squared", fixed(self.partial_rsquared)),
+            ("F, constant only", fixed(self.residual_fvalue, 2)),
+            ("Robust F, constant only", fixed(self.residual_fvalue_robust, 2)),
+        ]
+        table = pd.DataFrame({"coef": self.params, "robust std err": self.bse})
+        table["z"] = (self.params / self.bse).map(fixed)
+        notes = [
+            "The VAR's regressors are controls."
+            if self.controlled
+            else "There are too few dates to control for the VAR's regressors.",
+            "The critical value is the effective F's, for 10% bias at the 5% level. "
+            "MSW: Montiel Olea, Stock and Watson (2021), p-value "
+            f"{self.wald_pvalue:.3f}.",
+            *self.notes,
+        ]
+        return Report(
+            "First stage", facts, [("", table), ("", strength_table(self))], notes
+        )
+
+
+def _partial(values: Array, controls: Array) -> tuple[Array, int]:
+    """Take residuals on controls that may be collinear here, and count their rank."""
+    try:
+        return var.least_squares(controls, values).resid, controls.shape[1]
+    except np.linalg.LinAlgError:
+        size = np.linalg.norm(controls, axis=0)
+        basis = linalg.orth(controls[:, size > 0] / size[size > 0], 1e-9)
+        return values - basis @ (basis.T @ values), basis.shape[1]
+
+
+def _regress(
+    both: Array, controls: Array, own: Array, weights: Array
+) -> tuple[Array, Array, float, Strength]:
+    """Regress column 0 on the rest; give coefficients, errors, the plain F and more."""
+    rest, rank = _partial(both, controls)
+    (n, k), root = rest[:, 1:].shape, var.cholesky(rest[:, 1:].T @ rest[:, 1:])
+    back = var.inverse_lower(root).T
+    basis, df = rest[:, 1:] @ back, n - k - rank
+    coefs = basis.T @ rest[:, 0]
+    resid = rest[:, 0] - basis @ coefs
+    rows = np.zeros((len(own), k))  # gaps stay gaps in the kernel's lags
+    rows[own] = resid[:, None] * basis
+    cov = long_run_cov(rows, weights) * n / df
+    plain = float(coefs @ coefs / max(resid @ resid, 1e-300) * df / k)
+    errors = np.sqrt((back @ cov @ back.T).diagonal())
+    return back @ coefs, errors, plain, measure_strength(coefs, cov, resid @ resid)
+
+
+def first_stage(
+    innovation: pd.Series, z: pd.DataFrame, controls: Array, weights: Array, wald: float
+) -> FirstStage:
+    """
+    Regress the normalising series' innovation on the instruments.
+
+    Parameters
+    ----------
+    innovation, z : Series and DataFrame
+        On the VAR's dates, with their names; `z` is NaN where it is not used.
+    controls : ndarray
+        The VAR's regressors, a constant among them.
+    weights : ndarray
+        The kernel's weights.
+    wald : float
+        The statistic of Montiel Olea, Stock and Watson, which needs the whole model.
+    """
+    values = z.to_numpy()
+    own = np.asarray(~np.isnan(values).all(axis=1))
+    centred = np.nan_to_num(values - np.nanmean(values, axis=0))
+    both = np.column_stack([innovation, centred])[own]
+    bare = _regress(both, np.ones((len(both), 1)), own, weights)
+    controlled = len(both) - controls.shape[1] - z.shape[1] >= _LEAST_DF
+    full = _regress(both, controls[own], own, weights) if controlled else bare
+    coefs, errors, plain, strength = full
+    return FirstStage(
+        series=str(innovation.name),
+        names=tuple(z.columns),
+        span=format_span(z.index[own]),
+        nobs=len(both),
+        controlled=controlled,
+        coefficients=coefs,
+        errors=errors,
+        partial_rsquared=strength.partial_rsquared,
+        fvalue=plain,
+        fvalue_robust=strength.fvalue,
+        residual_fvalue=bare[2],
+        residual_fvalue_robust=bare[3].fvalue,
+        effective_f=strength.effective_f,
+        critical_value=strength.critical_value,
+        wald=wald,
+    )
+
+
+def strength_table(stage: FirstStage) -> pd.DataFrame:
+    """Lay out the statistics of a first stage in one row."""
+    values = {
+        "F": stage.fvalue,
+        "robust F": stage.fvalue_robust,
+        "effective F": stage.effective_f,
+        "critical value": stage.critical_value,
+        "MSW Wald": stage.wald,
+    }
+    return pd.DataFrame({k: fixed(v, 2) for k, v in values.items()}, [stage.series])

@@ -1,0 +1,71 @@
+"""Testing whether external instruments agree on the shock."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from sfvar._typing import Array
+from sfvar.base.hypothesis import HypothesisTest, chi2_test, no_test
+from sfvar.numerics import gmm
+
+J_TEST = "Hansen's J test of overidentification"
+
+_J_NULL = "every instrument is correlated with the same one shock, and with no other."
+
+
+class InstrumentMoments(NamedTuple):
+    """The instruments' moments, and how to estimate the shock from them."""
+
+    moments: gmm.Moments
+    pin: Array
+    method: str
+
+    def solve(self, subset: list[int] | None = None) -> gmm.Solution:
+        """Estimate the shock's direction from all the instruments, or from some."""
+        moments = self.moments if subset is None else self.moments.subset(subset)
+        return gmm.solve(moments, self.pin, self.method)
+
+
+def overid_test(problem: InstrumentMoments) -> HypothesisTest:
+    """Refer J to its distribution, or say why there is nothing to test."""
+    q, k = problem.moments.mean.shape
+    if k == 1:
+        reason = (
+            "With one instrument the shock is exactly identified; J needs two or more."
+        )
+        return no_test(J_TEST, _J_NULL, reason)
+    if q == 1:
+        reason = (
+            "With a single shock the model is exactly identified without instruments."
+        )
+        return no_test(J_TEST, _J_NULL, reason)
+    return chi2_test(J_TEST, _J_NULL, problem.solve().j_stat, (k - 1) * (q - 1))
+
+
+def difference_test(
+    problem: InstrumentMoments, names: tuple[str, ...], suspect: list[int]
+) -> HypothesisTest:
+    """Test the `suspect` instruments, taking the others as valid."""
+    trusted = [j for j in range(len(names)) if j not in suspect]
+    if not trusted or not suspect:
+        raise ValueError(
+            "suspect must name some of the instruments but not all: the rest are the "
+            "ones they are tested against."
+        )
+    title = "Difference-in-J test"
+    null = (
+        f"{', '.join(names[j] for j in suspect)} identify the same shock as "
+        f"{', '.join(names[j] for j in trusted)}, which are taken as valid."
+    )
+    if (q := len(problem.pin)) == 1:
+        return no_test(title, null, "The model has a single shock.")
+    whole = problem.solve()
+    if problem.method == "cue":
+        less = problem.solve(trusted)
+    else:  # the same weights for both keep the difference from being negative
+        less = gmm.two_step(
+            problem.moments.subset(trusted), problem.pin, whole.first_step
+        )
+    return chi2_test(
+        title, null, max(whole.j_stat - less.j_stat, 0), len(suspect) * (q - 1)
+    )

@@ -1,0 +1,75 @@
+"""Test statistics: Wald, score, portmanteau, and the roots of a response."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import linalg
+
+from sfvar._typing import Array
+from sfvar.numerics import var
+from sfvar.numerics.longrun import check_variances, long_run_cov
+
+
+def portmanteau(resid: Array, nlags: int, adjusted: bool) -> float:
+    """Sum the squared residual autocorrelations at lags 1 to `nlags`."""
+    n = len(resid)
+    u = resid - resid.mean(axis=0)
+    u = linalg.solve_triangular(var.cholesky(u.T @ u), u.T, lower=True).T
+    return float(
+        sum(
+            ((u[j:].T @ u[:-j]) ** 2).sum() * n * (n / (n - j) if adjusted else 1)
+            for j in range(1, nlags + 1)
+        )
+    )
+
+
+def score_statistic(
+    y: Array, kept: Array, added: Array, weights: Array | None
+) -> float:
+    """
+    Test that `added` has no place in the regressions of `y` on `kept`.
+
+    The score form, whose variance is estimated under the null, keeps its size with
+    many restrictions far better than the robust Wald test. `weights` are the
+    kernel's; None assumes homoskedastic errors.
+    """
+    u, x = (var.least_squares(kept, part).resid for part in (y, added))
+    if weights is None:
+        bases = [np.linalg.qr(part)[0] for part in (u, x)]
+        return float((len(y) - kept.shape[1]) * ((bases[0].T @ bases[1]) ** 2).sum())
+    rows = (u[:, :, None] * x[:, None, :]).reshape(len(y), -1)
+    total = rows.sum(axis=0)
+    return float(
+        total @ var.cho_solve(var.cholesky(long_run_cov(rows, weights)), total)
+    )
+
+
+def determinant_roots(loadings: Array, coefs: Array, impact: Array) -> Array:
+    """
+    Find the z at which ``det(loadings @ inv(Φ(z)) @ impact)`` is zero, nearest first.
+
+    Up to a constant, that determinant is ``det(A Φ(z) B) / det Φ(z)``, where A's
+    rows and B's columns span the complements of `impact` and `loadings`. So the
+    roots are those of a VAR of dimension r - q, and there are none if q = r.
+    """
+    left = linalg.null_space(impact.T).T
+    right = linalg.null_space(loadings / np.linalg.norm(loadings, axis=1)[:, None])
+    if left.shape != right.T.shape:
+        raise np.linalg.LinAlgError("the series' loadings are collinear")
+    if left.size == 0:
+        return np.empty(0, dtype=complex)
+    values = linalg.eigvals(
+        var.companion(np.linalg.solve(left @ right, left @ coefs @ right))
+    )
+    roots = 1 / values[abs(values) > 1e-12]
+    return roots[abs(roots).argsort()]
+
+
+def wald(values: Array, cov: Array) -> tuple[float, int]:
+    """Compute a Wald statistic and its degrees of freedom, the rank of `cov`."""
+    scale = np.sqrt(check_variances(cov.diagonal()))
+    spread, vectors = np.linalg.eigh(cov / np.outer(scale, scale))
+    kept = spread > 1e-10 * spread[-1]
+    return float(((values / scale @ vectors[:, kept]) ** 2 / spread[kept]).sum()), int(
+        kept.sum()
+    )

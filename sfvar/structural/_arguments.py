@@ -1,0 +1,121 @@
+"""Checking the arguments of a structural model."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sfvar._limits import check_choice, check_count
+from sfvar._typing import Array, Columns
+from sfvar.base.dimension import check_k_shocks, choose_k_factors
+from sfvar.base.panel import Panel, check_k_factors, check_observations, read_dated
+from sfvar.data.frames import check_finite, check_full_rank, listing
+from sfvar.instruments.checks import check_instruments
+from sfvar.numerics.pca import fit_loadings
+from sfvar.structural._records import StructuralArguments
+
+
+def _count_factors(
+    panel: Panel, k_factors: int | str, observed: Array
+) -> tuple[int, str | None]:
+    """Check the number of latent factors, or count those beyond the observed ones."""
+    if not isinstance(k_factors, str):
+        return check_count(k_factors, "k_factors", int(len(observed) == 0)), None
+    values = panel.endog[:, np.setdiff1d(panel.factor_series, observed)]
+    if len(observed) == 0:
+        return choose_k_factors(values, k_factors, panel.standardize)
+    known = panel.endog[:, observed]
+    check_observations(panel, len(observed))
+    slopes, intercepts = fit_loadings(values, known)
+    rest = values - intercepts - known @ slopes.T
+    left = np.nanvar(rest, axis=0) > 1e-12 * np.nanvar(values, axis=0)
+    return choose_k_factors(rest[:, left], k_factors, panel.standardize, 0)
+
+
+def specify(
+    panel: Panel,
+    k_factors: int | str,
+    k_shocks: int | str | None,
+    shock_method: str,
+    observed: Columns | None,
+    slow: Columns | None = None,
+) -> Panel:
+    """Check the arguments that shape the reduced form, and add them to `panel`."""
+    known = np.array(panel.find([] if observed is None else observed, "observed"), int)
+    names = [panel.names[i] for i in known]
+    if names:
+        frame = pd.DataFrame(panel.endog[:, known], panel.index, names)
+        check_finite(frame, "observed", "Observed factors must be complete.")
+        values = frame.to_numpy()
+        check_full_rank(values - values.mean(axis=0), names, "The observed factors")
+    k, criterion = _count_factors(panel, k_factors, known)
+    check_k_factors(panel, k, panel.factor_series, "the panel (factor_series)")
+    width = k + len(known)
+    if width > len(panel.names):
+        raise ValueError(
+            f"k_factors={k} is too many: with {len(known)} observed factors, "
+            f"{len(panel.names)} series allow {len(panel.names) - len(known)} latent "
+            "ones."
+        )
+    if panel.n_missing:
+        check_observations(panel, width)
+
+    q = check_k_shocks(k_shocks)
+    if isinstance(q, int) and not len(known) <= q <= width:
+        raise ValueError(
+            f"k_shocks={q} must lie between {max(len(known), 1)} and the number of "
+            f"factors, {width} (k_factors={k} plus {len(known)} observed): it counts "
+            "all shocks, and cannot exceed the factors."
+        )
+    slow_series = None
+    if slow is not None:
+        chosen = panel.find(slow, "slow", skip_dropped=True)
+        slow_series = np.intersect1d(np.array(chosen, int), panel.factor_series)
+        if not names:
+            raise ValueError("slow= needs observed factors; name them in observed=.")
+        if both := [panel.names[i] for i in known if i in chosen]:
+            raise ValueError(
+                f"{listing(both)} cannot be both slow and observed: slow series do not "
+                "respond to the observed factors within the period. Take it out of "
+                "slow."
+            )
+        whole = len(slow_series) == len(chosen)
+        what = "slow" if whole else "slow, within factor_series,"
+        check_k_factors(panel, k, slow_series, what)
+    method = check_choice(shock_method, "shock_method", ("panel", "factor"))
+    spec = StructuralArguments(k, criterion, q, method, known, slow_series, None)
+    return dataclasses.replace(panel, spec=spec)
+
+
+def add_instruments(
+    panel: Panel,
+    endog: Any,
+    instruments: Any,
+    normalize: Columns | None,
+    rule: str,
+) -> Panel:
+    """Check the instruments and the normalising series, and add them to `panel`."""
+    rule = check_choice(rule, "instrument_missing", ("common", "zero"))
+    found = panel.spec.observed.tolist()
+    if normalize is not None:
+        found = panel.find(normalize, "normalize")
+    if len(found) != 1:
+        raise ValueError(
+            "normalize must name the one series that the shock moves by `scale` on "
+            "impact, such as the policy rate."
+        )
+    frame = read_dated(instruments, panel.index, endog, "instruments", "z")
+    check_finite(frame, "instruments", None)
+    names, z = tuple(frame.columns.tolist()), np.ascontiguousarray(frame.to_numpy())
+    check_instruments(z, names, panel.index, rule)
+    spec = dataclasses.replace(
+        panel.spec,
+        instruments=z,
+        instrument_names=names,
+        instrument_missing=rule,
+        normalize=found[0],
+    )
+    return dataclasses.replace(panel, spec=spec)

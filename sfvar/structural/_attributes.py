@@ -1,0 +1,153 @@
+"""A fitted structural model's estimates, as labelled attributes."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from sfvar._typing import Array
+from sfvar.base.results import BaseResults, PerSeries
+from sfvar.numerics import var
+from sfvar.structural._fitted import FittedModel
+from sfvar.structural._records import StructuralFit
+
+
+class StructuralAttributes(BaseResults):
+    """The attributes that all structural results have."""
+
+    _fit: StructuralFit
+
+    @cached_property
+    def _fitted(self) -> FittedModel:
+        return FittedModel(self._inputs, self._fit, self.model._require_data)
+
+    @property
+    def _is_plain(self) -> bool:
+        return len(self._fit.design.observed) == len(self._inputs.names)
+
+    def _dated(self, values: Array | None, columns: Any) -> pd.DataFrame | None:
+        if values is None:
+            return None
+        index = self._inputs.index
+        return pd.DataFrame(
+            values, index[len(index) - len(values) :], list(columns), copy=True
+        )
+
+    @property
+    def names(self) -> list[str]:
+        """The series, in the order of ``endog``."""
+        return list(self._inputs.names)
+
+    @property
+    def factor_names(self) -> list[str]:
+        """The latent factors, ``f1``, ``f2``, ..., then the observed ones."""
+        return list(self._fitted.procedure.factor_names)
+
+    @property
+    def shock_names(self) -> list[str]:
+        """The identified shocks."""
+        return list(self._fit.shock_names)
+
+    @property
+    def k_factors(self) -> int:
+        """The number of latent factors."""
+        return self._fit.design.k_factors
+
+    @property
+    def k_shocks(self) -> int:
+        """The number of shocks, identified or not."""
+        return self._fit.design.k_shocks
+
+    @property
+    def k_ar(self) -> int:
+        """The number of lags."""
+        return self._fit.design.lags
+
+    @property
+    def factors(self) -> pd.DataFrame | None:
+        """The factors at every date."""
+        return self._dated(self._fit.estimate.factors, self.factor_names)
+
+    @property
+    def loadings(self) -> pd.DataFrame:
+        """Each series' loadings, in its own units."""
+        return pd.DataFrame(
+            self._fit.estimate.loadings, self.names, self.factor_names, copy=True
+        )
+
+    @property
+    def rsquared(self) -> pd.Series:
+        """
+        The share of each series' variance that the factors explain.
+
+        If every series is observed, the share that its equation of the VAR explains.
+        """
+        if not self._is_plain:
+            return PerSeries(self._fit.rsquared, self.names, copy=True)
+        order = self._fit.design.observed.argsort()
+        return PerSeries(self._fit.equation_rsquared[order], self.names)
+
+    @property
+    def rsquared_adj(self) -> pd.Series:
+        """`rsquared`, adjusted for the degrees of freedom."""
+        panel, width = self._inputs, len(self.factor_names)
+        n = len(panel.index) if panel.counts is None else panel.counts
+        ratio = (
+            (self.nobs - 1) / self.df_resid
+            if self._is_plain
+            else (n - 1) / (n - 1 - width)
+        )
+        return PerSeries(1 - (1 - self.rsquared) * ratio)
+
+    @property
+    def coefs(self) -> Array:
+        """The VAR's lag coefficients, as [lag, equation, variable]."""
+        return self._fitted.coefs.copy()
+
+    @property
+    def sigma_u(self) -> pd.DataFrame:
+        """The covariance of the VAR's residuals, over `df_resid` as in statsmodels."""
+        names = self.factor_names
+        return pd.DataFrame(self._fit.estimate.sigma, names, names, copy=True)
+
+    @property
+    def resid(self) -> pd.DataFrame | None:
+        """The residuals of the factors' VAR."""
+        return self._dated(self._fit.estimate.resid, self.factor_names)
+
+    @property
+    def fittedvalues(self) -> pd.DataFrame | None:
+        """The fitted values of the factors' VAR."""
+        fit = self._fit.estimate
+        values = fit.factors[self.k_ar :] - fit.resid if self._has_data else None
+        return self._dated(values, self.factor_names)
+
+    @property
+    def common_component(self) -> pd.DataFrame | None:
+        """The part of each series that the factors explain, its mean included."""
+        fit = self._fit.estimate
+        values = (
+            fit.intercepts + fit.factors @ fit.loadings.T if self._has_data else None
+        )
+        return self._dated(values, self.names)
+
+    @property
+    def idiosyncratic(self) -> pd.DataFrame | None:
+        """The rest of each series."""
+        return self._dated(
+            self._fitted.sample.idiosyncratic if self._has_data else None, self.names
+        )
+
+    @property
+    def shocks(self) -> pd.DataFrame | None:
+        """The identified shocks, dated and of unit variance."""
+        eta = self._fit.estimate.innovations
+        return self._dated(
+            None if eta is None else eta @ self._fit.rotation, self.shock_names
+        )
+
+    def is_stable(self) -> bool:
+        """Whether the VAR's eigenvalues all lie inside the unit circle."""
+        return var.is_stable(self.coefs)

@@ -1,0 +1,119 @@
+"""A fit joined with its data: what every output starts from."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+
+from sfvar._typing import Array
+from sfvar.base.display.labels import Labels
+from sfvar.base.draws import DrawPlan, DrawSource
+from sfvar.base.levels import units
+from sfvar.base.panel import Panel
+from sfvar.data.calendar import frequency, is_dated
+from sfvar.identification.form import ReducedForm
+from sfvar.instruments.checks import usable
+from sfvar.numerics import var
+from sfvar.numerics.var import Regressors
+from sfvar.structural._procedure import Procedure
+from sfvar.structural._records import StructuralFit
+from sfvar.structural.draws.bootstrap import Bootstrap
+from sfvar.structural.draws.options import BootstrapOptions
+from sfvar.structural.draws.source import Draws, Statistic
+from sfvar.structural.reduced.estimate import FittedSample
+from sfvar.structural.reduced.lags import fixed_terms
+
+_PERIODS = {"Y": "years", "Q": "quarters", "M": "months", "W": "weeks", "D": "days"}
+
+
+class FittedModel:
+    """The two records of a fit, and what follows from them."""
+
+    def __init__(
+        self, panel: Panel, fit: StructuralFit, require_data: Callable[[str], None]
+    ) -> None:
+        self.panel, self.fit, self.estimate = panel, fit, fit.estimate
+        self.procedure = Procedure(panel, fit.design, fit.covariance, fit.scheme)
+        self.coefs = self.procedure.coefs(fit.estimate)
+        self.has_data, self.require_data = panel.endog is not None, require_data
+
+    @cached_property
+    def fixed(self) -> Array:
+        """The trend and the controls."""
+        return fixed_terms(self.panel, self.fit.design.trend)
+
+    @cached_property
+    def sample(self) -> FittedSample:
+        """The data with their estimate; an error after `remove_data`."""
+        self.require_data("This method")
+        lags, spec = self.fit.design.lags, self.panel.spec
+        values, z = (
+            var.lagged(self.estimate.factors, lags, self.fixed),
+            spec.instruments,
+        )
+        z = None if z is None else usable(z[lags:], spec.instrument_missing)
+        regressors = Regressors(values, var.cholesky(values.T @ values))
+        return FittedSample(self.panel.endog, self.estimate, regressors, z)
+
+    @cached_property
+    def form(self) -> ReducedForm:
+        """The estimate as schemes see it, less whatever `remove_data` has removed."""
+        bare = FittedSample(self.panel.endog, self.estimate, cast(Regressors, None))
+        return self.procedure.form(self.sample if self.has_data else bare)
+
+    def labels(self, levels: bool = False) -> Labels:
+        """Name the series and shocks, and choose those to show by default."""
+        panel, fit = self.panel, self.fit
+        series, shocks = fit.scheme.featured(self.form)
+        series += [panel.names.index(s) for s in fit.shock_names if s in panel.names]
+        # After the named series come the best explained, spread over the panel.
+        parts = np.array_split(np.arange(len(panel.names)), min(len(panel.names), 12))
+        best = [int(part[fit.rsquared[part].argmax()]) for part in parts]
+        titled = [i for i, title in enumerate(panel.titles) if title != panel.names[i]]
+        if len(titled) <= len(panel.names) // 2:  # a few labels mark what matters
+            best = [*titled, *best]
+        freq = frequency(panel.index) if is_dated(panel.index) else None
+        return Labels(
+            panel.names,
+            fit.shock_names,
+            panel.titles,
+            units(panel, levels),
+            (*fit.design.observed.tolist(), *series, *best),
+            tuple(shocks),
+            _PERIODS.get(freq or "", "periods"),
+            panel.given,
+        )
+
+    def model_caveats(self) -> list[str]:
+        """List the doubts about the reduced form."""
+        found = list(self.fit.data_caveats)
+        return found if var.is_stable(self.coefs) else [*found, "The VAR is unstable."]
+
+    def caveats(self, bands: str = "") -> list[str]:
+        """List the doubts that every table and plot about the shocks must carry."""
+        fit = self.fit
+        # Files of format 1 hold none of the scheme's.
+        found = list(
+            fit.scheme.caveats(self.form)
+            if fit.scheme_caveats is None
+            else fit.scheme_caveats
+        )
+        if fit.evidence is not None and (stage := fit.evidence.first_stage).is_weak:
+            advice = 'irf(bands="ar") is more reliable'
+            if bands == "ar":
+                advice = "the sets allow for that, but the estimates do not"
+            size = f"effective F {stage.effective_f:.1f}"
+            found.append(f"The instruments are weak ({size}): {advice}.")
+        return [*found, *self.model_caveats()]
+
+    def bootstrap(
+        self, plan: DrawPlan, options: BootstrapOptions, extra: Statistic | None = None
+    ) -> DrawSource[Draws]:
+        """Prepare the draws, which are made at first need."""
+        data = self.procedure, self.sample, self.fixed
+        return Bootstrap(
+            plan, options, *data, self.fit.rotation, self.fit.acceptance, extra
+        )

@@ -1,0 +1,69 @@
+"""What a structural model and its fit consist of, and save."""
+
+from __future__ import annotations
+
+from sfvar._typing import Array
+from sfvar.base.covariance import Covariance
+from sfvar.base.hypothesis import HypothesisTest
+from sfvar.base.records import data_field, record
+from sfvar.identification.scheme import Scheme
+from sfvar.instruments.first_stage import FirstStage
+from sfvar.structural.reduced.components import ComponentsEstimator
+from sfvar.structural.reduced.estimate import ReducedFormEstimate
+
+
+@record("structural.spec")
+class StructuralArguments:
+    """A structural model's checked arguments, beyond those of every panel."""
+
+    k_factors: int
+    criterion: str | None
+    k_shocks: int | str | None
+    shock_method: str
+    observed: Array
+    slow: Array | None
+    instruments: Array | None = data_field()
+    instrument_names: tuple[str, ...] = ()
+    instrument_missing: str = "common"
+    normalize: int = -1
+
+
+@record("structural.evidence")
+class InstrumentEvidence:
+    """What the data say about the instruments."""
+
+    first_stage: FirstStage
+    overid: HypothesisTest
+
+
+@record("structural.fit")
+class StructuralFit:
+    """
+    All that fitting finds.
+
+    Attributes
+    ----------
+    rotation : ndarray, shape (q, s)
+        The identified shocks, of unit variance.
+    accepted, acceptance : ndarray or None, and float
+        For a set, the accepted rotations and their share of all.
+    evidence : record or None
+        With instruments, the first stage and the overidentification test.
+    data_caveats, scheme_caveats : tuple of str
+        Doubts about the reduced form, and the scheme's; None if it was not asked.
+    """
+
+    design: ComponentsEstimator
+    covariance: Covariance
+    scheme: Scheme
+    ic: str | None
+    estimate: ReducedFormEstimate
+    rsquared: Array
+    equation_rsquared: Array
+    rotation: Array
+    shock_names: tuple[str, ...]
+    accepted: Array | None = None
+    acceptance: float = 1.0
+    evidence: InstrumentEvidence | None = None
+    data_caveats: tuple[str, ...] = ()
+    scheme_caveats: tuple[str, ...] | None = None

@@ -1,0 +1,1 @@
+"""Bands for responses: analytic, by inversion, and from draws."""

@@ -1,0 +1,119 @@
+"""Anderson-Rubin sets for responses, valid however weak the instruments are."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from itertools import combinations, product
+
+import numpy as np
+from scipy import special
+
+from sfvar._limits import check_cells
+from sfvar._typing import Array
+from sfvar.base.bands import once
+from sfvar.numerics.anderson_rubin import ratio_sets
+from sfvar.numerics.cumulation import by_order
+from sfvar.numerics.influence import Path, Scores
+from sfvar.numerics.longrun import long_run_cov
+from sfvar.structural._procedure import Procedure
+from sfvar.structural.bands.delta import DeltaBands
+from sfvar.structural.reduced.estimate import FittedSample
+
+
+def _covariance_paths(
+    procedure: Procedure, sample: FittedSample, scores: Scores, periods: int
+) -> list[Path]:
+    """Trace Γ, each instrument's covariance with the innovations, through the VAR."""
+    impact = sample.fit.impact
+    moments = procedure.scheme.instrument_moments(procedure.form(sample)).moments.mean
+    return [
+        scores.path(column, scores.shock_rows[..., j] @ impact.T, periods)
+        for j, column in enumerate((impact @ moments).T)
+    ]
+
+
+def _denominator(scores: Scores, paths: list[Path], series: int) -> tuple[Array, Array]:
+    """Give the normalising series' entries of Γ, (k,), and their influence."""
+    starts = [Path(path.value[:1], path.influence[:, :1]) for path in paths]
+    value = np.array([start.value[0] @ scores.loadings[series] for start in starts])
+    return value, np.hstack([scores.response(start, series) for start in starts])
+
+
+def relevance_wald(procedure: Procedure, sample: FittedSample, series: int) -> float:
+    """Test that no instrument is correlated with the innovation of `series`."""
+    scores = procedure.scores(sample)
+    gamma, rows = _denominator(
+        scores, _covariance_paths(procedure, sample, scores, 0), series
+    )
+    return float(gamma @ np.linalg.solve(long_run_cov(rows, scores.weights), gamma))
+
+
+class AndersonRubinBands(DeltaBands):
+    """Sets by inversion. Standard errors remain those of the delta method."""
+
+    label = "Anderson-Rubin"
+
+    @cached_property
+    def _paths(self) -> list[Path]:
+        sizing, k = self.sizing, self.scores.shock_rows.shape[-1]
+        cells = (
+            (sizing.periods + 1)
+            * k
+            * (10 * k * len(sizing.orders) + 2 * self.scores.resid.size)
+        )
+        check_cells(cells, "The Anderson-Rubin sets", "lower periods")
+        return _covariance_paths(
+            self.procedure, self.sample, self.scores, sizing.periods
+        )
+
+    def _moments(
+        self, series: Array, sums: int, below: Array
+    ) -> tuple[Array, Array, Array]:
+        """Give the numerators, their covariance, and that with the denominators."""
+        scores, k = self.scores, len(self._paths)
+        paths = [path.cumulate(sums) for path in self._paths]
+        top = np.stack([p.value @ scores.loadings[series].T for p in paths], axis=-1)
+        var, cov = np.empty((2, *top.shape, k))
+        for a in range(k):
+            var[..., a, a] = scores.variance(paths[a], series)
+        for a, b in combinations(range(k), 2):
+            both = scores.variance(paths[a].plus(paths[b]), series)
+            var[..., a, b] = var[..., b, a] = (
+                both - var[..., a, a] - var[..., b, b]
+            ) / 2
+        for a, b in product(range(k), repeat=2):
+            cov[..., a, b] = scores.covariance(paths[a], series, below[:, b])
+        return top.reshape(-1, k), var.reshape(-1, k, k), cov.reshape(-1, k, k)
+
+    @once
+    def pieces(self, alpha: float, cumulative: bool) -> Array:
+        """Invert the test for every series and horizon."""
+        sizing, k, target = self.sizing, len(self._paths), self.sizing.targets[0]
+        bottom, below = _denominator(self.scores, self._paths, target)
+        var_bottom = long_run_cov(below, self.scores.weights)
+        out = np.full((sizing.periods + 1, len(sizing.orders), 1, k + 1, 2), np.nan)
+        for order, series in by_order(sizing.orders):
+            top, var, cov = self._moments(series, order + cumulative, below)
+            sets = ratio_sets(
+                top, bottom, var, cov, var_bottom, special.chdtri(k, alpha)
+            )
+            out[:, series, 0, : sets.shape[1]] = sets.reshape(
+                len(out), len(series), -1, 2
+            )
+        out[0, target] = np.nan
+        out[0, target, 0, 0] = 1
+        out *= sizing.scale * sizing.multipliers[:, None, None, None]
+        # A negative scale reverses the ends; sorting leaves the padding last.
+        return np.sort(out.reshape(*out.shape[:3], -1)).reshape(out.shape)
+
+    def conf_int(
+        self, alpha: float, cumulative: bool, simultaneous: bool
+    ) -> tuple[Array, Array]:
+        """Give the hull of each set."""
+        if simultaneous:
+            raise ValueError(
+                "Anderson-Rubin sets are pointwise. For simultaneous bands use "
+                "bands='delta' or bands='bootstrap'."
+            )
+        sets = self.pieces(alpha, cumulative)
+        return sets[..., 0, 0], np.fmax.reduce(sets[..., 1], axis=-1)

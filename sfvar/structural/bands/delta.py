@@ -1,0 +1,122 @@
+"""Delta-method bands."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from sfvar._limits import check_cells
+from sfvar._typing import Array
+from sfvar.base.bands import Bands, once, sup_t_normal
+from sfvar.numerics.cumulation import by_order
+from sfvar.numerics.influence import Path, Scores
+from sfvar.numerics.longrun import check_variances, long_run_cov
+from sfvar.structural._procedure import Procedure
+from sfvar.structural._scale import ResponseScale
+from sfvar.structural.reduced.estimate import FittedSample
+
+_SUP_T_DRAWS = 20_000
+
+
+class DeltaBands(Bands):
+    """Bands from the influence functions of the impact, the loadings and the VAR."""
+
+    def __init__(
+        self,
+        procedure: Procedure,
+        sample: FittedSample,
+        rotation: Array,
+        sizing: ResponseScale,
+    ) -> None:
+        fit = sample.fit
+        check_cells(
+            4 * fit.factors.size * (sizing.periods + 1),
+            "The influence functions",
+            "lower periods",
+        )
+        self.procedure, self.sample, self.rotation = procedure, sample, rotation
+        self.sizing, self.impact = sizing, fit.impact @ rotation
+        super().__init__(
+            sizing.responses(fit.loadings, procedure.coefs(fit), self.impact),
+            sizing.known,
+        )
+
+    @cached_property
+    def scores(self) -> Scores:
+        """The reduced form's influence functions."""
+        return self.procedure.scores(self.sample)
+
+    @cached_property
+    def _influence(self) -> Array:
+        form = self.procedure.form(self.sample)
+        return self.procedure.scheme.impact_influence(form, self.scores, self.rotation)
+
+    def path(self, shock: int, long_run: bool = False) -> Path:
+        """Give the factors' response to a shock, before `scale` is applied."""
+        impact = self.impact[:, shock], self._influence[..., shock]
+        start, target = (
+            Path(impact[0][None], impact[1][:, None]),
+            self.sizing.targets[shock],
+        )
+        if long_run:
+            path = self.scores.long_run(*impact)
+        else:
+            path = self.scores.path(*impact, self.sizing.periods)
+        return path if target < 0 else self.scores.normalize(path, start, target)
+
+    def _parts(self, cumulative: bool) -> Iterator[tuple[int, Array, Path]]:
+        """Yield each shock's path, summed as each group of series needs it."""
+        for shock in range(self.rotation.shape[1]):
+            path = self.path(shock)
+            for order, series in by_order(self.sizing.orders):
+                yield shock, series, path.cumulate(order + cumulative)
+
+    @once
+    def stderr(self, cumulative: bool) -> Array:
+        """Compute standard errors."""
+        sizing = self.sizing
+        variance = np.empty((sizing.periods + 1, *sizing.known.shape))
+        for shock, series, path in self._parts(cumulative):
+            variance[:, series, shock] = self.scores.variance(path, series)
+        variance[0][sizing.known] = 0
+        size = abs(sizing.scale) * sizing.multipliers[:, None]
+        return np.sqrt(check_variances(variance)) * size
+
+    def sup_t(self, alpha: float, cumulative: bool) -> Array:
+        """Simulate critical values, from a fixed seed so that bands repeat."""
+        shape = self.sizing.periods + 1, _SUP_T_DRAWS
+        normal = np.random.default_rng(0).standard_normal(shape)
+        out = np.empty(self.sizing.known.shape)
+        for shock, series, path in self._parts(cumulative):
+            for i in series.tolist():
+                rows = self.scores.response(path, i)
+                rows[:, 0] *= not self.sizing.known[i, shock]
+                cov = long_run_cov(rows, self.scores.weights)
+                out[i, shock] = sup_t_normal(cov, alpha, normal)
+        return out
+
+    def joint(
+        self,
+        shock: int,
+        series: Sequence[int],
+        horizons: Sequence[int],
+        long_run: bool = False,
+        cumulative: bool = False,
+    ) -> tuple[Array, Array]:
+        """Give some responses, series by series, and their joint covariance."""
+        values, rows = [], []
+        base = self.path(shock)
+        for i in series:
+            parts = [
+                (base.cumulate(self.sizing.orders[i] + cumulative), list(horizons))
+            ]
+            if long_run:
+                parts.append((self.path(shock, long_run=True), [0]))
+            for path, at in parts:
+                values.append((path.value @ self.scores.loadings[i])[at])
+                rows.append(self.scores.response(path, i)[:, at])
+        return np.concatenate(values), long_run_cov(
+            np.hstack(rows), self.scores.weights
+        )

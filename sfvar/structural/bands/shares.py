@@ -1,0 +1,120 @@
+"""Shares of forecast-error variance, in one model and over draws."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from sfvar._limits import check_cells
+from sfvar._typing import Array
+from sfvar.base.draws import DrawBands, DrawSource
+from sfvar.numerics import var
+from sfvar.numerics.cumulation import by_order, cumulate
+from sfvar.structural.bands.from_draws import in_blocks
+from sfvar.structural.draws.source import Draws
+from sfvar.structural.reduced.estimate import FittedSample
+
+
+def variance_shares(responses: Array, rotations: Array, noise: Array | None) -> Array:
+    """
+    Split forecast-error variances.
+
+    Parameters
+    ----------
+    responses : ndarray, shape (..., steps, series, q)
+        To the orthonormal shocks.
+    rotations : ndarray, shape (..., models, q, s)
+        The identified shocks of each model of a set; of the one model, for a point.
+    noise : ndarray, shape (..., steps, series), optional
+        The idiosyncratic forecast-error variance.
+
+    Returns
+    -------
+    ndarray, shape (..., steps, series, components, models)
+    """
+    *lead, models, q, s = rotations.shape
+    total = (responses**2).sum(axis=-1).cumsum(axis=-2)[..., None, None]
+    columns = np.moveaxis(rotations, -3, -1).reshape(*lead, q, -1)
+    turned = responses.reshape(*lead, -1, q) @ columns
+    own = (turned * turned).reshape(*responses.shape[:-1], s, models)
+    for before, now in pairwise(np.moveaxis(own, -4, 0)):  # faster than cumsum
+        now += before
+    parts = [own]
+    if s < q:
+        parts.append(np.maximum(total - own.sum(axis=-2, keepdims=True), 0))
+    if noise is not None:
+        parts.append(np.broadcast_to(noise[..., None, None], (*noise.shape, 1, models)))
+        total = total + noise[..., None, None]
+    return np.concatenate(parts, axis=-2) / total
+
+
+def with_discarded(impact: Array, sigma: Array, rotation: Array) -> tuple[Array, Array]:
+    """Add the innovations that q < r shocks leave over, as unidentified shocks."""
+    r, q = impact.shape[-2:]
+    if q == r:
+        return impact, rotation
+    size = np.sqrt(np.einsum("...ii->...i", sigma))[..., None]
+    rest = (sigma - impact @ impact.mT) / (size * size.mT)
+    values, vectors = np.linalg.eigh(rest)
+    root = size * vectors * np.sqrt(np.maximum(values, 0))[..., None, :]
+    padding = [(0, 0)] * (rotation.ndim - 2) + [(0, r), (0, 0)]
+    return np.concatenate([impact, root], -1), np.pad(rotation, padding)
+
+
+def draw_noise(sample: FittedSample, rotation: Array) -> Array:
+    """Give a draw's idiosyncratic variances."""
+    return sample.noise_variance
+
+
+class ShareBands(DrawBands):
+    """
+    Percentile bands for shares.
+
+    `noise` is the idiosyncratic forecast-error variance, (steps, N), for each unit of
+    a series' idiosyncratic variance; None if only the shocks' part is decomposed.
+    """
+
+    def __init__(
+        self,
+        point: Array,
+        source: DrawSource[Draws],
+        orders: Array,
+        noise: Array | None,
+    ) -> None:
+        super().__init__(point, None, source)
+        self.orders, self.noise = orders, noise
+
+    @cached_property
+    def _paths(self) -> tuple[Array, Array]:
+        draws, steps = self.source.draws, len(self.point)
+        check_cells(
+            4 * steps * draws.sigma.size,
+            "The bootstrap's responses",
+            "lower reps or periods",
+        )
+        impact, rotation = draws.impact, draws.rotation
+        if self.noise is not None:
+            impact, rotation = with_discarded(impact, draws.sigma, rotation)
+        return var.responses(draws.coefs, impact, steps - 1), rotation
+
+    def _blocks(self, cumulative: bool) -> Iterator[tuple[Array, Array, Array]]:
+        draws, (every, rotation) = self.source.draws, self._paths
+        for order, group in by_order(self.orders):
+            paths = cumulate(every, order, axis=1)
+            for series in in_blocks(group, every[:, :, 0].size):
+                responses, noise = draws.loadings[:, None, series] @ paths, None
+                if self.noise is not None:
+                    noise = self.noise[:, series] * draws.extra[:, None, series]
+                if rotation.ndim == 3:
+                    shares = variance_shares(responses, rotation[:, None], noise)
+                    low = high = np.moveaxis(shares[..., 0], 0, -1)
+                else:
+                    low, high = np.empty((2, *self.point[:, series].shape, len(paths)))
+                    for b, models in enumerate(rotation):
+                        own = None if noise is None else noise[b]
+                        shares = variance_shares(responses[b], models, own)
+                        low[..., b], high[..., b] = shares.min(-1), shares.max(-1)
+                yield series, low, high

@@ -1,0 +1,1 @@
+"""Draws of a structural model: the bootstrap and its resamplers."""

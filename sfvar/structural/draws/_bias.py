@@ -1,0 +1,120 @@
+"""
+Bias correction for the bootstrap (Kilian 1998; Yamamoto 2012).
+
+A draw's factors are a rotation H of those that generated it, plus noise. Bias is
+measured in the generating basis, and rotated back to correct a draw. The noise
+does not only bias the VAR's coefficients: it also inflates the innovations and
+shrinks the loadings, so all three are corrected.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+from sfvar._typing import Array
+from sfvar.numerics import var
+from sfvar.structural._procedure import Procedure
+from sfvar.structural.reduced.estimate import FittedSample, ReducedFormEstimate
+
+_HALVINGS = 5
+
+
+class CorrectedParameters(NamedTuple):
+    """The parameters that are corrected, in the generating basis."""
+
+    coefs: Array
+    sigma: Array
+    loadings: Array
+    noise: Array
+
+
+class Bias(NamedTuple):
+    """What to subtract from coefficients and loadings, and to multiply shocks by."""
+
+    coefs: Array
+    loadings: Array
+    shocks: Array
+    noise: Array
+
+
+def basis_change(factors: Array, guide: Array, k_latent: int) -> Array:
+    """Find H in ``factors ≈ guide @ H.T``; observed factors are their own guide."""
+    change = np.eye(guide.shape[1])
+    if k_latent:
+        middle = guide - guide.mean(axis=0)
+        root = var.cholesky(middle.T @ middle)
+        change[:k_latent] = var.cho_solve(root, middle.T @ factors[:, :k_latent]).T
+    return change
+
+
+def in_basis(sample: FittedSample, lags: int, change: Array) -> CorrectedParameters:
+    """Express a draw's estimates in the basis that generated it."""
+    fit, back, noise = sample.fit, np.linalg.inv(change), sample.noise_variance
+    coefs = back @ var.lag_coefs(fit.params, lags) @ change
+    return CorrectedParameters(
+        coefs, back @ fit.sigma @ back.T, fit.loadings @ change, noise
+    )
+
+
+def measure(truth: CorrectedParameters, mean: CorrectedParameters) -> Bias:
+    """Compare the mean of the draws with what generated them."""
+    # The symmetric root, taken where the mean is I, does not depend on the basis.
+    root = var.cholesky(mean.sigma)
+    back = np.linalg.inv(root)
+    values, vectors = np.linalg.eigh(back @ truth.sigma @ back.T)
+    shocks = root @ (vectors * np.sqrt(values)) @ vectors.T @ back
+    noise = np.sqrt(truth.noise / np.where(truth.noise > 0, mean.noise, 1))
+    return Bias(mean.coefs - truth.coefs, mean.loadings - truth.loadings, shocks, noise)
+
+
+def guarded(coefs: Array, bias: Array, halfway: bool) -> Array:
+    """
+    Remove as much of the bias as leaves the VAR stable; none if it is not.
+
+    With `halfway`, the largest root may go only half of the way to one. Long-run
+    restrictions need that, since at a unit root they identify another shock.
+    """
+    ceiling = min((1 + var.spectral_radius(coefs)) / 2, 1) if halfway else 1.0
+    scale = ceiling ** -np.arange(1.0, len(coefs) + 1)[:, None, None]
+
+    def allowed(share: float) -> bool:
+        return var.is_stable((coefs - share * bias) * scale)
+
+    if allowed(1):
+        return coefs - bias
+    if not allowed(0):
+        return coefs
+    share = 0.0
+    for halving in range(1, _HALVINGS + 1):
+        if allowed(share + 0.5**halving):
+            share += 0.5**halving
+    return coefs - share * bias
+
+
+def correct(
+    fit: ReducedFormEstimate, procedure: Procedure, bias: Bias, change: Array
+) -> ReducedFormEstimate:
+    """Correct an estimate whose factors are the rotation `change` of the basis."""
+    back, observed = np.linalg.inv(change), procedure.estimator.observed
+    halfway = procedure.scheme.avoids_unit_root
+    coefs = guarded(procedure.coefs(fit), change @ bias.coefs @ back, halfway)
+    params = fit.params.copy()
+    rows = coefs.transpose(0, 2, 1).reshape(-1, len(change))
+    params[len(params) - len(rows) :] = rows
+    loadings = fit.loadings - bias.loadings @ back
+    loadings[observed] = fit.loadings[observed]
+    shrink = change @ bias.shocks @ back
+    return dataclasses.replace(
+        fit,
+        params=params,
+        loadings=loadings,
+        # The means stay as they were, wherever an observed factor has its origin.
+        intercepts=fit.intercepts
+        + (fit.loadings - loadings) @ fit.factors.mean(axis=0),
+        resid=fit.resid @ shrink.T,
+        sigma=shrink @ fit.sigma @ shrink.T,
+        impact=shrink @ fit.impact,
+    )

@@ -1,0 +1,254 @@
+"""The bootstrap: estimate and identify the model again on each generated sample."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from sfvar._limits import check_cells
+from sfvar._typing import Array
+from sfvar.base.draws import DrawPlan, DrawSource
+from sfvar.base.parallel import child, run_batches
+from sfvar.numerics.em import runaway
+from sfvar.structural._procedure import Procedure
+from sfvar.structural.draws import _bias
+from sfvar.structural.draws.options import BootstrapOptions
+from sfvar.structural.draws.samples import ModelSamples, PanelBlocks
+from sfvar.structural.draws.source import Draws, Statistic
+from sfvar.structural.reduced.estimate import ExtractedFactors, FittedSample
+
+_BATCH = 50
+
+# EM's error in a draw need only be small beside the sampling error.
+_EM_TOLERANCE = 1e-3
+
+
+def _follow(found: ExtractedFactors, guide: Array) -> ExtractedFactors:
+    """Reorder and flip the latent factors so that they match those of `guide`."""
+    k = len(found.eigenvalues)
+    if k == 0:
+        return found
+    # Latent factors have mean zero. The best match is the same at any scale.
+    overlap = guide[:, :k].T @ found.values[:, :k]
+    order = linear_sum_assignment(-np.log(abs(overlap) + 1e-300))[1]
+    move = np.eye(guide.shape[1])
+    move[:k, :k] = move[:k, order] * np.copysign(1, overlap[range(k), order])
+    return found._replace(
+        values=found.values @ move, eigenvalues=found.eigenvalues[order]
+    )
+
+
+@dataclass(frozen=True)
+class _Worker:
+    """Everything that a batch of draws needs."""
+
+    procedure: Procedure
+    source: ModelSamples | PanelBlocks
+    fixed: Array
+    reestimate: bool
+    eigenvalues: Array
+    reference: Array
+    acceptance: float
+    extra: Statistic | None
+    bias: _bias.Bias | None = None
+
+    def _samples(
+        self, rng: np.random.Generator, size: int
+    ) -> Iterator[tuple[FittedSample, Array]]:
+        """Yield each sample that could be estimated, and its generating factors."""
+        estimator = self.procedure.estimator
+        for x, factors, z, rows in self.source.generate(rng, size):
+            try:
+                found = ExtractedFactors(factors, self.eigenvalues)
+                if self.reestimate:
+                    found = _follow(
+                        estimator.find_factors(x, rows, _EM_TOLERANCE), factors
+                    )
+                sample = estimator.estimate(x, self.fixed, found, rows)._replace(z=z)
+            except np.linalg.LinAlgError:
+                continue
+            # Where EM runs away, rounding decides whether it seems to converge.
+            if all(
+                done.converged and not runaway(sample.x[:, columns], done.values).any()
+                for columns, done in estimator.completions(found)
+            ):
+                yield sample, factors if rows is None else factors[rows.dates]
+
+    def _change(self, sample: FittedSample, factors: Array) -> Array:
+        k = self.procedure.estimator.k_factors * self.reestimate
+        return _bias.basis_change(sample.fit.factors, factors, k)
+
+    def parameters(
+        self, rng: np.random.Generator, size: int
+    ) -> tuple[int, list[Array]]:
+        """Count a batch of the bias-measuring draws, and sum their estimates."""
+        rows, lags = [], self.procedure.estimator.lags
+        with np.errstate(all="ignore"):
+            for sample, factors in self._samples(rng, size):
+                row = _bias.in_basis(sample, lags, self._change(sample, factors))
+                if all(np.isfinite(part).all() for part in row):
+                    rows.append(row)
+        return len(rows), [np.sum(part, axis=0) for part in zip(*rows, strict=True)]
+
+    def _identify(
+        self, sample: FittedSample, factors: Array, rng: np.random.Generator
+    ) -> Array:
+        scheme = self.procedure.scheme
+        if scheme.set_size is not None:
+            found = scheme.rotation_set(
+                self.procedure.form(sample), rng, self.acceptance
+            )[0]
+            # Repeats pad the set to a common size, and leave its range as it is.
+            return np.resize(found, (scheme.set_size, *found.shape[1:]))
+        rotation = self.procedure.rotation(sample)
+        if match := scheme.match:
+            # The estimate's own shocks, in this draw's coordinates.
+            impact = self._change(sample, factors) @ self.reference
+            spread = np.sqrt(sample.fit.sigma.diagonal())[:, None]
+            target = np.linalg.lstsq(sample.fit.impact / spread, impact / spread)[0]
+            overlap = (target / np.linalg.norm(target, axis=0)).T @ rotation
+            order = own = np.arange(len(overlap))
+            if match == "order":
+                order = linear_sum_assignment(-abs(overlap))[1]
+            rotation = rotation[:, order] * np.copysign(1, overlap[own, order])
+        return rotation
+
+    def draws(self, rng: np.random.Generator, size: int) -> list[Array]:
+        """Run a batch of draws; give the arrays of `Draws`, or nothing if all fail."""
+        rows = []
+        with np.errstate(all="ignore"):
+            for sample, factors in self._samples(rng, size):
+                try:
+                    if self.bias is not None:
+                        change = self._change(sample, factors)
+                        fit = _bias.correct(
+                            sample.fit, self.procedure, self.bias, change
+                        )
+                        sample = sample._replace(fit=fit)
+                    rotation = self._identify(sample, factors, rng)
+                    extra = self.extra(sample, rotation) if self.extra else np.empty(0)
+                except np.linalg.LinAlgError:
+                    continue
+                fit = sample.fit
+                coefs = self.procedure.coefs(fit)
+                row = fit.loadings, coefs, fit.impact, fit.sigma, rotation, extra
+                if all(np.isfinite(part).all() for part in row):
+                    rows.append(row)
+        return [np.array(part) for part in zip(*rows, strict=True)]
+
+
+class Bootstrap(DrawSource[Draws]):
+    """
+    The bootstrap of a structural model.
+
+    Parameters
+    ----------
+    plan, options
+        The checked arguments.
+    procedure, sample, fixed
+        The specification, the fitted data, and the trend and controls.
+    rotation : ndarray
+        The estimate's identified shocks.
+    acceptance : float
+        For a set, the share of rotations that the estimate accepted.
+    extra : callable, optional
+        Gives, from a draw's sample and rotation, an array to keep.
+    """
+
+    causes = (
+        "their model was singular, did not converge, had no solution to the "
+        "restrictions, or an instrument did not vary in them"
+    )
+    cure = "Use fewer factors, lags or restrictions."
+
+    def __init__(
+        self,
+        plan: DrawPlan,
+        options: BootstrapOptions,
+        procedure: Procedure,
+        sample: FittedSample,
+        fixed: Array,
+        rotation: Array,
+        acceptance: float = 1.0,
+        extra: Statistic | None = None,
+    ) -> None:
+        super().__init__(plan)
+        self.options, self.procedure, self.sample = options, procedure, sample
+        fit = sample.fit
+        self._worker = partial(
+            _Worker,
+            procedure,
+            fixed=fixed,
+            reestimate=options.reestimate_factors,
+            eigenvalues=fit.eigenvalues,
+            reference=fit.impact @ rotation,
+            acceptance=acceptance,
+            extra=extra,
+        )
+        each = (
+            fit.loadings.size
+            + fit.params.size
+            + (procedure.scheme.set_size or 1) * rotation.size
+        )
+        check_cells(2 * plan.reps * each, "The bootstrap's draws", "lower reps")
+
+    def _batches(
+        self, task: Callable[..., Any], total: int, stage: int, label: str
+    ) -> list[Any]:
+        _, seed, n_jobs, progress = self.plan
+        return run_batches(
+            task, total, _BATCH, child(seed, stage), n_jobs, progress, label
+        )
+
+    def _measure_bias(self, worker: _Worker) -> _bias.Bias:
+        total = max(self.plan.reps // 2, 2 * _BATCH)
+        batches = self._batches(worker.parameters, total, 0, "Bias")
+        count = sum(n for n, _ in batches)
+        self._count_failures(count, total, "bias-measuring")
+        sums = zip(*(parts for n, parts in batches if n), strict=True)
+        mean = _bias.CorrectedParameters(
+            *(np.sum(part, axis=0) / count for part in sums)
+        )
+        same = np.eye(len(mean.sigma))
+        bias = _bias.measure(
+            _bias.in_basis(self.sample, self.procedure.estimator.lags, same), mean
+        )
+        return (
+            bias
+            if self.procedure.scheme.corrects_variance
+            else bias._replace(shocks=same)
+        )
+
+    def _draw(self) -> Draws:
+        data, model = (self.procedure, self.sample, self.options), self.sample.fit
+        whole = self.options.resample == "panel"
+        worker = self._worker(
+            PanelBlocks(*data) if whole else ModelSamples(*data, model)
+        )
+        if self.options.bias_correction:
+            bias = self._measure_bias(worker)
+            model = _bias.correct(model, self.procedure, bias, np.eye(len(model.sigma)))
+            worker = self._worker(ModelSamples(*data, model, bias.noise), bias=bias)
+        batches = [
+            b for b in self._batches(worker.draws, self.plan.reps, 1, "Draws") if b
+        ]
+        done = sum(len(batch[0]) for batch in batches)
+        self.failed = self._count_failures(done, self.plan.reps, "bootstrap")
+        arrays = map(np.concatenate, zip(*batches, strict=True))
+        return Draws._make([*arrays, self.sample._replace(fit=model)])
+
+    def _traits(self) -> list[str]:
+        options, parts = self.options, []
+        if self.procedure.estimator.k_factors:
+            kept = "re-estimated" if options.reestimate_factors else "taken as known"
+            parts.append(f"factors {kept}")
+        if options.bias_correction:
+            parts.append("bias-corrected")
+        if options.resample != "series":
+            parts.append(f"resample={options.resample}")
+        return parts

@@ -1,0 +1,84 @@
+"""The bootstrap's options."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from sfvar._limits import check_choice, check_count
+from sfvar.data.frames import listing
+from sfvar.structural._procedure import Procedure
+from sfvar.structural.draws.innovations import DrawnInnovations, WildInnovations
+from sfvar.structural.draws.noise import (
+    BlockNoise,
+    Noise,
+    RowNoise,
+    SeriesNoise,
+    WildNoise,
+)
+
+INTERVALS = ("percentile", "hall", "percentile-t")
+
+
+class Resamplers(NamedTuple):
+    """A resampler of the innovations, whether it takes blocks, and one of the noise."""
+
+    noise: type[Noise]
+    innovations: type[DrawnInnovations] = DrawnInnovations
+    in_blocks: bool = False
+
+
+# What each value of `resample` names; "panel" draws the data and needs neither.
+RESAMPLERS = {
+    "series": Resamplers(SeriesNoise),
+    "rows": Resamplers(RowNoise),
+    "wild": Resamplers(WildNoise),
+    "blocks": Resamplers(BlockNoise),
+}
+# A plain VAR has no noise, so there these apply to the innovations.
+PLAIN_RESAMPLERS = RESAMPLERS | {
+    "wild": Resamplers(WildNoise, WildInnovations),
+    "blocks": Resamplers(BlockNoise, in_blocks=True),
+}
+
+
+class BootstrapOptions(NamedTuple):
+    """The checked keywords of the bootstrap."""
+
+    reestimate_factors: bool
+    bias_correction: bool
+    interval: str
+    resample: str
+    block_length: int | None
+
+
+def parse_options(procedure: Procedure, given: Mapping[str, Any]) -> BootstrapOptions:
+    """Check the bootstrap's keywords, before any work is done."""
+    if unknown := [key for key in given if key not in BootstrapOptions._fields]:
+        raise TypeError(
+            f"Unknown arguments: {listing(unknown)}. The bootstrap takes "
+            f"{listing(BootstrapOptions._fields)}."
+        )
+    resample = check_choice(
+        given.get("resample") or "series", "resample", (*RESAMPLERS, "panel")
+    )
+    if (length := given.get("block_length")) is not None:
+        length = check_count(
+            length, "block_length", 1, max(len(procedure.dates) // 3, 1)
+        )
+    options = BootstrapOptions(
+        bool(given.get("reestimate_factors", True)),
+        bool(given.get("bias_correction", resample != "panel")),
+        check_choice(given.get("interval", "percentile"), "interval", INTERVALS),
+        resample,
+        length,
+    )
+    procedure.scheme.check_resampling(resample)
+    if resample == "panel" and options.bias_correction:
+        raise ValueError(
+            "resample='panel' draws from the data, not from a model that could be "
+            "corrected. Leave bias_correction out."
+        )
+    if options.interval == "percentile-t":
+        procedure.require_delta("interval='percentile-t'")
+    return options

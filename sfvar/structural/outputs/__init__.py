@@ -1,0 +1,1 @@
+"""What a fit gives: responses, variance shares, history and forecasts."""

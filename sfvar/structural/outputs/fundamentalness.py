@@ -1,0 +1,133 @@
+"""Whether a few series reveal all the shocks."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sfvar._typing import Array, Columns
+from sfvar.base.display import plotting as style
+from sfvar.base.draws import DrawPlan
+from sfvar.base.hypothesis import HypothesisTest
+from sfvar.base.records import record
+from sfvar.identification._factor_cholesky import FactorCholesky
+from sfvar.numerics.statistics import determinant_roots
+from sfvar.structural._fitted import FittedModel
+from sfvar.structural._procedure import Procedure
+from sfvar.structural.draws.bootstrap import Bootstrap
+from sfvar.structural.draws.options import parse_options
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@record("structural.fundamentalness")
+class FundamentalnessTest(HypothesisTest):
+    """
+    Whether a few series' common components reveal all the shocks.
+
+    `statistic` is the smallest modulus among the roots. `pvalue` is the larger of
+    the percentile and the basic bootstrap p-value of its being one or more.
+
+    Attributes
+    ----------
+    roots : ndarray of complex
+        The roots of the determinant of the series' responses, nearest zero first.
+    draws : ndarray
+        The smallest modulus in each bootstrap draw.
+    """
+
+    roots: Array = None  # type: ignore[assignment]
+    draws: Array = None  # type: ignore[assignment]
+
+    def plot(self) -> Figure:
+        """Plot the bootstrap distribution of the smallest modulus."""
+        if len(self.roots) == 0:
+            raise ValueError("There are no roots to plot: the series are fundamental.")
+        if len(self.draws) == 0:
+            raise ValueError("There are no draws to plot. Test again with reps=999.")
+        figure, (ax,) = style.small_multiples(1)
+        top = max(2.0, 1.5 * self.statistic)
+        bins = np.linspace(0, top, 41)
+        ax.hist(np.minimum(self.draws, top), bins, color=style.COLORS[0], alpha=0.6)
+        ax.axvline(1, color="black", linewidth=0.8)
+        ax.axvline(self.statistic, color=style.COLORS[1], linestyle="--")
+        ax.yaxis.get_major_locator().set_params(integer=True)
+        ax.set_xlabel("Modulus", fontsize=8)
+        ax.set_ylabel("Draws", fontsize=8)
+        note = (
+            "Dashed: the estimate. Below one, the series are not fundamental. The last "
+            "bar holds all larger values."
+        )
+        return style.finish(figure, "Bootstrap distribution of the smallest root", note)
+
+
+def judge_fundamentalness(
+    fitted: FittedModel,
+    series: Columns,
+    plan: DrawPlan | None,
+    bootstrap: Mapping[str, Any],
+) -> FundamentalnessTest:
+    """Find the roots for `series` and, given a `plan`, their bootstrap p-value."""
+    rows, fit = fitted.panel.find(series, "series"), fitted.estimate
+    if len(rows) != fit.impact.shape[1]:
+        raise ValueError(
+            "series must name as many series as there are shocks, "
+            f"{fit.impact.shape[1]}, not {len(rows)}."
+        )
+    # The roots do not depend on how the shocks are identified.
+    procedure = Procedure(
+        fitted.panel, fitted.fit.design, fitted.fit.covariance, FactorCholesky()
+    )
+    options = parse_options(procedure, bootstrap)
+    spread = np.sqrt(fit.sigma.diagonal())
+
+    def roots(loadings: Array, coefs: Array, impact: Array) -> Array:
+        coefs = coefs * spread / spread[:, None]
+        return determinant_roots(
+            loadings[rows] * spread, coefs, impact / spread[:, None]
+        )
+
+    def modulus(*model: Array) -> float:
+        return float(abs(roots(*model)).min(initial=np.inf))
+
+    try:
+        found = roots(fit.loadings, fitted.coefs, fit.impact)
+    except np.linalg.LinAlgError as error:
+        raise ValueError(f"There is no test, as {error}; name others.") from None
+    statistic = float(abs(found).min(initial=np.inf))
+    pvalue, smallest = 1.0, np.full(1, np.inf)
+    note = "With as many shocks as factors there are no roots."
+    if len(found) and plan is None:
+        pvalue, smallest, note = np.nan, np.empty(0), "No draws were made."
+    elif len(found) and plan is not None:
+        sample = fitted.sample._replace(z=None)
+        run = Bootstrap(
+            plan, options, procedure, sample, fitted.fixed, np.eye(len(rows))
+        )
+        each, model = zip(*run.draws[:3], strict=True), run.draws.model.fit
+        smallest = np.array([modulus(*draw) for draw in each])
+        # The least of many noisy roots is biased downwards, and so are its draws:
+        # few may reach one though the estimate does. So to reject, they must also
+        # rarely fall as far short of their own truth as the estimate does of one.
+        truth = modulus(model.loadings, procedure.coefs(model), model.impact)
+        above = (smallest >= 1).mean()
+        pvalue = float(max(above, (smallest <= truth * statistic).mean()))
+        note = (
+            "The statistic is the smallest modulus of a root. It is one or more in "
+            f"{above:.1%} of the draws. Bootstrap: {run.notes()[0]}"
+        )
+    named = ", ".join(fitted.panel.names[i] for i in rows)
+    return FundamentalnessTest(
+        "Test of fundamentalness",
+        f"the shocks are fundamental for {named}: no root lies inside the unit circle.",
+        statistic,
+        pvalue,
+        None,
+        "bootstrap",
+        notes=(note, *fitted.model_caveats()),
+        roots=found,
+        draws=smallest,
+    )

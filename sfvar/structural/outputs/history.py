@@ -1,0 +1,179 @@
+"""The historical decomposition."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from sfvar._limits import check_cells, check_count
+from sfvar._typing import Array, Columns
+from sfvar.base.display import plotting as style
+from sfvar.base.display.labels import Labels
+from sfvar.base.display.tables import Report, Summary
+from sfvar.data.calendar import format_date
+from sfvar.numerics import var
+from sfvar.structural._fitted import FittedModel
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+UNIDENTIFIED = "unidentified"
+
+IDIOSYNCRATIC = "idiosyncratic"
+
+BASELINE = "initial conditions"
+
+_GREYS = {UNIDENTIFIED: "0.6", IDIOSYNCRATIC: "0.85"}
+
+
+def component_colors(names: Sequence[str]) -> list[Any]:
+    """Colour the shocks, and make the pooled components grey."""
+    from matplotlib import colormaps
+
+    few = sum(name not in _GREYS for name in names) <= 6
+    palette = style.COLORS if few else [colormaps["tab20"](j) for j in range(20)]
+    return [_GREYS.get(name, palette[j % len(palette)]) for j, name in enumerate(names)]
+
+
+class HistoricalDecomposition:
+    """
+    Each series at each date, split into what the shocks up to then contributed.
+
+    Returned by ``historical_decomposition``. ``hd["INDPRO"]`` gives one series'
+    split as a dated frame.
+
+    Attributes
+    ----------
+    contributions : ndarray, shape (dates, series, components)
+        They add up to the data over the last axis. A missing cell's idiosyncratic
+        part is NaN.
+    components : list of str
+        The identified shocks; ``"unidentified"`` for the rest of the innovations,
+        if any; ``"initial conditions"``, the path with no shocks, which includes
+        the mean, trend and controls; and ``"idiosyncratic"``.
+    names : list of str
+        The series.
+    index : Index
+        The dates.
+    """
+
+    def __init__(
+        self,
+        contributions: Array,
+        components: list[str],
+        index: pd.Index,
+        labels: Labels,
+        notes: Sequence[str],
+    ) -> None:
+        self.contributions, self.components = contributions.copy(), list(components)
+        self.names, self.index = list(labels.names), index
+        self._values, self._labels, self._notes = contributions, labels, list(notes)
+
+    def __getitem__(self, series: Columns) -> pd.DataFrame:
+        values = self._values[:, self._labels.find_row(series, "series")]
+        return pd.DataFrame(values, self.index, self.components, copy=True)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row per component, series and date."""
+        index = pd.MultiIndex.from_product(
+            [self.components, self.names, self.index],
+            names=["component", "series", "date"],
+        )
+        values = {"contribution": self._values.T.flatten()}
+        return pd.DataFrame(values, index=index).reset_index()
+
+    def summary(self, series: Columns | None = None, last: int = 6) -> Summary:
+        """Tabulate the `last` dates of some series; by default, of a selection."""
+        rows, note = self._labels.choose_series(series, "series", 4)
+        tables = []
+        for i in rows:
+            table = self[self.names[i]].tail(check_count(last, "last", 1))
+            table.insert(
+                0, "data", table.sum(axis=1, skipna=False), allow_duplicates=True
+            )
+            tables.append((self.names[i], table.set_axis(table.index.map(format_date))))
+        return Summary(
+            Report(
+                "Historical decomposition",
+                [],
+                tables,
+                self._notes + [note] * bool(note),
+            )
+        )
+
+    def plot(
+        self,
+        series: Columns | None = None,
+        *,
+        start: Any = None,
+        end: Any = None,
+        figsize: tuple[float, float] | None = None,
+    ) -> Figure:
+        """
+        Stack the contributions under the data, both less the initial conditions.
+
+        Parameters
+        ----------
+        series : name or list of names, optional
+            By default at most four are shown.
+        start, end : date, optional
+            The first and last date to show.
+        figsize : (float, float), optional
+            In inches.
+        """
+        rows, note = self._labels.choose_series(series, "series", 4)
+        if len(self.index[self.index.slice_indexer(start, end)]) == 0:
+            raise ValueError(f"No date lies between start={start!r} and end={end!r}.")
+        figure, axes = style.small_multiples(len(rows), 1, figsize, (9.0, 2.0))
+        legend = {}
+        for ax, i in zip(axes, rows, strict=True):
+            parts = self[self.names[i]].loc[start:end].drop(columns=BASELINE)
+            time, values = style.time_axis(parts.index), parts.fillna(0).to_numpy().T
+            colors = component_colors(list(parts))
+            for side in (np.maximum(values, 0), np.minimum(values, 0)):
+                areas = ax.stackplot(time, side, colors=colors, lw=0, step="mid")
+            legend = dict(zip(parts, areas, strict=True))
+            total = parts.sum(axis=1, skipna=False)
+            (legend["data"],) = ax.plot(time, total, color="black", lw=0.7)
+            style.zero_line(ax)
+            style.name_panel(ax, self._labels.title(i), self._labels.unit(i))
+            style.tidy_dates(ax, parts.index)
+        note = " ".join(
+            ["Deviations from the path with no shocks.", *self._notes, note]
+        )
+        return style.finish(figure, "Historical decomposition", note, legend)
+
+    def __repr__(self) -> str:
+        return self.summary().as_text()
+
+
+def decompose_history(fitted: FittedModel) -> HistoricalDecomposition:
+    """Split each series at each date into the contributions of the shocks."""
+    fitted.require_data("historical_decomposition()")
+    fit, rotation, lags = fitted.estimate, fitted.fit.rotation, fitted.fit.design.lags
+    components = [*fitted.fit.shock_names, UNIDENTIFIED, BASELINE, IDIOSYNCRATIC]
+    check_cells(
+        2 * fitted.sample.x.size * len(components),
+        "The decomposition",
+        "use fewer series",
+    )
+    shocks, impacts = fit.innovations @ rotation, fit.impact @ rotation
+    forcing = [*np.einsum("ts,rs->str", shocks, impacts)]
+    if len(forcing) < len(impacts):
+        forcing.append(fit.resid - shocks @ impacts.T)
+    else:
+        components.remove(UNIDENTIFIED)
+    forcing.append(fitted.fixed[lags:] @ fit.params[: fitted.fixed.shape[1]])
+    starts = np.zeros((len(forcing), lags, len(impacts)))
+    starts[-1] = fit.factors[:lags]
+    parts = (
+        var.simulate(fitted.coefs, starts, np.array(forcing))[:, lags:] @ fit.loadings.T
+    )
+    parts[-1] += fit.intercepts
+    every = np.stack([*parts, fitted.sample.idiosyncratic[lags:]], axis=-1)
+    return HistoricalDecomposition(
+        every, components, fitted.procedure.dates, fitted.labels(), fitted.caveats()
+    )

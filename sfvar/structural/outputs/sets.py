@@ -1,0 +1,137 @@
+"""Responses of a set of models, as under sign restrictions."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sfvar._typing import Array
+from sfvar.base.bands import Bands, NoBands, once
+from sfvar.base.display.labels import Labels
+from sfvar.base.draws import DrawPlan
+from sfvar.base.responses import ImpulseResponses
+from sfvar.structural._fitted import FittedModel
+from sfvar.structural._scale import ResponseScale
+from sfvar.structural.bands.sets import ModelSet, SetBands, draw_escapes
+from sfvar.structural.draws.options import BootstrapOptions
+
+
+class SetResponses(ImpulseResponses):
+    """
+    Responses under sign restrictions.
+
+    `irfs` are those of the accepted model nearest the median. `identified_set`
+    is what the restrictions leave open at the estimated reduced form, and would not
+    vanish with more data. `conf_int` adds sampling uncertainty: it covers that
+    whole set. `stderr` is the sampling error of the set's midpoint.
+
+    Attributes
+    ----------
+    acceptance_rate : float
+        The share of the rotations tried that met every restriction, with either
+        sign of each shock.
+    """
+
+    def __init__(
+        self,
+        bands: Bands,
+        labels: Labels,
+        notes: Sequence[str],
+        sizing: ResponseScale,
+        models: ModelSet,
+        acceptance_rate: float,
+    ) -> None:
+        super().__init__(bands, labels, notes)
+        self._sizing, self._models, self.acceptance_rate = (
+            sizing,
+            models,
+            acceptance_rate,
+        )
+
+    @once
+    def _ends(self, cumulative: bool) -> Array:
+        return self._models.ends(self._sizing, cumulative)
+
+    def identified_set(self, cumulative: bool = False) -> tuple[Array, Array]:
+        """
+        Return the lowest and highest responses among the accepted models.
+
+        They approach the set's true ends from inside as ``draws`` grows. With
+        ``normalize=``, an end is infinite if the response does not vanish where the
+        normalising series' impact does.
+        """
+        lower, upper = self._ends(bool(cumulative)).copy()
+        return lower, upper
+
+    def median(self, cumulative: bool = False) -> Array:
+        """Return the pointwise median, which is no single model's response."""
+        (values,) = self._models.reduce(self._sizing, bool(cumulative), np.median)
+        return self._sizing.pinned(values)
+
+    def _columns(self, cumulative: bool) -> dict[str, Array]:
+        lower, upper = self.identified_set(cumulative)
+        return {**super()._columns(cumulative), "set_lower": lower, "set_upper": upper}
+
+    def _decorate(
+        self, ax: Any, series: int, shock: int, cumulative: bool, color: str
+    ) -> str:
+        for end in self.identified_set(cumulative):
+            ax.plot(end[:, series, shock], color=color, linewidth=1, linestyle=":")
+        return "Dotted: the identified set, around the model nearest the median."
+
+
+def _escapes(
+    fitted: FittedModel, sizing: ResponseScale, accepted: Array, tries: int
+) -> Array:
+    """Find where a normalised set is unbounded; refuse one that changes sign."""
+    form, targets = fitted.form, sizing.targets
+    escapes, crossing = fitted.fit.scheme.unbounded_directions(
+        form, accepted, targets, tries
+    )
+    effects = np.einsum("sq,mqs->ms", form.loadings[targets] @ form.impact, accepted)
+    crossing |= (targets >= 0) & (effects.min(axis=0) * effects.max(axis=0) < 0)
+    if crossing.any():
+        j = int(crossing.argmax())
+        raise ValueError(
+            f"normalize cannot size shock {fitted.fit.shock_names[j]!r} by "
+            f"{form.names[targets[j]]!r}: the restrictions let that impact "
+            "have either sign, and dividing by it would reverse them. Restrict "
+            "its sign on impact, or name another series."
+        )
+    return escapes
+
+
+def set_responses(
+    fitted: FittedModel,
+    sizing: ResponseScale,
+    point: Array,
+    labels: Labels,
+    notes: list[str],
+    plan: DrawPlan,
+    options: BootstrapOptions,
+) -> SetResponses:
+    """Add the identified set, and bands for it, to the central model's responses."""
+    fit, estimate = fitted.fit, fitted.estimate
+    assert fit.accepted is not None
+    if options.interval != "percentile":
+        raise ValueError("Sign restrictions take interval='percentile' only.")
+    escapes, extra = np.empty(0), None
+    if (sizing.targets >= 0).any():
+        tries = int(len(fit.accepted) / fit.acceptance)
+        escapes = _escapes(fitted, sizing, fit.accepted, 10 * tries)
+        extra = partial(draw_escapes, fitted.procedure, sizing, tries)
+    if (abs(escapes) > 0).any():
+        notes.append(
+            "That impact can be as small as zero, so some sets are unbounded; "
+            "those for shocks of one standard deviation are not."
+        )
+    models = ModelSet(
+        estimate.loadings, fitted.coefs, estimate.impact, fit.accepted, escapes
+    )
+    bands: Bands = NoBands(point)
+    if fitted.has_data:
+        bands = SetBands(point, models, sizing, fitted.bootstrap(plan, options, extra))
+    return SetResponses(bands, labels, notes, sizing, models, fit.acceptance)

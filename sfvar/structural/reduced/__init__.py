@@ -1,0 +1,1 @@
+"""The reduced form: factors, their VAR and the space of the shocks."""

@@ -1,0 +1,92 @@
+"""What a reduced-form estimator takes and gives."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sfvar._typing import Array
+from sfvar.base.records import data_field, record
+from sfvar.numerics.em import Completed
+from sfvar.numerics.var import Regressors
+
+
+class UsedRows(NamedTuple):
+    """
+    The rows that an estimate uses, if not all of them.
+
+    Attributes
+    ----------
+    dates : ndarray of int
+        The rows for means, components and loadings; repeats are allowed.
+    equations : ndarray of int
+        The entries of `dates` that enter the VAR, each with its own lags.
+    """
+
+    dates: Array
+    equations: Array
+
+
+class ExtractedFactors(NamedTuple):
+    """Factors, the latent ones' eigenvalues, and what EM made of their series."""
+
+    values: Array
+    eigenvalues: Array
+    completed: Completed | None = None
+    slow_completed: Completed | None = None
+
+
+@record("structural.estimate")
+class ReducedFormEstimate:
+    """
+    An estimated reduced form, on the rows that were used.
+
+    Attributes
+    ----------
+    factors : ndarray, shape (T, r)
+        Latent factors, then observed ones.
+    eigenvalues : ndarray
+        Of the latent factors' components.
+    loadings, intercepts : ndarray, shapes (N, r) and (N,)
+        In the units of the series.
+    params : ndarray, shape (regressors, r)
+        Trend, controls, then lags.
+    resid : ndarray, shape (T - p, r)
+        The VAR's residuals ε.
+    sigma : ndarray, shape (r, r)
+        Their covariance, over the residual degrees of freedom.
+    innovations, impact : ndarray, shapes (T - p, q) and (r, q)
+        η, whose covariance by that same convention is I, and G, with ε ≈ Gη.
+    """
+
+    factors: Array = data_field()
+    eigenvalues: Array
+    loadings: Array
+    intercepts: Array
+    params: Array
+    resid: Array = data_field()
+    sigma: Array
+    innovations: Array = data_field()
+    impact: Array
+
+
+class FittedSample(NamedTuple):
+    """A panel, its reduced form, and its instruments on the VAR's dates, if any."""
+
+    x: Array
+    fit: ReducedFormEstimate
+    regressors: Regressors
+    z: Array | None = None
+
+    @property
+    def idiosyncratic(self) -> Array:
+        """The panel's residuals; those of observed factors are exactly zero."""
+        return self.x - self.fit.intercepts - self.fit.factors @ self.fit.loadings.T
+
+    @property
+    def noise_variance(self) -> Array:
+        """Each series' idiosyncratic variance."""
+        idio = self.idiosyncratic
+        variance = np.einsum("ti,ti->i", idio, idio) / len(idio)
+        return np.nanmean(idio * idio, axis=0) if np.isnan(variance).any() else variance
