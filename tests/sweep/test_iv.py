@@ -1,7 +1,6 @@
 """FactorIVRegression, over every pair of its options."""
 
 import numpy as np
-import pytest
 from numpy.testing import assert_allclose
 
 import sfvar
@@ -105,7 +104,8 @@ class TestFactorIVRegression(Checks):
 
         ends = found["set"].ravel()
         for end in ends[np.isfinite(ends)]:
-            assert pvalue(end) == pytest.approx(0.1, abs=1e-4)
+            # It may jump across the level, where a nuisance estimate does.
+            assert (pvalue(end - 1e-5) > 0.1) != (pvalue(end + 1e-5) > 0.1)
         for value in res.params["x1"] + res.bse["x1"] * np.array([-4, -1, 0, 1, 4]):
             inside = any(low <= value <= high for low, high in found["set"])
             assert inside == (pvalue(value) > 0.1)

@@ -110,9 +110,11 @@ class TestLatentFactorVAR(Checks):
             "tvalues": res.tvalues.filter(regex=r"^L\d").sort_index(),
             "forecast": disguise.undo(forecast.predicted_mean, located=True),
             "forecast errors": disguise.undo(forecast.se_mean),
-            "connectedness": res.connectedness(STEPS).table.sort_index(),
             "rank": outcome(res.model.test_rank(case.maxlags, 1, trend=case.trend)),
         }
+        # In closed form the covariances may be indefinite, and then have no shares.
+        if all((np.linalg.eigvalsh(s) > 0).all() for s in (res.sigma_u, res.sigma_v)):
+            found["connectedness"] = res.connectedness(STEPS).table.sort_index()
         if case.method == "iv":
             found["overid"] = outcome(res.test_overid())
         return found
@@ -129,7 +131,8 @@ class TestLatentFactorVAR(Checks):
 
     def test_the_parts_add_up(self, case, seed):
         res, found = self.run(case, seed)
-        assert_allclose(found["connectedness"].sum(axis=1), 1)
+        if "connectedness" in found:
+            assert_allclose(found["connectedness"].sum(axis=1), 1)
         assert_allclose(found["irf"][1, :, :4], case.scale * res.coefs[0], atol=1e-12)
         data = simulate(case, seed).loc[res.resid.index]
         assert_allclose(res.fittedvalues + res.resid, data)
