@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from numbers import Integral, Real
-from typing import Any
 
 MAX_FILE_BYTES = 512 * 2**20
 MAX_FORMULA_LENGTH = 200_000
@@ -16,7 +15,7 @@ MAX_INSTRUMENT_SEARCH = 12
 MAX_CELLS = 500_000_000
 
 
-def check_count(value: Any, name: str, low: int = 0, high: int | None = None) -> int:
+def check_count(value: object, name: str, low: int = 0, high: int | None = None) -> int:
     """Return `value` as an int, or say why argument `name` cannot take it."""
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise TypeError(f"{name} must be an integer, not {value!r}.")
@@ -28,7 +27,7 @@ def check_count(value: Any, name: str, low: int = 0, high: int | None = None) ->
     return count
 
 
-def check_level(value: Any, name: str = "alpha") -> float:
+def check_level(value: object, name: str = "alpha") -> float:
     """Return a significance level as a float strictly between 0 and 1."""
     if not isinstance(value, Real) or not 0 < float(value) < 1:
         raise ValueError(
@@ -38,7 +37,7 @@ def check_level(value: Any, name: str = "alpha") -> float:
     return float(value)
 
 
-def check_choice(value: Any, name: str, choices: tuple[str, ...]) -> str:
+def check_choice(value: object, name: str, choices: tuple[str, ...]) -> str:
     """Return the entry of `choices` that `value` spells, in any letter case."""
     for choice in choices:
         if isinstance(value, str) and value.lower() == choice.lower():

@@ -68,7 +68,8 @@ def test_every_argument_and_result_is_described(name):
     faults += [f"{key} only points" for key in found if POINTER.fullmatch(found[key])]
     if not any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values()):
         faults += [f"{key} is no argument" for key in found if key not in arguments]
-    returns = signature.return_annotation not in ("None", "NoReturn", None)
+    refuses = sections(item).get("Raises", "").strip().endswith("Always.")
+    returns = signature.return_annotation not in ("None", "NoReturn") and not refuses
     if returns and name not in BUILT and not sections(item).get("Returns", "").strip():
         faults.append("no Returns")
     assert not faults, "; ".join(faults)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, SpecificationWarning
@@ -67,7 +66,7 @@ def judge_factors(
 
 
 def choose_k_factors(
-    values: Array, k_factors: Any, standardize: bool = True, low: int = 1
+    values: Array, k_factors: int | str, standardize: bool = True, low: int = 1
 ) -> tuple[int, str | None]:
     """
     Check a number of factors, or find it by a criterion.
@@ -117,7 +116,7 @@ def choose_k_factors(
     return choice, name
 
 
-def check_k_shocks(k_shocks: Any) -> int | str | None:
+def check_k_shocks(k_shocks: int | str | None) -> int | str | None:
     """Check that `k_shocks` is None, a positive integer or a criterion's name."""
     if isinstance(k_shocks, str):
         spelt = k_shocks.lower().replace("_", "-").replace("š", "s")

@@ -50,7 +50,19 @@ class Forecast:
         self._alpha, self._lognormal = check_level(alpha), lognormal
 
     def conf_int(self, alpha: float | None = None) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """Return the lower and upper ends, by default at the forecast's own level."""
+        """
+        Return the forecast intervals.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            One minus the level of the intervals; by default the forecast's own.
+
+        Returns
+        -------
+        lower, upper : DataFrame
+            Their ends, labelled like `predicted_mean`.
+        """
         z = -special.ndtri(check_level(self._alpha if alpha is None else alpha) / 2)
         mean, ends = self._mean, []
         for step in (-z * self._stderr, z * self._stderr):
@@ -62,7 +74,20 @@ class Forecast:
         return ends[0], ends[1]
 
     def to_frame(self, alpha: float | None = None) -> pd.DataFrame:
-        """Return ``forecast``, ``stderr``, ``lower``, ``upper`` by series and date."""
+        """
+        Return a row per series and date.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            One minus the level of the intervals; by default the forecast's own.
+
+        Returns
+        -------
+        DataFrame
+            With the columns ``series``, ``date``, ``forecast``, ``stderr``, ``lower``
+            and ``upper``.
+        """
         mean = self._mean
         index = pd.MultiIndex.from_product(
             [mean.columns, mean.index], names=["series", "date"]
@@ -78,7 +103,23 @@ class Forecast:
         steps: Sequence[int] | None = None,
         alpha: float | None = None,
     ) -> Summary:
-        """Tabulate some series at some `steps` ahead; by default, a selection."""
+        """
+        Tabulate the forecasts and their intervals.
+
+        Parameters
+        ----------
+        series : name or list of names, optional
+            The series to show; by default a selection.
+        steps : list of int, optional
+            How far ahead, from 1; by default five of them.
+        alpha : float, optional
+            One minus the level of the intervals; by default the forecast's own.
+
+        Returns
+        -------
+        Summary
+            Print it, or call its ``as_latex``, ``as_html`` or ``as_csv``.
+        """
         rows, note = self._labels.choose_series(series, "series", 8)
         total = len(self._mean)
         steps = choose_horizons(steps, 1, total)
@@ -115,6 +156,10 @@ class Forecast:
             Past dates to show; by default three times as many as are forecast.
         figsize : (float, float), optional
             In inches.
+
+        Returns
+        -------
+        Figure
         """
         rows, note = self._labels.choose_series(series, "series")
         levels = np.ravel(self._alpha if signif is None else signif).tolist()

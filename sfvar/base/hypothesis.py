@@ -40,7 +40,7 @@ class HypothesisTest(Reportable):
     null: str
     statistic: float
     pvalue: float
-    df: Any
+    df: int | tuple[int, int] | None
     distribution: str
     reason: str | None = None
     notes: tuple[str, ...] = ()

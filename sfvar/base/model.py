@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NoReturn, Self
 
 import numpy as np
 import pandas as pd
@@ -68,7 +68,19 @@ class BaseModel(Model):
         return self._inputs.formula
 
     def predict(self, *args: Any, **kwargs: Any) -> Any:
-        """Refuse: predictions belong to the results."""
+        """
+        Refuse: predictions belong to the results.
+
+        Parameters
+        ----------
+        *args, **kwargs
+            Not used.
+
+        Raises
+        ------
+        NotImplementedError
+            Always.
+        """
         raise Unavailable(
             "Call fit(), and then predict() or forecast() of its results."
         )
@@ -84,8 +96,20 @@ class BaseModel(Model):
 class DatedModel(BaseModel, TimeSeriesModel):
     """A model of time series, which statsmodels takes for a likelihood model."""
 
-    def loglike(self, *args: Any, **kwargs: Any) -> Any:
-        """Refuse: the model has no likelihood as a function of `params`."""
+    def loglike(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """
+        Refuse: the model has no likelihood as a function of `params`.
+
+        Parameters
+        ----------
+        *args, **kwargs
+            Not used.
+
+        Raises
+        ------
+        NotImplementedError
+            Always.
+        """
         raise Unavailable(
             f"{type(self).__name__} offers no likelihood as a function of params, nor "
             "its derivatives. For standard errors, see cov_params() of the results."

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sfvar._limits import check_choice
-from sfvar._typing import Array, Columns
+from sfvar._typing import Array, BySeries, Columns, Table
 from sfvar._warnings import DataWarning, warn
 from sfvar.base.display.labels import find_series
 from sfvar.base.model import DatedModel
@@ -92,14 +92,14 @@ class Panel:
 
 
 def build_panel(
-    endog: Any,
+    endog: Table,
     *,
     standardize: bool = True,
     missing: str = "raise",
     factor_series: Columns | None = None,
-    exog: Any = None,
-    tcodes: Any = None,
-    labels: Any = None,
+    exog: Table | None = None,
+    tcodes: BySeries | None = None,
+    labels: BySeries | None = None,
     cure: str = "Shorten the sample, or pass missing='em' or missing='drop-series'.",
 ) -> Panel:
     """Check a panel and its options; it has no `spec` yet."""
@@ -159,14 +159,14 @@ def build_panel(
 
 
 def read_dated(
-    data: Any, index: pd.Index, endog: Any, what: str, prefix: str
+    data: Table, index: pd.Index, endog: Table, what: str, prefix: str
 ) -> pd.DataFrame:
     """Put further columns on the panel's rows, by date if both have labels."""
     labelled = is_labelled(data) and is_labelled(endog)
     return align(as_frame(data, what, prefix), index, what, labelled)
 
 
-def _titles(labels: Any, names: tuple[str, ...]) -> tuple[str, ...]:
+def _titles(labels: BySeries | None, names: tuple[str, ...]) -> tuple[str, ...]:
     if labels is None:
         return names
     if not isinstance(labels, Mapping | pd.Series):
@@ -240,7 +240,7 @@ class PanelModel(DatedModel):
         data: pd.DataFrame,
         subset: Any = None,
         *,
-        eval_env: Any = 0,
+        eval_env: int | Mapping[str, Any] = 0,
         **kwargs: Any,
     ) -> Self:
         """
@@ -261,6 +261,11 @@ class PanelModel(DatedModel):
             The stack depth or namespace in which to look up other names.
         **kwargs
             The constructor's other arguments. ``exog`` may name columns of `data`.
+
+        Returns
+        -------
+        Model
+            Of this class, not yet fitted.
         """
         parts, exog = split_formula(formula), kwargs.get("exog")
         named = isinstance(exog, str | list | tuple) and all(

@@ -16,6 +16,7 @@ from sfvar.base.response_values import ResponseValues
 from sfvar.data.frames import listing, position
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _ODD_SETS = {
@@ -185,7 +186,7 @@ def _series(
 
 
 def _shocks(
-    irfs: Mapping[str, ResponseValues], impulse: Any
+    irfs: Mapping[str, ResponseValues], impulse: Columns | Mapping[str, Columns] | None
 ) -> tuple[list[list[int]], str]:
     """Find each model's shocks, in the order of the plot's columns."""
     if isinstance(impulse, Mapping) and (odd := [k for k in impulse if k not in irfs]):
@@ -205,7 +206,7 @@ def _shocks(
     return chosen, note if len(irfs) == 1 else ""
 
 
-def _shade(ax: Any, sets: list[tuple[Array, str]]) -> set[str]:
+def _shade(ax: Axes, sets: list[tuple[Array, str]]) -> set[str]:
     """Shade sets of shape (horizons, pieces, 2); return the odd shapes met."""
     plain = []
     for pieces, color in sets:

@@ -34,7 +34,18 @@ class ResponseValues:
         return self._bands.pieces(alpha, bool(cumulative))
 
     def stderr(self, cumulative: bool = False) -> Array:
-        """Return standard errors of `irfs`, or of `cum_effects` if `cumulative`."""
+        """
+        Return the responses' standard errors.
+
+        Parameters
+        ----------
+        cumulative : bool
+            Take the responses summed over horizons, `cum_effects`.
+
+        Returns
+        -------
+        ndarray, shape (periods + 1, series, shocks)
+        """
         return self._bands.stderr(bool(cumulative)).copy()
 
     def conf_int(
@@ -51,6 +62,11 @@ class ResponseValues:
             Bands for `cum_effects`.
         simultaneous : bool
             Sup-t bands, which cover one series' whole path after one shock.
+
+        Returns
+        -------
+        lower, upper : ndarray, shape (periods + 1, series, shocks)
+            The ends of the bands.
 
         Notes
         -----
@@ -69,7 +85,27 @@ class ResponseValues:
         alpha: float = 0.05,
         cumulative: bool = False,
     ) -> ConfidenceSet:
-        """Return the confidence set of one series' response at one horizon."""
+        """
+        Return the confidence set of one series' response at one horizon.
+
+        Parameters
+        ----------
+        response : name or position
+            The series.
+        horizon : int
+            From 0, which is impact, to `periods`.
+        impulse : name or position
+            The shock; by default the first.
+        alpha : float
+            One minus the confidence level.
+        cumulative : bool
+            Take the responses summed over horizons, `cum_effects`.
+
+        Returns
+        -------
+        ConfidenceSet
+            One interval, unless the bands are Anderson-Rubin sets.
+        """
         at = (
             check_count(horizon, "horizon", 0, self.periods),
             self._labels.find_row(response, "response"),
@@ -89,11 +125,23 @@ class ResponseValues:
         self, alpha: float = 0.05, cumulative: bool = False, simultaneous: bool = False
     ) -> pd.DataFrame:
         """
-        Return a row per shock, series and horizon; arguments as in `conf_int`.
+        Return a row per shock, series and horizon.
 
-        The columns are ``impulse``, ``response``, ``horizon``, ``irf``, ``stderr``,
-        ``lower`` and ``upper``. Anderson-Rubin sets add ``shape``: ``"interval"``,
-        ``"empty"``, ``"unbounded"`` or ``"split"``.
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+        cumulative : bool
+            Take the responses summed over horizons, `cum_effects`.
+        simultaneous : bool
+            Sup-t bands, which cover one series' whole path after one shock.
+
+        Returns
+        -------
+        DataFrame
+            With the columns ``impulse``, ``response``, ``horizon``, ``irf``,
+            ``stderr``, ``lower`` and ``upper``. Anderson-Rubin sets add ``shape``:
+            ``"interval"``, ``"empty"``, ``"unbounded"`` or ``"split"``.
         """
         columns = self._columns(cumulative)
         columns["lower"], columns["upper"] = self.conf_int(

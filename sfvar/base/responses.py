@@ -52,8 +52,17 @@ class ImpulseResponses(ResponseValues):
             The series and shocks to show; by default a selection.
         horizons : list of int, optional
             By default five, from impact to `periods`.
-        alpha, cumulative, simultaneous
-            As in `conf_int`.
+        alpha : float
+            One minus the confidence level.
+        cumulative : bool
+            Take the responses summed over horizons, `cum_effects`.
+        simultaneous : bool
+            Sup-t bands, which cover one series' whole path after one shock.
+
+        Returns
+        -------
+        Summary
+            Print it, or call its ``as_latex``, ``as_html`` or ``as_csv``.
         """
         rows, note = self._labels.choose_series(series, "series", 8)
         shocks, shock_note = self._labels.choose_shocks(impulse)
@@ -106,6 +115,10 @@ class ImpulseResponses(ResponseValues):
             Shade sup-t bands in place of pointwise ones.
         figsize : (float, float), optional
             In inches.
+
+        Returns
+        -------
+        Figure
         """
         return plot_irfs(
             {"": self},
@@ -118,7 +131,19 @@ class ImpulseResponses(ResponseValues):
         )
 
     def plot_cum_effects(self, **kwargs: Any) -> Figure:
-        """Plot `cum_effects`; the arguments are those of `plot`."""
+        """
+        Plot `cum_effects`, a panel per series and shock.
+
+        Parameters
+        ----------
+        **kwargs
+            The arguments of `plot`: ``impulse``, ``response``, ``signif``,
+            ``plot_stderr``, ``simultaneous`` and ``figsize``.
+
+        Returns
+        -------
+        Figure
+        """
         return plot_irfs({"": self}, cumulative=True, **kwargs)
 
     def __repr__(self) -> str:

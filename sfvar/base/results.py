@@ -5,13 +5,15 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NoReturn, Self
 
 import numpy as np
 import pandas as pd
 import patsy
+from numpy.typing import ArrayLike
 from scipy import stats
 from statsmodels.base.model import LikelihoodModelResults
+from statsmodels.stats.contrast import ContrastResults
 
 from sfvar._limits import check_cells, check_level
 from sfvar._typing import Array, Columns
@@ -81,6 +83,7 @@ class BaseResults(LikelihoodModelResults):
     # that the constructor also runs on records whose data have been removed.
 
     _classes: ClassVar[dict[str, type[BaseResults]]] = {}
+    _kept: KeptCovariance | None = None
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -108,7 +111,7 @@ class BaseResults(LikelihoodModelResults):
             model = model._from_inputs(model._inputs)
         model._fitted_names = model.data.param_names = names
         super().__init__(model, params)
-        self._fit, self._kept = fit, None
+        self._fit = fit
         self.nobs, self.df_resid, self.use_t = nobs, df_resid, use_t
         self.cov_type, self.cov_kwds = fit.covariance.kind, fit.covariance.kwds
 
@@ -173,17 +176,29 @@ class BaseResults(LikelihoodModelResults):
         )
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return Wald intervals of level ``1 - alpha``, in columns 0 and 1."""
+        """
+        Return Wald intervals for the parameters.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+
+        Returns
+        -------
+        DataFrame
+            A row per parameter, with the lower end in column 0 and the upper in 1.
+        """
         half = self._distribution.isf(check_level(alpha) / 2) * self.bse
         return pd.DataFrame({0: self.params - half, 1: self.params + half})
 
     def cov_params(
         self,
-        r_matrix: Any = None,
+        r_matrix: ArrayLike | None = None,
         column: Columns | None = None,
         scale: float | None = None,
-        cov_p: Any = None,
-        other: Any = None,
+        cov_p: ArrayLike | None = None,
+        other: ArrayLike | None = None,
     ) -> Any:
         """
         Return the covariance of the parameters, or of combinations of them.
@@ -251,12 +266,28 @@ class BaseResults(LikelihoodModelResults):
             ) from None
         return parsed.coefs, parsed.constants
 
-    def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: Any = None) -> Any:
+    def t_test(
+        self, r_matrix: Any, cov_p: ArrayLike | None = None, use_t: bool | None = None
+    ) -> ContrastResults:
         """
         Test linear restrictions one by one, as statsmodels does.
 
-        `r_matrix` is an array, a pair ``(R, q)`` or a string such as
-        ``"a = b, c = 1"``. A parameter that is fixed has no test, and gives NaN.
+        A parameter that is fixed has no test, and gives NaN.
+
+        Parameters
+        ----------
+        r_matrix : array_like, tuple or str
+            An array with a column per parameter, a pair ``(R, q)``, or text such as
+            ``"a = b, c = 1"``.
+        cov_p : array_like, optional
+            Use this covariance matrix in place of the estimated one.
+        use_t : bool, optional
+            Refer to Student's t and not the normal; by default as the results do.
+
+        Returns
+        -------
+        ContrastResults
+            Each restriction's estimate, standard error, statistic and p-value.
         """
         test = self._unlabelled().t_test(self._restrictions(r_matrix), cov_p, use_t)
         if (fixed_ones := np.asarray(test.sd) == 0).any():
@@ -267,13 +298,36 @@ class BaseResults(LikelihoodModelResults):
     def wald_test(
         self,
         r_matrix: Any,
-        cov_p: Any = None,
-        invcov: Any = None,
+        cov_p: ArrayLike | None = None,
+        invcov: ArrayLike | None = None,
         use_f: bool | None = None,
         df_constraints: int | None = None,
         scalar: bool = True,
-    ) -> Any:
-        """Test linear restrictions jointly, as statsmodels does; see `t_test`."""
+    ) -> ContrastResults:
+        """
+        Test linear restrictions jointly, as statsmodels does.
+
+        Parameters
+        ----------
+        r_matrix : array_like, tuple or str
+            An array with a column per parameter, a pair ``(R, q)``, or text such as
+            ``"a = b, c = 1"``.
+        cov_p : array_like, optional
+            Use this covariance matrix in place of the estimated one.
+        invcov : array_like, optional
+            The inverse of the restrictions' covariance, in place of the estimated one.
+        use_f : bool, optional
+            Refer to F and not chi-square; by default if the results use Student's t.
+        df_constraints : int, optional
+            The number of restrictions; by default the rank of their covariance.
+        scalar : bool
+            Give the statistic as a number, and not as an array.
+
+        Returns
+        -------
+        ContrastResults
+            The statistic and its p-value.
+        """
         left, right = self._restrictions(r_matrix)
         if invcov is None:
             # statsmodels' pseudo-inverse would drop the restrictions on series whose
@@ -286,7 +340,21 @@ class BaseResults(LikelihoodModelResults):
         )
 
     def wald_test_terms(self, *args: Any, **kwargs: Any) -> Any:
-        """Test each regressor, as statsmodels does, if the model is a regression."""
+        """
+        Test each regressor, as statsmodels does, if the model is a regression.
+
+        Parameters
+        ----------
+        *args
+            statsmodels' ``skip_single``, ``extra_constraints`` and ``combine_terms``.
+        **kwargs
+            The same, by name.
+
+        Returns
+        -------
+        WaldTestResults
+            A test for each term.
+        """
         if self.model.exog_names != self.params.index.tolist():
             raise NotImplementedError(
                 "These parameters are not a regression's terms; name those to test in "
@@ -294,8 +362,20 @@ class BaseResults(LikelihoodModelResults):
             )
         return super().wald_test_terms(*args, **kwargs)
 
-    def t_test_pairwise(self, *args: Any, **kwargs: Any) -> Any:
-        """Refuse: it compares the levels of a regression's categorical term."""
+    def t_test_pairwise(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """
+        Refuse: it compares the levels of a regression's categorical term.
+
+        Parameters
+        ----------
+        *args, **kwargs
+            Not used.
+
+        Raises
+        ------
+        NotImplementedError
+            Always.
+        """
         raise Unavailable(
             "t_test_pairwise() compares the levels of a categorical term in a "
             "regression, and this model has none. Name the contrasts in t_test()."
@@ -308,7 +388,9 @@ class BaseResults(LikelihoodModelResults):
             "These estimates do not maximise a likelihood, so there is no llf."
         )
 
-    def _params_table(self, alpha: float, rows: Sequence[int] | None = None) -> Any:
+    def _params_table(
+        self, alpha: float, rows: Sequence[int] | None = None
+    ) -> pd.DataFrame:
         """Lay out the usual six columns for the parameters at `rows`."""
         letter = "t" if self.use_t else "z"
         bounds = self.conf_int(alpha)
@@ -363,11 +445,41 @@ class BaseResults(LikelihoodModelResults):
         alpha: float = 0.05,
         title: str | None = None,
     ) -> Summary2:
-        """Summarise the fit as `summary` does, with ``tables`` as DataFrames."""
+        """
+        Summarise the fit as `summary` does, with ``tables`` as DataFrames.
+
+        Parameters
+        ----------
+        series : name or list of names, optional
+            The rows to show. By default a large panel shows a selection.
+        alpha : float
+            One minus the level of the confidence intervals.
+        title : str, optional
+            Replaces the heading.
+
+        Returns
+        -------
+        Summary2
+            Print it, or call its ``as_latex``, ``as_html`` or ``as_csv``.
+        """
         return Summary2(self._titled(series, alpha, title))
 
     def predict(self, *args: Any, **kwargs: Any) -> pd.DataFrame | None:
-        """Return `fittedvalues`. For dates after the sample, use `forecast`."""
+        """
+        Return `fittedvalues`. For dates after the sample, use `forecast`.
+
+        Parameters
+        ----------
+        *args
+            Refused with a TypeError.
+        **kwargs
+            Refused likewise.
+
+        Returns
+        -------
+        DataFrame
+            A row per date of the estimation sample.
+        """
         if args or kwargs:
             raise TypeError("predict() takes no arguments here; use forecast(steps).")
         self.model._require_data("predict()")
@@ -394,7 +506,9 @@ class BaseResults(LikelihoodModelResults):
         self.__dict__.clear()
         self._rebuild(model, fit, KeptCovariance(np.array(blocks)), use_t)
 
-    def _rebuild(self, model: BaseModel, fit: Any, kept: Any, use_t: bool) -> None:
+    def _rebuild(
+        self, model: BaseModel, fit: Any, kept: KeptCovariance | None, use_t: bool
+    ) -> None:
         type(self).__init__(self, model, fit)  # type: ignore[call-arg]
         self._kept, self.use_t = kept, use_t
 
@@ -431,7 +545,19 @@ class BaseResults(LikelihoodModelResults):
 
     @classmethod
     def load(cls, fname: saving.File) -> Self:
-        """Load saved results; the same as `sfvar.load`."""
+        """
+        Load saved results; the same as `sfvar.load`.
+
+        Parameters
+        ----------
+        fname : path or binary file
+            What to read.
+
+        Returns
+        -------
+        Results
+            Of the class that was saved.
+        """
         return load(fname)
 
 
@@ -465,5 +591,10 @@ def load(fname: saving.File) -> Any:
     ----------
     fname : path or binary file
         What to read.
+
+    Returns
+    -------
+    Results
+        Of the class that was saved.
     """
     return restore(*saving.read(fname))

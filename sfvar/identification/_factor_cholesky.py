@@ -19,6 +19,25 @@ class FactorCholesky(Triangular):
     This is ID3 of Yamamoto (2012) and, with ``slow=``, the scheme of Bernanke,
     Boivin and Eliasz (2005). Shocks take the factors' names. With fewer shocks
     than factors, the last latent factors get none.
+
+    References
+    ----------
+    Bernanke, B. S., Boivin, J. and Eliasz, P. (2005). Measuring the effects of monetary
+    policy: a factor-augmented vector autoregressive (FAVAR) approach. *Quarterly
+    Journal of Economics*.
+
+    Yamamoto, Y. (2012). Bootstrap inference for impulse response functions in
+    factor-augmented vector autoregressions. Hi-Stat discussion paper.
+
+    Examples
+    --------
+    >>> import sfvar
+    >>> fred = sfvar.datasets.load_fred_md()
+    >>> panel = sfvar.transform(fred.data, fred.tcodes).loc["1960":"2007"]
+    >>> panel = panel.dropna(axis="columns")
+    >>> scheme = sfvar.identification.FactorCholesky()
+    >>> sfvar.FAVAR(panel, "FEDFUNDS", 2).fit(2, scheme).shock_names
+    ['f1', 'f2', 'FEDFUNDS']
     """
 
     def _chosen(self, form: ReducedForm) -> list[int]:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sfvar._typing import Array
+from sfvar._typing import Array, Date
 from sfvar._warnings import WeakIdentificationWarning, warn
 from sfvar.base.hypothesis import HypothesisTest, chi2_test, no_test
 from sfvar.base.records import record
@@ -57,9 +57,24 @@ class Heteroskedasticity(Scheme):
     ----------
     breaks : date or list of dates
         The first date of each new regime; row labels, for data without dates.
+
+    References
+    ----------
+    Rigobon, R. (2003). Identification through heteroskedasticity. *Review of Economics
+    and Statistics*.
+
+    Examples
+    --------
+    >>> import sfvar
+    >>> fred = sfvar.datasets.load_fred_md()
+    >>> panel = sfvar.transform(fred.data, fred.tcodes).loc["1960":"2007"]
+    >>> panel = panel.dropna(axis="columns")
+    >>> scheme = sfvar.identification.Heteroskedasticity("1984-01")
+    >>> sfvar.SFM(panel, 2).fit(2, scheme).regime_variances().shape
+    (2, 2)
     """
 
-    breaks: Any
+    breaks: Date | Sequence[Date]
 
     match = "order"
 
@@ -75,11 +90,11 @@ class Heteroskedasticity(Scheme):
 
     def strata(self, form: ReducedForm) -> Array:
         """Label each date with its regime."""
-        starts = [form.row(date) for date in self.breaks]
+        starts = [form.row(date) for date in as_list(self.breaks)]
         sizes = np.diff([0, *starts, len(form.dates)])
         if sizes.min() < form.k_shocks + 2:
             raise ValueError(
-                f"breaks={list(self.breaks)} must be in increasing order and leave "
+                f"breaks={as_list(self.breaks)} must be in increasing order and leave "
                 f"each regime at least {form.k_shocks + 2} dates; the regimes have "
                 f"{sizes.tolist()}."
             )

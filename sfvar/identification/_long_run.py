@@ -29,6 +29,27 @@ class LongRun(Recursive):
     names : list of str
         Any series of the panel. Each shock takes its series' name, and raises that
         series in the long run.
+
+    References
+    ----------
+    Blanchard, O. J. and Quah, D. (1989). The dynamic effects of aggregate demand and
+    supply disturbances. *American Economic Review*.
+
+    Forni, M., Giannone, D., Lippi, M. and Reichlin, L. (2009). Opening the black box:
+    structural factor models with large cross sections. *Econometric Theory*.
+
+    Yamamoto, Y. (2012). Bootstrap inference for impulse response functions in
+    factor-augmented vector autoregressions. Hi-Stat discussion paper.
+
+    Examples
+    --------
+    >>> import sfvar
+    >>> fred = sfvar.datasets.load_fred_md()
+    >>> panel = sfvar.transform(fred.data, fred.tcodes).loc["1960":"2007"]
+    >>> panel = panel.dropna(axis="columns")
+    >>> scheme = sfvar.identification.LongRun(["INDPRO"])
+    >>> sfvar.SFM(panel, 3).fit(2, scheme).shock_names
+    ['INDPRO']
     """
 
     avoids_unit_root = True  # at one, the restriction identifies another shock

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import KW_ONLY
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from sfvar.identification.scheme import Scheme, plain_keys, settle
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 
 
-def check_horizons(horizons: Any) -> tuple[int, ...]:
+def check_horizons(horizons: int | Sequence[int]) -> tuple[int, ...]:
     """Check one horizon or several, and sort them."""
     listed = horizons if isinstance(horizons, range) else np.ravel(horizons).tolist()
     checked = {check_count(h, "horizons", 0, MAX_PERIODS) for h in listed}
@@ -46,12 +46,31 @@ class MaxShare(Scheme):
         The share is then of the spectrum over that band, and `horizons` is unused.
     levels : bool
         Take the series in levels, undoing its differencing from ``tcodes``.
+
+    References
+    ----------
+    Francis, N., Owyang, M. T., Roush, J. E. and DiCecio, R. (2014). A flexible
+    finite-horizon alternative to long-run restrictions with an application to
+    technology shocks. *Review of Economics and Statistics*.
+
+    Angeletos, G.-M., Collard, F. and Dellas, H. (2020). Business-cycle anatomy.
+    *American Economic Review*.
+
+    Examples
+    --------
+    >>> import sfvar
+    >>> fred = sfvar.datasets.load_fred_md()
+    >>> panel = sfvar.transform(fred.data, fred.tcodes).loc["1960":"2007"]
+    >>> panel = panel.dropna(axis="columns")
+    >>> scheme = sfvar.identification.MaxShare("UNRATE", cycles=(18, 96))
+    >>> sfvar.SFM(panel, 3).fit(2, scheme).shock_names
+    ['UNRATE']
     """
 
-    name: Any
-    horizons: Any = range(41)
+    name: int | str
+    horizons: Sequence[int] = range(41)
     _: KW_ONLY
-    cycles: Any = None
+    cycles: tuple[float, float] | None = None
     levels: bool = False
 
     match = "sign"
@@ -76,9 +95,9 @@ class MaxShare(Scheme):
         """Name the shock after the series."""
         return form._named(self.name)
 
-    def _spectrum(self, form: ReducedForm) -> Array:
+    def _spectrum(self, form: ReducedForm, cycles: tuple[float, float]) -> Array:
         """Give rows whose squares integrate the spectrum over the band."""
-        shortest, longest = self.cycles
+        shortest, longest = cycles
         edges = 2 * np.pi * np.linspace(1 / longest, 1 / shortest, 17)
         omega = (edges[:-1, None] + np.diff(edges)[:, None] * (_NODES + 1) / 2).ravel()
         powers = np.exp(-1j * np.outer(omega, np.arange(1, len(form.coefs) + 1)))
@@ -94,7 +113,7 @@ class MaxShare(Scheme):
         horizons = list(self.horizons if self.cycles is None else range(41))
         name = form._named(self.name)
         path = form.responses(name, horizons[-1], self.levels)[horizons, 0]
-        rows = path if self.cycles is None else self._spectrum(form)
+        rows = path if self.cycles is None else self._spectrum(form, self.cycles)
         values, vectors = np.linalg.eigh(rows.T @ rows)
         best = path @ vectors[:, -1]
         return values[::-1], vectors[:, -1:] * np.copysign(1, best[abs(best).argmax()])

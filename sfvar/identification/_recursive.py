@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
-from sfvar._typing import Array
+from sfvar._typing import Array, Columns
 from sfvar.base.records import record
 from sfvar.identification._triangular import Triangular
 from sfvar.identification.form import ReducedForm
@@ -27,9 +25,28 @@ class Recursive(Triangular):
     ----------
     names : list of str
         Any series of the panel, slowest first.
+
+    References
+    ----------
+    Yamamoto, Y. (2012). Bootstrap inference for impulse response functions in
+    factor-augmented vector autoregressions. Hi-Stat discussion paper.
+
+    Stock, J. H. and Watson, M. W. (2016). Dynamic factor models, factor-augmented
+    vector autoregressions, and structural vector autoregressions in macroeconomics.
+    *Handbook of Macroeconomics*.
+
+    Examples
+    --------
+    >>> import sfvar
+    >>> fred = sfvar.datasets.load_fred_md()
+    >>> panel = sfvar.transform(fred.data, fred.tcodes).loc["1960":"2007"]
+    >>> panel = panel.dropna(axis="columns")
+    >>> scheme = sfvar.identification.Recursive(["INDPRO", "CPIAUCSL"])
+    >>> sfvar.SFM(panel, 3).fit(2, scheme).shock_names
+    ['INDPRO', 'CPIAUCSL']
     """
 
-    names: Any
+    names: Columns
 
     def __post_init__(self) -> None:
         if isinstance(self.names, set | frozenset):

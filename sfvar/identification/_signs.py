@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY
 from typing import Any
 
 import numpy as np
 
 from sfvar._limits import MAX_REPS, check_count
-from sfvar._typing import Array
+from sfvar._typing import Array, Columns
 from sfvar.base.parallel import seed_sequence
 from sfvar.base.records import record
 from sfvar.identification._max_share import check_horizons
@@ -38,7 +38,7 @@ _EXTRA_TRIES = 10
 _NEAR_ZERO = 0.02
 
 
-def _sign(value: Any, where: str) -> int:
+def _sign(value: object, where: str) -> int:
     if not isinstance(value, str | int | float | np.number) or value not in _SIGNS:
         raise ValueError(
             f"The restriction on {where} must be '+', '-' or 0, not {value!r}."
@@ -46,7 +46,7 @@ def _sign(value: Any, where: str) -> int:
     return _SIGNS[value]
 
 
-def _by_shock(given: Any, what: str, example: str) -> dict[str, Mapping[Any, Any]]:
+def _by_shock(given: object, what: str, example: str) -> dict[str, Mapping[Any, Any]]:
     if not isinstance(given, Mapping) or not all(
         isinstance(inner, Mapping) for inner in given.values()
     ):
@@ -83,13 +83,35 @@ class Signs(Scheme):
         How many rotations to keep.
     max_tries : int
         How many to try at most.
+
+    References
+    ----------
+    Fry, R. and Pagan, A. (2011). Sign restrictions in structural vector
+    autoregressions: a critical review. *Journal of Economic Literature*.
+
+    Arias, J. E., Rubio-Ramírez, J. F. and Waggoner, D. F. (2018). Inference based on
+    structural vector autoregressions identified with sign and zero restrictions: theory
+    and applications. *Econometrica*.
+
+    Examples
+    --------
+    >>> import sfvar
+    >>> fred = sfvar.datasets.load_fred_md()
+    >>> panel = sfvar.transform(fred.data, fred.tcodes).loc["1960":"2007"]
+    >>> panel = panel.dropna(axis="columns")
+    >>> signs = {"supply": {"INDPRO": "+", "CPIAUCSL": "-"}}
+    >>> scheme = sfvar.identification.Signs(signs, horizons=[0], rng=0, draws=100)
+    >>> irf = sfvar.SFM(panel, 3).fit(2, scheme).irf(12)
+    >>> lower, upper = irf.identified_set()
+    >>> bool(lower[0, irf.names.index("INDPRO"), 0] > 0)
+    True
     """
 
-    restrictions: Any
-    horizons: Any = range(6)
+    restrictions: Mapping[str, Mapping[Any, Any]]
+    horizons: Sequence[int] = range(6)
     rng: Any = None
     _: KW_ONLY
-    cumulative: Any = False
+    cumulative: bool | Columns = False
     levels: bool = False
     narrative: Any = None
     draws: int = 1000

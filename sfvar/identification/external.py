@@ -14,6 +14,7 @@ from sfvar.numerics.influence import Scores
 
 # An availability pattern with fewer dates than this is not resampled by itself.
 _LEAST_STRATUM = 12
+_METHODS = {"2sls": "2SLS", "gmm": "two-step GMM", "cue": "CUE"}
 
 
 @record("structural.instrumented")
@@ -42,6 +43,13 @@ class ExternalInstruments(Scheme):
     def unit_series(self, form: ReducedForm) -> list[int]:
         """Give the normalising series."""
         return [self.normalize]
+
+    def summary_lines(self) -> tuple[list[tuple[str, str]], list[str]]:
+        """Name the method, and any options other than the defaults."""
+        facts = [("Method", _METHODS[self.method])]
+        if self.pin == "normalize" and self.partial:
+            return facts, []
+        return facts, [f"Options: pin={self.pin!r}, partial={self.partial}."]
 
     def _terms(self, form: ReducedForm) -> tuple[Array, Array]:
         """Give the instruments as they enter the moments, and those moments' rows."""

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sfvar._typing import Array, Columns
+from sfvar._typing import Array, Columns, Date
 from sfvar.base.covariance import Covariance
 from sfvar.base.display.labels import find_series
 from sfvar.data.dates import locate
@@ -87,7 +87,19 @@ class ReducedForm:
         return np.sqrt(n / (n - k)) if self.covariance.corrected else 1.0
 
     def positions(self, series: Columns) -> list[int]:
-        """Find series by name, or by position in `names`."""
+        """
+        Find series by name, or by position in `names`.
+
+        Parameters
+        ----------
+        series : name or list of names
+            The series; positions count `names`.
+
+        Returns
+        -------
+        list of int
+            Their rows in `loadings`.
+        """
         key = ("series", *as_list(series))
         if key not in self.lookups:  # shared by all the draws
             self.lookups[key] = positions(key[1:], self.names, "identification")
@@ -101,8 +113,19 @@ class ReducedForm:
             self.lookups[key] = [self.names[row] for row in rows]
         return list(self.lookups[key])
 
-    def row(self, date: Any) -> int:
-        """Find the row of `innovations` for a date."""
+    def row(self, date: Date) -> int:
+        """
+        Find the row of `innovations` for a date.
+
+        Parameters
+        ----------
+        date : date
+            A date of the estimation sample; a row label, for data without dates.
+
+        Returns
+        -------
+        int
+        """
         key = ("date", date)
         if key not in self.lookups:
             self.lookups[key] = locate(date, self.dates, "identification")
@@ -110,9 +133,20 @@ class ReducedForm:
 
     def responses(self, series: Columns, periods: int, levels: bool = False) -> Array:
         """
-        Compute responses to the q shocks, (periods + 1, series, q).
+        Compute responses to the q shocks.
 
-        `levels` undoes each series' differencing, from `tcodes`.
+        Parameters
+        ----------
+        series : name or list of names
+            The series; positions count `names`.
+        periods : int
+            The last horizon.
+        levels : bool
+            Undo each series' differencing, from `tcodes`.
+
+        Returns
+        -------
+        ndarray, shape (periods + 1, series, q)
         """
         rows = self.positions(series)
         out = self.loadings[rows] @ var.responses(self.coefs, self.impact, periods)
@@ -121,13 +155,35 @@ class ReducedForm:
         return cumulate_each(out, np.array([self.differences(row) for row in rows]))
 
     def differences(self, position: int) -> int:
-        """Count how often the series at `position` was differenced."""
+        """
+        Count how often a series was differenced, from `tcodes`.
+
+        Parameters
+        ----------
+        position : int
+            Its position in `names`.
+
+        Returns
+        -------
+        int
+        """
         if self.tcodes is None:
             raise ValueError("levels=True needs the model's tcodes= argument.")
         return DIFFERENCES[self.tcodes[position]]
 
     def long_run(self, series: Columns) -> Array:
-        """Sum the responses over all horizons, (series, q)."""
+        """
+        Sum the responses over all horizons.
+
+        Parameters
+        ----------
+        series : name or list of names
+            The series; positions count `names`.
+
+        Returns
+        -------
+        ndarray, shape (series, q)
+        """
         total = np.eye(len(self.impact)) - self.coefs.sum(axis=0)
         return self.loadings[self.positions(series)] @ np.linalg.solve(
             total, self.impact

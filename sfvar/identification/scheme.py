@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from sfvar._typing import Array, Columns
+from sfvar._typing import Array, Columns, Date
 from sfvar.base.hypothesis import HypothesisTest
 from sfvar.base.records import is_record, record
 from sfvar.data.frames import as_list
@@ -42,6 +42,31 @@ class Scheme:
         Whether the bootstrap corrects the innovations' variance for bias.
     avoids_unit_root : bool
         Whether bias correction may move the largest root only halfway to one.
+
+    References
+    ----------
+    Stock, J. H. and Watson, M. W. (2016). Dynamic factor models, factor-augmented
+    vector autoregressions, and structural vector autoregressions in macroeconomics.
+    *Handbook of Macroeconomics*.
+
+    Examples
+    --------
+    The shock that moves industrial production most on impact:
+
+    >>> import numpy as np
+    >>> import sfvar
+    >>> fred = sfvar.datasets.load_fred_md()
+    >>> panel = sfvar.transform(fred.data, fred.tcodes).loc["1960":"2007"]
+    >>> panel = panel.dropna(axis="columns")
+    >>> class Largest(sfvar.identification.Scheme):
+    ...     def shock_names(self, form):
+    ...         return ["activity"]
+    ...
+    ...     def rotation(self, form):
+    ...         impact = form.responses("INDPRO", periods=0)[0]
+    ...         return impact.T / np.linalg.norm(impact)
+    >>> sfvar.SFM(panel, 3).fit(2, Largest()).shock_names
+    ['activity']
     """
 
     match: ClassVar[str | None] = None
@@ -52,7 +77,19 @@ class Scheme:
     set_size: int | None = None
 
     def shock_names(self, form: ReducedForm) -> Sequence[str]:
-        """Name the s identified shocks, s ≤ q."""
+        """
+        Name the s identified shocks, s ≤ q.
+
+        Parameters
+        ----------
+        form : ReducedForm
+            The estimate.
+
+        Returns
+        -------
+        list of str
+            A name for each column of `rotation`.
+        """
         raise NotImplementedError
 
     def rotation(self, form: ReducedForm) -> Array:
@@ -62,6 +99,11 @@ class Scheme:
         Raise ``numpy.linalg.LinAlgError`` if there is no solution. The bootstrap
         then counts the draw as failed.
 
+        Parameters
+        ----------
+        form : ReducedForm
+            The estimate, or a draw.
+
         Returns
         -------
         ndarray, shape (q, s)
@@ -70,25 +112,100 @@ class Scheme:
         raise NotImplementedError
 
     def strata(self, form: ReducedForm) -> Array | None:
-        """Label each date, if the bootstrap must resample only among equal labels."""
+        """
+        Label each date, if the bootstrap must resample only among equal labels.
+
+        Parameters
+        ----------
+        form : ReducedForm
+            The estimate.
+
+        Returns
+        -------
+        ndarray of int, shape (nobs,), or None
+            None lets any date stand in for any other.
+        """
         return None
 
     def check(self, form: ReducedForm) -> None:
-        """Raise or warn about the fit. Called once, before `rotation`."""
+        """
+        Raise or warn about the fit. Called once, before `rotation`.
+
+        Parameters
+        ----------
+        form : ReducedForm
+            The estimate.
+        """
 
     def caveats(self, form: ReducedForm) -> list[str]:
-        """List the doubts about the fit that its tables and plots should carry."""
+        """
+        List the doubts about the fit that its tables and plots should carry.
+
+        Parameters
+        ----------
+        form : ReducedForm
+            The estimate.
+
+        Returns
+        -------
+        list of str
+            A sentence for each; by default none.
+        """
         return []
 
+    def summary_lines(self) -> tuple[list[tuple[str, str]], list[str]]:
+        """
+        Say how the scheme was set up, for the summary.
+
+        Returns
+        -------
+        facts : list of (str, str)
+            Labels and values for its heading.
+        notes : list of str
+            Sentences for its foot.
+        """
+        return [], [f"Identification: {self!r}."]
+
     def check_resampling(self, resample: str) -> None:
-        """Raise ValueError if the bootstrap's ``resample=`` would be invalid."""
+        """
+        Raise ValueError if the bootstrap's ``resample=`` would be invalid.
+
+        Parameters
+        ----------
+        resample : str
+            What the user asked for, such as ``"series"`` or ``"wild"``.
+        """
 
     def unit_series(self, form: ReducedForm) -> list[int] | None:
-        """Find the series that each shock moves by one; None for unit variance."""
+        """
+        Find the series that each shock moves by one on impact.
+
+        Parameters
+        ----------
+        form : ReducedForm
+            The estimate.
+
+        Returns
+        -------
+        list of int or None
+            A position in ``form.names`` for each shock; None for unit variance.
+        """
         return None
 
     def featured(self, form: ReducedForm) -> tuple[list[int], list[int]]:
-        """Find the series to show first, and the shocks to show, if not all."""
+        """
+        Find the series to show first, and the shocks to show, if not all.
+
+        Parameters
+        ----------
+        form : ReducedForm
+            The estimate.
+
+        Returns
+        -------
+        series, shocks : list of int
+            Their positions; empty for no preference.
+        """
         return [], []
 
     def rotation_set(
@@ -116,7 +233,21 @@ class Scheme:
         return self.rotation(form)[None], 1.0
 
     def central_rotation(self, form: ReducedForm, rotations: Array) -> Array:
-        """Pick the one of a set's `rotations` that tables and decompositions show."""
+        """
+        Pick the one of a set's `rotations` that tables and decompositions show.
+
+        Parameters
+        ----------
+        form : ReducedForm
+            The estimate.
+        rotations : ndarray, shape (models, q, s)
+            Its set.
+
+        Returns
+        -------
+        ndarray, shape (q, s)
+            By default the first.
+        """
         return rotations[0]
 
     def unbounded_directions(
@@ -148,31 +279,113 @@ class Scheme:
         return np.zeros((0, form.k_shocks, len(targets))), np.zeros(len(targets), bool)
 
     def moment_influence(self, form: ReducedForm) -> Array:
-        """Give the influence function of the identifying moments, a row per date."""
+        """
+        Give the influence function of the identifying moments.
+
+        Parameters
+        ----------
+        form : ReducedForm
+            The estimate, or a draw.
+
+        Returns
+        -------
+        ndarray, shape (rows, q, any)
+            A row per date, or rows with the same second moments if ``cov_type`` is not
+            robust. `impact_influence` gets it as ``scores.shock_rows``.
+        """
         raise NotImplementedError
 
     def impact_influence(
         self, form: ReducedForm, scores: Scores, rotation: Array
     ) -> Array:
-        """Give the influence function of the factors' impacts, (rows, r, s)."""
+        """
+        Give the influence function of the factors' impacts.
+
+        Parameters
+        ----------
+        form : ReducedForm
+            The estimate, or a draw.
+        scores : Scores
+            The influence functions of the reduced form and of the moments.
+        rotation : ndarray, shape (q, s)
+            What `rotation` gave for `form`.
+
+        Returns
+        -------
+        ndarray, shape (rows, r, s)
+        """
         raise NotImplementedError
 
     def instrument_moments(self, form: ReducedForm) -> InstrumentMoments:
-        """Give the moments of external instruments, for J tests and ``"ar"`` bands."""
+        """
+        Give the moments of external instruments, for J tests and ``"ar"`` bands.
+
+        Parameters
+        ----------
+        form : ReducedForm
+            The estimate, or a draw.
+
+        Returns
+        -------
+        InstrumentMoments
+            The innovations' covariances with the instruments, and how to solve them.
+        """
         raise NotImplementedError
 
     def delta_caveats(self, form: ReducedForm) -> list[str]:
-        """List what a user of the delta method must be warned of."""
+        """
+        List what a user of the delta method must be warned of.
+
+        Parameters
+        ----------
+        form : ReducedForm
+            The estimate.
+
+        Returns
+        -------
+        list of str
+            A sentence for each; by default none.
+        """
         return []
 
     def regime_variances(self, form: ReducedForm, rotation: Array) -> pd.DataFrame:
-        """Give each shock's variance in each regime, if the scheme has regimes."""
+        """
+        Give each shock's variance in each regime, if the scheme has regimes.
+
+        Parameters
+        ----------
+        form : ReducedForm
+            The estimate.
+        rotation : ndarray, shape (q, s)
+            What `rotation` gave for `form`.
+
+        Returns
+        -------
+        DataFrame
+            A row per regime and a column per shock.
+        """
         raise ValueError(f"regime_variances() {_NEEDS_REGIMES}")
 
     def test_variance_ratios(
         self, form: ReducedForm, rotation: Array, shocks: list[int]
     ) -> HypothesisTest:
-        """Test that the variances of `shocks` move in proportion between regimes."""
+        """
+        Test that the variances of `shocks` move in proportion between regimes.
+
+        Parameters
+        ----------
+        form : ReducedForm
+            The estimate.
+        rotation : ndarray, shape (q, s)
+            What `rotation` gave for `form`.
+        shocks : list of int
+            One shock is compared with every other, and several with each other.
+
+        Returns
+        -------
+        HypothesisTest
+            The statistic and its p-value.
+        """
         raise ValueError(f"test_variance_ratios() {_NEEDS_REGIMES}")
 
     def __repr__(self) -> str:
@@ -200,12 +413,21 @@ class UnsavedScheme(Scheme):
         return self.name
 
 
+def check_scheme(scheme: object) -> None:
+    """Refuse an ``identification=`` that is no scheme."""
+    if not isinstance(scheme, Scheme):
+        raise TypeError(
+            "identification must be a scheme from sfvar.identification, such as "
+            f"Recursive(['a', 'b']), not {scheme!r}."
+        )
+
+
 def saveable(scheme: Scheme) -> Scheme:
     """Replace a user's scheme by its name, since files hold no code."""
     return scheme if is_record(scheme) else UnsavedScheme(type(scheme).__name__)
 
 
-def plain_keys(keys: Columns, what: str) -> tuple[Any, ...]:
+def plain_keys(keys: Columns, what: str) -> tuple[int | str, ...]:
     """Reduce names or positions to built-in values that can be saved."""
     listed = [k.item() if isinstance(k, np.generic) else k for k in as_list(keys)]
     if not listed:
@@ -213,14 +435,14 @@ def plain_keys(keys: Columns, what: str) -> tuple[Any, ...]:
     return tuple(key if isinstance(key, int) else str(key) for key in listed)
 
 
-def plain_date(date: Any) -> Any:
+def plain_date(date: Date) -> str | float:
     """Reduce a date or row label to a built-in value that can be saved."""
     if isinstance(date, int | float | np.number):
         return np.asarray(date).item()
     return str(date.start_time if isinstance(date, pd.Period) else date)
 
 
-def settle(scheme: Any, **fields: Any) -> None:
+def settle(scheme: Scheme, **fields: Any) -> None:
     """Store checked arguments on a frozen scheme."""
     for name, value in fields.items():
         object.__setattr__(scheme, name, value)

@@ -45,6 +45,11 @@ class InstrumentComparison:
         """
         Divide each instrument's standard errors by those of all together.
 
+        Parameters
+        ----------
+        cumulative : bool
+            Compare the standard errors of the cumulated responses.
+
         Returns
         -------
         DataFrame
@@ -66,7 +71,23 @@ class InstrumentComparison:
         horizons: Sequence[int] | None = None,
         cumulative: bool = False,
     ) -> Summary:
-        """Tabulate `ratios` for some series and horizons, with the panel's mean."""
+        """
+        Tabulate `ratios` for some series and horizons, with the panel's mean.
+
+        Parameters
+        ----------
+        series : name or list of names, optional
+            The series to show; by default a selection.
+        horizons : list of int, optional
+            By default five, from impact to the last.
+        cumulative : bool
+            Compare the standard errors of the cumulated responses.
+
+        Returns
+        -------
+        Summary
+            Print it, or call its ``as_latex``, ``as_html`` or ``as_csv``.
+        """
         joint = next(iter(self.irfs.values()))
         rows, note = self._labels.choose_series(series, "series", 6)
         ratios = self.ratios(cumulative)[choose_horizons(horizons, 0, joint.periods)]
@@ -83,7 +104,21 @@ class InstrumentComparison:
         return Summary(Report(title, [], tables, [*self._notes, *[note] * bool(note)]))
 
     def plot(self, instruments: Columns | None = None, **kwargs: Any) -> Figure:
-        """Overlay `instruments` (by default all) on the joint fit; see `plot_irfs`."""
+        """
+        Overlay each instrument's responses on those of the joint fit.
+
+        Parameters
+        ----------
+        instruments : name or list of names, optional
+            The instruments to show; by default all.
+        **kwargs
+            Arguments of `plot_irfs`, such as ``response``, ``signif`` and
+            ``cumulative``.
+
+        Returns
+        -------
+        Figure
+        """
         joint, *alone = self.irfs
         if instruments is not None:
             alone = [alone[j] for j in positions(instruments, alone, "instruments")]

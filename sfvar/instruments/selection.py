@@ -62,6 +62,11 @@ class InstrumentSelection(Selection):
             True keeps to the dates of the selection, so that J is the table's. False
             uses all the dates that the chosen instruments have. By default it is
             False if the model has ``instrument_missing="zero"``.
+
+        Returns
+        -------
+        ProxyResults
+            The fit with those instruments, on the same reduced form.
         """
         chosen = self.selected[
             check_choice(criterion, "criterion", tuple(self.selected))

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
+import pandas as pd
+
 from sfvar._limits import MAX_PERIODS, check_choice, check_count
-from sfvar._typing import Seed
+from sfvar._typing import Seed, Table
 from sfvar.base.draws import plan_draws
 from sfvar.base.forecast import Forecast
 from sfvar.base.responses import ImpulseResponses
@@ -118,9 +120,24 @@ class StructuralAnalysis(StructuralAttributes):
         levels : bool
             Take the series in levels, from ``tcodes``.
         idiosyncratic_lags : int or "bic"
-            See `forecast`.
-        reps, rng, n_jobs, progress, **bootstrap
-            For the bands, as in `irf`. They are percentile bands.
+            The order of the autoregression fitted to each idiosyncratic part. BIC
+            chooses from 0, which is white noise, to 4.
+        reps : int
+            Bootstrap draws.
+        rng : int or Generator, optional
+            Seeds the draws. A seed gives the same ones for any `n_jobs` and backend.
+        n_jobs : int
+            Workers; -1 for all cores.
+        progress : bool, optional
+            Show a progress bar. By default one appears on long interactive runs.
+        **bootstrap
+            How to draw: ``reestimate_factors``, ``bias_correction``, ``resample`` and
+            ``block_length``, which `irf` explains.
+
+        Returns
+        -------
+        VarianceDecomposition
+            The shares, with bootstrap percentile bands that are computed at first need.
         """
         return decompose_variance(
             self._fitted,
@@ -132,15 +149,22 @@ class StructuralAnalysis(StructuralAttributes):
         )
 
     def historical_decomposition(self) -> HistoricalDecomposition:
-        """Split each series at each date into the contributions of the shocks."""
+        """
+        Split each series at each date into the contributions of the shocks.
+
+        Returns
+        -------
+        HistoricalDecomposition
+            Contributions that add up to the data.
+        """
         return decompose_history(self._fitted)
 
     def forecast(
         self,
         steps: int = 12,
         *,
-        levels: Any = None,
-        exog_future: Any = None,
+        levels: pd.DataFrame | None = None,
+        exog_future: Table | None = None,
         alpha: float = 0.05,
         idiosyncratic_lags: int | str = "bic",
     ) -> Forecast:
@@ -164,6 +188,11 @@ class StructuralAnalysis(StructuralAttributes):
         idiosyncratic_lags : int or "bic"
             The order of the autoregression fitted to each idiosyncratic part. BIC
             chooses from 0, which is white noise, to 4.
+
+        Returns
+        -------
+        Forecast
+            Dated forecasts, and their standard errors.
         """
         self.model._require_data("forecast()")
         steps = check_count(steps, "steps", 1, MAX_PERIODS)

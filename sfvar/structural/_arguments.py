@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sfvar._limits import check_choice, check_count
-from sfvar._typing import Array, Columns
+from sfvar._typing import Array, Columns, Table
 from sfvar.base.dimension import check_k_shocks, choose_k_factors
 from sfvar.base.panel import Panel, check_k_factors, check_observations, read_dated
 from sfvar.data.frames import check_finite, check_full_rank, listing
@@ -92,8 +91,8 @@ def specify(
 
 def add_instruments(
     panel: Panel,
-    endog: Any,
-    instruments: Any,
+    endog: Table,
+    instruments: Table,
     normalize: Columns | None,
     rule: str,
 ) -> Panel:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
 
 import pandas as pd
 
@@ -27,7 +26,7 @@ class StructuralAttributes(BaseResults):
     def _is_plain(self) -> bool:
         return len(self._fit.design.observed) == len(self._inputs.names)
 
-    def _dated(self, values: Array | None, columns: Any) -> pd.DataFrame | None:
+    def _dated(self, values: Array | None, columns: list[str]) -> pd.DataFrame | None:
         if values is None:
             return None
         index = self._inputs.index
@@ -149,5 +148,11 @@ class StructuralAttributes(BaseResults):
         )
 
     def is_stable(self) -> bool:
-        """Whether the VAR's eigenvalues all lie inside the unit circle."""
+        """
+        Whether the VAR's eigenvalues all lie inside the unit circle.
+
+        Returns
+        -------
+        bool
+        """
         return var.is_stable(self.coefs)

@@ -24,7 +24,9 @@ from sfvar.structural.outputs.fundamentalness import (
 from sfvar.structural.outputs.responses import delta_bands, size_responses
 
 
-def _split_horizons(horizons: Any) -> tuple[Sequence[int], bool]:
+def _split_horizons(
+    horizons: float | str | Sequence[float | str],
+) -> tuple[Sequence[int], bool]:
     """Separate finite horizons from ``"long-run"``, which may be written as inf."""
     listed = (
         horizons
@@ -55,6 +57,11 @@ class StructuralTests(StructuralAttributes):
             The lags tested, more than `k_ar`; by default 10 or twice `k_ar`.
         adjusted : bool
             Apply the small-sample adjustment.
+
+        Returns
+        -------
+        HypothesisTest
+            The statistic and its p-value.
         """
         self.model._require_data("test_whiteness()")
         nlags = max(10, 2 * self.k_ar) if nlags is None else nlags
@@ -70,7 +77,7 @@ class StructuralTests(StructuralAttributes):
     def test_responses(
         self,
         series: Columns,
-        horizons: Any = 0,
+        horizons: float | str | Sequence[float | str] = 0,
         impulse: Columns | None = None,
         *,
         cumulative: bool = False,
@@ -92,6 +99,11 @@ class StructuralTests(StructuralAttributes):
         cumulative, levels : bool
             Test the cumulated responses, or those in levels, at the finite horizons.
             With ``levels=True``, only a series in first differences has a long run.
+
+        Returns
+        -------
+        HypothesisTest
+            The statistic and its p-value.
         """
         finite, far = _split_horizons(horizons)
         rows = self._inputs.find(series, "series")
@@ -179,6 +191,11 @@ class StructuralTests(StructuralAttributes):
             Its lags; by default `k_ar`.
         factor_lags : int
             How many lags of the factors are added to it.
+
+        Returns
+        -------
+        HypothesisTest
+            The statistic and its p-value.
         """
         rows, x = self._inputs.find(series, "series"), self._fitted.sample.x
         lags = check_count(self.k_ar if maxlags is None else maxlags, "maxlags", 1)
@@ -236,9 +253,22 @@ class StructuralTests(StructuralAttributes):
         ----------
         series : list of names
             As many series as there are shocks.
-        reps, rng, n_jobs, progress, **bootstrap
-            As in `irf`. The paper uses ``resample="panel"``. ``reps=0`` gives the
-            roots alone.
+        reps : int
+            Bootstrap draws; 0 gives the roots alone.
+        rng : int or Generator, optional
+            Seeds the draws. A seed gives the same ones for any `n_jobs` and backend.
+        n_jobs : int
+            Workers; -1 for all cores.
+        progress : bool, optional
+            Show a progress bar. By default one appears on long interactive runs.
+        **bootstrap
+            How to draw: ``reestimate_factors``, ``bias_correction``, ``resample`` and
+            ``block_length``, which `irf` explains. The paper uses ``resample="panel"``.
+
+        Returns
+        -------
+        FundamentalnessTest
+            The roots, and the p-value of none being inside the unit circle.
         """
         plan = plan_draws(reps or 2, rng, n_jobs, progress)
         return judge_fundamentalness(
@@ -246,7 +276,14 @@ class StructuralTests(StructuralAttributes):
         )
 
     def regime_variances(self) -> pd.DataFrame:
-        """Under `Heteroskedasticity`, give each shock's variance in each regime."""
+        """
+        Under `Heteroskedasticity`, give each shock's variance in each regime.
+
+        Returns
+        -------
+        DataFrame
+            A row per regime and a column per shock.
+        """
         self.model._require_data("regime_variances()")
         return self._fit.scheme.regime_variances(self._fitted.form, self._fit.rotation)
 
@@ -262,6 +299,11 @@ class StructuralTests(StructuralAttributes):
         ----------
         shocks : name or list of names, optional
             One shock is compared with every other, and several with each other.
+
+        Returns
+        -------
+        HypothesisTest
+            The statistic and its p-value.
         """
         self.model._require_data("test_variance_ratios()")
         fit, names = self._fit, self.shock_names

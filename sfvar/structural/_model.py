@@ -6,13 +6,13 @@ from typing import Any
 
 import pandas as pd
 
-from sfvar._typing import Columns
+from sfvar._typing import BySeries, Columns, Table
 from sfvar.base.hypothesis import Selection
 from sfvar.base.panel import PanelModel, build_panel
 from sfvar.data.formula import Formula
 from sfvar.data.terms import Evaluator
-from sfvar.identification._factor_cholesky import FactorCholesky
-from sfvar.identification.scheme import Scheme
+from sfvar.identification import FactorCholesky
+from sfvar.identification.scheme import Scheme, check_scheme
 from sfvar.structural._arguments import specify
 from sfvar.structural._fitting import fit_model, start
 from sfvar.structural._results import StructuralResults
@@ -30,6 +30,13 @@ class StructuralModel(PanelModel):
     def select_order(self, maxlags: int, trend: str = "c") -> Selection:
         """
         Compare 1 to `maxlags` lags of the factors' VAR, on one common sample.
+
+        Parameters
+        ----------
+        maxlags : int
+            The most lags to consider.
+        trend : {"c", "n", "ct", "ctt"}
+            The VAR's deterministic terms.
 
         Returns
         -------
@@ -93,11 +100,7 @@ class _SchemeModel(StructuralModel):
         """
         self._require_data("fit()")
         scheme = FactorCholesky() if identification is None else identification
-        if not isinstance(scheme, Scheme):
-            raise TypeError(
-                "identification must be a scheme from sfvar.identification, such as "
-                f"Recursive(['a', 'b']), not {identification!r}."
-            )
+        check_scheme(scheme)
         fit = fit_model(self._inputs, scheme, maxlags, ic, trend, cov_type, cov_kwds)
         return StructuralResults(self, fit)
 
@@ -124,7 +127,9 @@ class FAVAR(_SchemeModel):
         The number of shocks, the observed factors' included; by default as many as
         there are factors.
     shock_method : {"panel", "factor"}
-        See `SFM`.
+        With fewer shocks than factors, take the shocks as principal components of the
+        panel's residuals on the lagged factors (Zhong 2025), or of the factors' own
+        residuals (Forni, Giannone, Lippi and Reichlin 2009).
     standardize : bool
         Scale the series to unit variance before extracting factors. Results are in
         the units of `endog` either way.
@@ -139,17 +144,33 @@ class FAVAR(_SchemeModel):
     labels : dict or Series, optional
         Readable names for plots.
 
+    References
+    ----------
+    Bernanke, B. S., Boivin, J. and Eliasz, P. (2005). Measuring the effects of monetary
+    policy: a factor-augmented vector autoregressive (FAVAR) approach. *Quarterly
+    Journal of Economics*.
+
+    Yamamoto, Y. (2012). Bootstrap inference for impulse response functions in
+    factor-augmented vector autoregressions. Hi-Stat discussion paper.
+
     Examples
     --------
-    >>> model = FAVAR.from_formula(". ~ FEDFUNDS", panel, k_factors=3)  # doctest: +SKIP
-    >>> model.fit(13).irf(48).plot()  # doctest: +SKIP
+    >>> import sfvar
+    >>> fred = sfvar.datasets.load_fred_md()
+    >>> panel = sfvar.transform(fred.data, fred.tcodes).loc["1960":"2007"]
+    >>> panel = panel.dropna(axis="columns")
+    >>> res = sfvar.FAVAR(panel, "FEDFUNDS", k_factors=3).fit(7)
+    >>> res.shock_names
+    ['f1', 'f2', 'f3', 'FEDFUNDS']
+    >>> irf = res.irf(24, scale=0.25, normalize="FEDFUNDS", reps=49, rng=0)
+    >>> table = irf.summary(["INDPRO", "UNRATE"])
     """
 
     _formula_example = "'. ~ FEDFUNDS', with the observed factors on the right"
 
     def __init__(
         self,
-        endog: Any,
+        endog: Table,
         observed: Columns,
         k_factors: int | str,
         slow: Columns | None = None,
@@ -159,9 +180,9 @@ class FAVAR(_SchemeModel):
         standardize: bool = True,
         missing: str = "raise",
         factor_series: Columns | None = None,
-        exog: Any = None,
-        tcodes: Any = None,
-        labels: Any = None,
+        exog: Table | None = None,
+        tcodes: BySeries | None = None,
+        labels: BySeries | None = None,
     ) -> None:
         panel = build_panel(
             endog,
@@ -201,13 +222,40 @@ class SFM(_SchemeModel):
         With q < r, take the shocks as principal components of the panel's residuals
         on the lagged factors (Zhong 2025), or of the factors' own residuals (Forni,
         Giannone, Lippi and Reichlin 2009).
-    standardize, missing, factor_series, exog, tcodes, labels
-        As in `FAVAR`.
+    standardize : bool
+        Scale the series to unit variance before extracting factors. Results are in the
+        units of `endog` either way.
+    missing : {"raise", "em", "drop-series"}
+        Refuse missing cells, handle them by EM, or drop the series that have any.
+    factor_series : list of names, optional
+        The series from which factors are extracted; by default all.
+    exog : DataFrame or array_like, optional
+        Controls in the VAR.
+    tcodes : Series, dict or list, optional
+        How `endog` was transformed, for ``levels=True`` and for units in plots.
+    labels : dict or Series, optional
+        Readable names for plots.
+
+    References
+    ----------
+    Forni, M., Giannone, D., Lippi, M. and Reichlin, L. (2009). Opening the black box:
+    structural factor models with large cross sections. *Econometric Theory*.
+
+    Examples
+    --------
+    >>> import sfvar
+    >>> fred = sfvar.datasets.load_fred_md()
+    >>> panel = sfvar.transform(fred.data, fred.tcodes).loc["1960":"2007"]
+    >>> panel = panel.dropna(axis="columns")
+    >>> model = sfvar.SFM(panel, k_factors=6, k_shocks=2)
+    >>> res = model.fit(2, sfvar.identification.Recursive(["INDPRO", "CPIAUCSL"]))
+    >>> res.fevd(12).components
+    ['INDPRO', 'CPIAUCSL']
     """
 
     def __init__(
         self,
-        endog: Any,
+        endog: Table,
         k_factors: int | str,
         k_shocks: int | str | None = None,
         shock_method: str = "panel",
@@ -215,9 +263,9 @@ class SFM(_SchemeModel):
         standardize: bool = True,
         missing: str = "raise",
         factor_series: Columns | None = None,
-        exog: Any = None,
-        tcodes: Any = None,
-        labels: Any = None,
+        exog: Table | None = None,
+        tcodes: BySeries | None = None,
+        labels: BySeries | None = None,
     ) -> None:
         panel = build_panel(
             endog,

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from sfvar._limits import check_choice
-from sfvar._typing import Columns
+from sfvar._typing import BySeries, Columns, Table
 from sfvar.base.panel import build_panel
 from sfvar.data.formula import Formula
 from sfvar.data.terms import Evaluator
@@ -123,15 +123,43 @@ class SFMIV(_ProxyModel):
     instrument_missing : {"common", "zero"}
         Use the dates that all instruments share, or let each keep its own.
     shock_method : {"panel", "factor"}
-        See `SFM`.
-    standardize, missing, factor_series, exog, tcodes, labels
-        As in `FAVAR`.
+        With fewer shocks than factors, take the shocks as principal components of the
+        panel's residuals on the lagged factors (Zhong 2025), or of the factors' own
+        residuals (Forni, Giannone, Lippi and Reichlin 2009).
+    standardize : bool
+        Scale the series to unit variance before extracting factors. Results are in the
+        units of `endog` either way.
+    missing : {"raise", "em", "drop-series"}
+        Refuse missing cells, handle them by EM, or drop the series that have any.
+    factor_series : list of names, optional
+        The series from which factors are extracted; by default all.
+    exog : DataFrame or array_like, optional
+        Controls in the VAR.
+    tcodes : Series, dict or list, optional
+        How `endog` was transformed, for ``levels=True`` and for units in plots.
+    labels : dict or Series, optional
+        Readable names for plots.
+
+    References
+    ----------
+    Zhong, Z.-Y. (2025). Identification and estimation of structural factor models with
+    external instruments. Working paper, Monash University.
+
+    Examples
+    --------
+    >>> import sfvar
+    >>> sim = sfvar.simulate.zhong(nobs=500, strength=0.6, rng=0)
+    >>> model = sfvar.SFMIV(sim.endog, sim.instruments, 5, 3, normalize="x1")
+    >>> res = model.fit(1)
+    >>> res.first_stage.is_weak
+    False
+    >>> lower, upper = res.irf(12).conf_int(0.1)
     """
 
     def __init__(
         self,
-        endog: Any,
-        instruments: Any,
+        endog: Table,
+        instruments: Table,
         k_factors: int | str,
         k_shocks: int | str | None = None,
         normalize: Columns | None = None,
@@ -142,9 +170,9 @@ class SFMIV(_ProxyModel):
         standardize: bool = True,
         missing: str = "raise",
         factor_series: Columns | None = None,
-        exog: Any = None,
-        tcodes: Any = None,
-        labels: Any = None,
+        exog: Table | None = None,
+        tcodes: BySeries | None = None,
+        labels: BySeries | None = None,
     ) -> None:
         panel = build_panel(
             endog,
@@ -171,22 +199,53 @@ class ProxySVAR(_ProxyModel):
     ----------
     endog : DataFrame or array_like
         The VAR's variables, a row per date.
-    instruments, normalize, instrument_missing
-        As in `SFMIV`.
-    exog, tcodes, labels
-        As in `FAVAR`.
+    instruments : DataFrame, Series or array_like
+        Correlated with the shock of interest and with no other shock of the same date.
+        They are joined to `endog` on dates, and may be missing anywhere.
+    normalize : name
+        The series that the shock moves by one on impact. It may be left out if there is
+        only one.
+    instrument_missing : {"common", "zero"}
+        Use the dates that all instruments share, or let each keep its own.
+    exog : DataFrame or array_like, optional
+        Controls in the VAR.
+    tcodes : Series, dict or list, optional
+        How `endog` was transformed, for ``levels=True`` and for units in plots.
+    labels : dict or Series, optional
+        Readable names for plots.
+
+    References
+    ----------
+    Montiel Olea, J. L., Stock, J. H. and Watson, M. W. (2021). Inference in structural
+    vector autoregressions identified with an external instrument. *Journal of
+    Econometrics*.
+
+    Gertler, M. and Karadi, P. (2015). Monetary policy surprises, credit costs, and
+    economic activity. *American Economic Journal: Macroeconomics*.
+
+    Examples
+    --------
+    A shock that moves output by -0.5 times the rate, and a noisy measure of it:
+
+    >>> import numpy as np, pandas as pd, sfvar
+    >>> shock, other, noise = np.random.default_rng(0).standard_normal((3, 2000))
+    >>> y = pd.DataFrame({"rate": shock + other, "output": other - 0.5 * shock})
+    >>> res = sfvar.ProxySVAR(y, shock + noise, normalize="rate").fit(1)
+    >>> lower, upper = res.conf_int().loc["output"]
+    >>> lower < -0.5 < upper
+    True
     """
 
     def __init__(
         self,
-        endog: Any,
-        instruments: Any,
+        endog: Table,
+        instruments: Table,
         normalize: Columns | None = None,
         *,
         instrument_missing: str = "common",
-        exog: Any = None,
-        tcodes: Any = None,
-        labels: Any = None,
+        exog: Table | None = None,
+        tcodes: BySeries | None = None,
+        labels: BySeries | None = None,
     ) -> None:
         panel = build_panel(
             endog, exog=exog, tcodes=tcodes, labels=labels, cure="Shorten the sample."

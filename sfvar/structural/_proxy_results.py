@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import warnings
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,6 @@ from sfvar.base.display.tables import Report, fixed
 from sfvar.base.hypothesis import HypothesisTest
 from sfvar.base.panel import Panel
 from sfvar.data.frames import positions
-from sfvar.identification.external import ExternalInstruments
 from sfvar.instruments.checks import check_instruments, usable
 from sfvar.instruments.comparison import InstrumentComparison
 from sfvar.instruments.first_stage import FirstStage, strength_table
@@ -28,8 +27,6 @@ from sfvar.structural._results import StructuralResults
 from sfvar.structural.bands.delta import DeltaBands
 from sfvar.structural.outputs.responses import delta_bands, size_responses
 from sfvar.structural.reduced.estimate import FittedSample
-
-_METHODS = {"2sls": "2SLS", "gmm": "two-step GMM", "cue": "CUE"}
 
 
 class ProxyResults(StructuralResults):
@@ -90,6 +87,11 @@ class ProxyResults(StructuralResults):
         ----------
         suspect : name or list of names, optional
             Test only these, by the difference in J, taking the others as valid.
+
+        Returns
+        -------
+        HypothesisTest
+            The J statistic, or the difference in J, and its p-value.
         """
         test, names = self._evidence.overid, self._inputs.spec.instrument_names
         if suspect is not None:
@@ -107,6 +109,11 @@ class ProxyResults(StructuralResults):
             The instruments to keep.
         common_sample : bool
             Keep to the dates that all of the present instruments have.
+
+        Returns
+        -------
+        ProxyResults
+            A new fit; this one is unchanged.
         """
         sample, spec = self._fitted.sample, self._inputs.spec
         chosen = positions(instruments, spec.instrument_names, "instruments")
@@ -133,6 +140,11 @@ class ProxyResults(StructuralResults):
         ----------
         alpha : float
             The level of the J tests in downward and upward testing.
+
+        Returns
+        -------
+        InstrumentSelection
+            Each subset's J test and criteria, and what each criterion selects.
         """
         spec, q = self._inputs.spec, self.k_shocks
         names = spec.instrument_names
@@ -171,7 +183,13 @@ class ProxyResults(StructuralResults):
         common_sample : bool
             Use each instrument only on the dates that the joint fit uses it on.
         **kwargs
-            Passed to `irf`.
+            Arguments of `irf` for every fit, such as ``bands``, ``scale`` and
+            ``levels``.
+
+        Returns
+        -------
+        InstrumentComparison
+            The fits, their responses and the ratios of their standard errors.
         """
         names = self.instrument_names
         if len(names) < 2:
@@ -193,21 +211,16 @@ class ProxyResults(StructuralResults):
         )
 
     def _report(self, series: Columns | None, alpha: float) -> Report:
-        scheme = cast(ExternalInstruments, self._fit.scheme)
         stage, spec = self.first_stage, self._inputs.spec
         rows, note = self._fitted.labels().choose_series(series, "series", 15)
         table = self._params_table(alpha, rows)
         if self.k_factors:
             table["R²"] = [fixed(self._fit.rsquared[i], 2) for i in rows]
-        facts = self._facts()
-        facts[1:1] = [("Method", _METHODS[scheme.method])]
-        facts.append(("Instrument dates", stage.nobs))
+        facts = [*self._facts(), ("Instrument dates", stage.nobs)]
         rule = "common dates" if spec.instrument_missing == "common" else "own dates"
         used = f"Instruments: {', '.join(stage.names)}"
         used += f", on their {rule}" * (len(stage.names) > 1) + f" ({stage.span})."
-        notes = [used, self.test_overid()._line()]
-        if (scheme.pin, scheme.partial) != ("normalize", True):
-            notes.append(f"Options: pin={scheme.pin!r}, partial={scheme.partial}.")
+        notes = [used, self.test_overid()._line(), *self._fit.scheme.summary_lines()[1]]
         tables = [
             (f"Impact of a shock that raises {stage.series} by one", table),
             ("First stage", strength_table(stage)),

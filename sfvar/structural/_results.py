@@ -84,6 +84,7 @@ class StructuralResults(StructuralAnalysis, StructuralTests):
         criterion, by = panel.spec.criterion, panel.spec.k_shocks
         facts = [
             ("Model", type(self.model).__name__),
+            *self._fit.scheme.summary_lines()[0],
             ("Sample", format_span(self._fitted.procedure.dates)),
             ("Observations", self.nobs),
             ("Series", len(panel.names)),
@@ -144,17 +145,16 @@ class StructuralResults(StructuralAnalysis, StructuralTests):
             shown = shown[-size:][: size - width * (self.k_ar - 1)]
             caption = f"Equation of {self.factor_names[-1]}, to the first lag"
             caption += " (all are in params)"
-        notes = [note] * bool(note) + self._notes()
+        notes = fit.scheme.summary_lines()[1]
+        if fit.accepted is not None:
+            notes.append(
+                f"{len(fit.accepted)} rotations kept, at an acceptance rate of "
+                f"{fit.acceptance:.2%}. Impacts are the model's nearest the median."
+            )
+        notes += [note] * bool(note) + self._notes()
         if len(shocks) < len(self.shock_names):
             notes.append(
                 f"Showing {len(shocks)} of {len(self.shock_names)} shocks; see irf()."
-            )
-        notes.insert(0, f"Identification: {fit.scheme!r}.")
-        if fit.accepted is not None:
-            notes.insert(
-                1,
-                f"{len(fit.accepted)} rotations kept, at an acceptance rate of "
-                f"{fit.acceptance:.2%}. Impacts are the model's nearest the median.",
             )
         tables = [
             (heading, table),

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
@@ -122,7 +122,7 @@ class Labels:
         return main, f"Showing {len(main)} of {total} shocks; choose with impulse=."
 
 
-def choose_horizons(horizons: Any, first: int, last: int) -> list[int]:
+def choose_horizons(horizons: Sequence[int] | None, first: int, last: int) -> list[int]:
     """Check the horizons asked for, or spread five from `first` to `last`."""
     if horizons is None:
         return sorted({max(first, round(last * k / 4)) for k in range(5)})

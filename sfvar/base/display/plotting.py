@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -19,7 +20,7 @@ MOST_SERIES = 12
 MOST_PANELS = 400
 
 
-def literal(text: Any, width: int | None = None) -> str:
+def literal(text: object, width: int | None = None) -> str:
     """Keep text from being read as mathematics, and wrap it at `width`."""
     text = str(text) if width is None else textwrap.fill(str(text), width)
     return text.replace("$", r"\$")
@@ -53,12 +54,12 @@ def small_multiples(
     return figure, axes
 
 
-def zero_line(ax: Any) -> None:
+def zero_line(ax: Axes) -> None:
     """Draw a thin line at zero."""
     ax.axhline(0, color="black", linewidth=0.6, zorder=1.5)
 
 
-def name_panel(ax: Any, title: Any, unit: str = "") -> None:
+def name_panel(ax: Axes, title: object, unit: str = "") -> None:
     """Title one panel and label its vertical axis."""
     ax.set_title(literal(title, 34), fontsize=9)
     ax.set_ylabel(literal(unit), fontsize=8)
@@ -101,7 +102,7 @@ def time_axis(index: pd.Index) -> Any:
     return index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
 
 
-def tidy_dates(ax: Any, index: pd.Index) -> None:
+def tidy_dates(ax: Axes, index: pd.Index) -> None:
     """Keep date labels from running into each other."""
     from matplotlib import dates
 

@@ -6,7 +6,7 @@ import csv
 import html
 import io
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import zip_longest
 from numbers import Integral, Real
@@ -23,7 +23,7 @@ from sfvar.data.dates import format_date
 WIDTH = 78
 
 
-def format_cell(value: Any) -> str:
+def format_cell(value: object) -> str:
     """Write a cell: four decimals, or an exponent if they would say too little."""
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
@@ -115,7 +115,7 @@ class TextTable(NamedTuple):
         return any(map(latex.MARKED.fullmatch, marked))
 
 
-def _label(label: Any) -> str:
+def _label(label: object) -> str:
     if isinstance(label, tuple):
         return ", ".join(map(_label, label))
     return format_date(label) if isinstance(label, pd.Timestamp) else str(label)
@@ -260,7 +260,7 @@ class _Table(SimpleTable):
         self._block = block
 
     @staticmethod
-    def _parts(block: TextTable, escape: Any) -> tuple[Any, Any]:
+    def _parts(block: TextTable, escape: Callable[[str], str]) -> tuple[Any, Any]:
         rows = [[escape(cell) for cell in row] for row in block.rows]
         body = rows[block.headed :] or [[""] * len(block.align)]
         return body, rows[0] if block.headed else None
@@ -352,7 +352,14 @@ class Reportable:
         raise NotImplementedError
 
     def summary(self) -> Summary:
-        """Tabulate, for printing or for ``as_latex``, ``as_html`` and ``as_csv``."""
+        """
+        Tabulate the result.
+
+        Returns
+        -------
+        Summary
+            Print it, or call its ``as_latex``, ``as_html`` or ``as_csv``.
+        """
         return Summary(self._report())
 
     def __repr__(self) -> str:

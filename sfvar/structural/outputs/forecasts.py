@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sfvar._limits import check_choice, check_count
-from sfvar._typing import Array
+from sfvar._typing import Array, Table
 from sfvar.base.forecast import Forecast
 from sfvar.base.levels import differences
 from sfvar.base.panel import Panel
-from sfvar.data._foreign import to_pandas
 from sfvar.data.calendar import is_dated
 from sfvar.data.dates import align, future_index
-from sfvar.data.frames import as_frame, check_finite, is_labelled, positions
+from sfvar.data.frames import as_frame, check_finite, is_labelled, positions, to_pandas
 from sfvar.data.tcodes import IN_LOGS
 from sfvar.numerics import var
 from sfvar.numerics.cumulation import cumulate
@@ -35,7 +33,7 @@ def noise_model(idio: Array, lags: int | str) -> tuple[Array, Array]:
     return fit_autoregressions(idio, order, False)
 
 
-def _future_controls(panel: Panel, given: Any, dates: pd.Index) -> Array:
+def _future_controls(panel: Panel, given: Table | None, dates: pd.Index) -> Array:
     if (given is None) == bool(panel.exog_names):
         raise ValueError(
             f"The model has controls: pass their next {len(dates)} values as "
@@ -55,7 +53,7 @@ def _future_controls(panel: Panel, given: Any, dates: pd.Index) -> Array:
     return frame.to_numpy()
 
 
-def _past_levels(panel: Panel, levels: Any) -> pd.DataFrame:
+def _past_levels(panel: Panel, levels: pd.DataFrame | None) -> pd.DataFrame:
     """Put the untransformed data on the panel's rows and columns."""
     if isinstance(levels, bool):
         raise ValueError(
@@ -105,8 +103,8 @@ def _undo(values: Array, stages: list[Array], last: int, code: int) -> Array:
 def forecast(
     fitted: FittedModel,
     steps: int,
-    levels: Any,
-    exog_future: Any,
+    levels: pd.DataFrame | None,
+    exog_future: Table | None,
     alpha: float,
     noise_lags: int | str,
 ) -> Forecast:

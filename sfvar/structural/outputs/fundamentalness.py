@@ -12,7 +12,7 @@ from sfvar.base.display import plotting as style
 from sfvar.base.draws import DrawPlan
 from sfvar.base.hypothesis import HypothesisTest
 from sfvar.base.records import record
-from sfvar.identification._factor_cholesky import FactorCholesky
+from sfvar.identification import FactorCholesky
 from sfvar.numerics.statistics import determinant_roots
 from sfvar.structural._fitted import FittedModel
 from sfvar.structural._procedure import Procedure
@@ -43,7 +43,13 @@ class FundamentalnessTest(HypothesisTest):
     draws: Array = None  # type: ignore[assignment]
 
     def plot(self) -> Figure:
-        """Plot the bootstrap distribution of the smallest modulus."""
+        """
+        Plot the bootstrap distribution of the smallest modulus.
+
+        Returns
+        -------
+        Figure
+        """
         if len(self.roots) == 0:
             raise ValueError("There are no roots to plot: the series are fundamental.")
         if len(self.draws) == 0:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sfvar._limits import check_cells, check_count
-from sfvar._typing import Array, Columns
+from sfvar._typing import Array, Columns, Date
 from sfvar.base.display import plotting as style
 from sfvar.base.display.labels import Labels
 from sfvar.base.display.tables import Report, Summary
@@ -77,7 +77,14 @@ class HistoricalDecomposition:
         return pd.DataFrame(values, self.index, self.components, copy=True)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a row per component, series and date."""
+        """
+        Return a row per component, series and date.
+
+        Returns
+        -------
+        DataFrame
+            With the columns ``component``, ``series``, ``date`` and ``contribution``.
+        """
         index = pd.MultiIndex.from_product(
             [self.components, self.names, self.index],
             names=["component", "series", "date"],
@@ -86,7 +93,21 @@ class HistoricalDecomposition:
         return pd.DataFrame(values, index=index).reset_index()
 
     def summary(self, series: Columns | None = None, last: int = 6) -> Summary:
-        """Tabulate the `last` dates of some series; by default, of a selection."""
+        """
+        Tabulate the latest contributions.
+
+        Parameters
+        ----------
+        series : name or list of names, optional
+            The series to show; by default a selection.
+        last : int
+            How many dates to show, from the end of the sample.
+
+        Returns
+        -------
+        Summary
+            Print it, or call its ``as_latex``, ``as_html`` or ``as_csv``.
+        """
         rows, note = self._labels.choose_series(series, "series", 4)
         tables = []
         for i in rows:
@@ -108,8 +129,8 @@ class HistoricalDecomposition:
         self,
         series: Columns | None = None,
         *,
-        start: Any = None,
-        end: Any = None,
+        start: Date | None = None,
+        end: Date | None = None,
         figsize: tuple[float, float] | None = None,
     ) -> Figure:
         """
@@ -123,6 +144,10 @@ class HistoricalDecomposition:
             The first and last date to show.
         figsize : (float, float), optional
             In inches.
+
+        Returns
+        -------
+        Figure
         """
         rows, note = self._labels.choose_series(series, "series", 4)
         if len(self.index[self.index.slice_indexer(start, end)]) == 0:

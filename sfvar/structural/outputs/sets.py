@@ -62,12 +62,33 @@ class SetResponses(ImpulseResponses):
         They approach the set's true ends from inside as ``draws`` grows. With
         ``normalize=``, an end is infinite if the response does not vanish where the
         normalising series' impact does.
+
+        Parameters
+        ----------
+        cumulative : bool
+            Take the responses summed over horizons, `cum_effects`.
+
+        Returns
+        -------
+        lower, upper : ndarray, shape (periods + 1, series, shocks)
+            The ends of the set.
         """
         lower, upper = self._ends(bool(cumulative)).copy()
         return lower, upper
 
     def median(self, cumulative: bool = False) -> Array:
-        """Return the pointwise median, which is no single model's response."""
+        """
+        Return the pointwise median, which is no single model's response.
+
+        Parameters
+        ----------
+        cumulative : bool
+            Take the responses summed over horizons, `cum_effects`.
+
+        Returns
+        -------
+        ndarray, shape (periods + 1, series, shocks)
+        """
         (values,) = self._models.reduce(self._sizing, bool(cumulative), np.median)
         return self._sizing.pinned(values)
 

@@ -73,16 +73,47 @@ class VarianceDecomposition:
         return self.shares.swapaxes(0, 1)
 
     def conf_int(self, alpha: float = 0.05) -> tuple[Array, Array]:
-        """Return bootstrap percentile bands, shaped like `shares`."""
+        """
+        Return bootstrap percentile bands, shaped like `shares`.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+
+        Returns
+        -------
+        lower, upper : ndarray, shape (periods, series, components)
+            The ends of the bands.
+        """
         lower, upper = self._bands.conf_int(check_level(alpha), False, False)
         return lower.copy(), upper.copy()
 
     def stderr(self) -> Array:
-        """Return the draws' standard deviations, shaped like `shares`."""
+        """
+        Return the draws' standard deviations, shaped like `shares`.
+
+        Returns
+        -------
+        ndarray, shape (periods, series, components)
+        """
         return self._bands.stderr(False).copy()
 
     def to_frame(self, alpha: float | None = None) -> pd.DataFrame:
-        """Return a row per component, series and step; with `alpha`, bands too."""
+        """
+        Return a row per component, series and step.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            Add bands of level ``1 - alpha``, which runs the bootstrap.
+
+        Returns
+        -------
+        DataFrame
+            With the columns ``component``, ``series``, ``step`` and ``share``; with
+            `alpha`, also ``lower`` and ``upper``.
+        """
         columns = {"share": self._shares}
         if alpha is not None:
             columns["lower"], columns["upper"] = self.conf_int(alpha)
@@ -110,6 +141,11 @@ class VarianceDecomposition:
             How far ahead, from 1; by default five of them.
         alpha : float, optional
             Add bands of level ``1 - alpha``, which runs the bootstrap.
+
+        Returns
+        -------
+        Summary
+            Print it, or call its ``as_latex``, ``as_html`` or ``as_csv``.
         """
         rows, note = self._labels.choose_series(series, "series", 8)
         steps = choose_horizons(steps, 1, self.periods)
@@ -152,6 +188,10 @@ class VarianceDecomposition:
             False leaves the band out.
         figsize : (float, float), optional
             In inches.
+
+        Returns
+        -------
+        Figure
         """
         rows, note = self._labels.choose_series(series, "series")
         j = None if impulse is None else position(impulse, self.components, "impulse")
