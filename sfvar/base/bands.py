@@ -55,9 +55,9 @@ class Bands:
         self, alpha: float, cumulative: bool, simultaneous: bool
     ) -> tuple[Array, Array]:
         """Compute the ends of the bands."""
+        point, error = cumulate(self.point, cumulative), self.stderr(cumulative)
         z = self.sup_t(alpha, cumulative) if simultaneous else -special.ndtri(alpha / 2)
-        point, half = cumulate(self.point, cumulative), z * self.stderr(cumulative)
-        return point - half, point + half
+        return point - z * error, point + z * error
 
     def pieces(self, alpha: float, cumulative: bool) -> Array | None:
         """Give sets that may be split, with more axes (pieces, 2) padded by NaN."""
@@ -77,10 +77,6 @@ class NoBands(Bands):
             "Bands need the data, which remove_data() has removed. Fit the model "
             "again, or use the estimates alone, as in plot(plot_stderr=False)."
         )
-
-    def sup_t(self, alpha: float, cumulative: bool) -> Array:
-        """Refuse."""
-        return self.stderr(cumulative)
 
 
 def sup_t_normal(cov: Array, alpha: float, normal: Array) -> float:

@@ -24,29 +24,27 @@ def check_completion(
     """
     names = np.array(panel.names)[panel.factor_series if columns is None else columns]
     cure = "Use fewer factors, or leave those series out of factor_series."
-    found: list[tuple[str, str, type[Warning]]] = []
+    found = []
     if not completed.converged:
         moving = completed.moves >= 0.1 * completed.moves.max()
-        problem = (
+        found.append(
             f"EM did not converge in {completed.iterations} iterations: the filled "
             f"cells of {listing(names[moving].tolist())} kept moving."
         )
-        found.append((problem, cure, ConvergenceWarning))
+        warn(f"{found[-1]} {cure}", ConvergenceWarning)
     if (thin := runaway_dates(source, completed.values)).any():
         seen = ~np.isnan(source[thin.argmax()])
-        problem = (
+        found.append(
             f"At {format_date(panel.index[thin.argmax()])}, only {seen.sum()} of "
             f"{len(seen)} series are observed. EM filled the others with extreme "
             "values, and these shape the factors."
         )
         cure = "Shorten the sample; differencing leaves the first rows nearly empty."
-        found.append((problem, cure, DataWarning))
+        warn(f"{found[-1]} {cure}", DataWarning)
     elif completed.converged and (wild := runaway(source, completed.values)).any():
-        problem = (
+        found.append(
             f"EM filled {listing(names[wild].tolist())} with values far larger than "
             "their data, and these shape the factors."
         )
-        found.append((problem, cure, DataWarning))
-    for problem, cure, category in found:
-        warn(f"{problem} {cure}", category)
-    return [problem for problem, _, _ in found]
+        warn(f"{found[-1]} {cure}", DataWarning)
+    return found

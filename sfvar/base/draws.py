@@ -144,9 +144,8 @@ class DrawBands(Bands):
             if centre is not None:
                 low = high = centre[:, series, :, None] - low
             if each is not None:
-                low = high = low / np.where(
-                    each[:, series] > 0, each[:, series], np.inf
-                )
+                errors = each[:, series]
+                low = high = low / np.where(errors > 0, errors, np.inf)
             if simultaneous and not (np.isfinite(low) & np.isfinite(high)).all():
                 raise ValueError(
                     "Simultaneous bands need bounded sets, and normalize= names a "

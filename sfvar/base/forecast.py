@@ -13,7 +13,7 @@ from sfvar._limits import check_count, check_level
 from sfvar._typing import Array, Columns
 from sfvar.base.display import plotting as style
 from sfvar.base.display.labels import Labels, choose_horizons
-from sfvar.base.display.tables import Report, Summary
+from sfvar.base.display.tables import Report, Summary, long_frame
 from sfvar.data.dates import format_date, is_dated
 
 if TYPE_CHECKING:
@@ -88,14 +88,11 @@ class Forecast:
             With the columns ``series``, ``date``, ``forecast``, ``stderr``, ``lower``
             and ``upper``.
         """
-        mean = self._mean
-        index = pd.MultiIndex.from_product(
-            [mean.columns, mean.index], names=["series", "date"]
-        )
-        frames = (mean, self._stderr, *self.conf_int(alpha))
-        values = np.column_stack([frame.to_numpy().T.ravel() for frame in frames])
-        columns = ["forecast", "stderr", "lower", "upper"]
-        return pd.DataFrame(values, index, columns).reset_index()
+        lower, upper = self.conf_int(alpha)
+        mean, names = self._mean, ("forecast", "stderr", "lower", "upper")
+        arrays = (frame.to_numpy() for frame in (mean, self._stderr, lower, upper))
+        columns = dict(zip(names, arrays, strict=True))
+        return long_frame(columns, series=mean.columns, date=mean.index)
 
     def summary(
         self,
@@ -123,15 +120,14 @@ class Forecast:
         rows, note = self._labels.choose_series(series, "series", 8)
         total = len(self._mean)
         steps = choose_horizons(steps, 1, total)
-        table = self.to_frame(alpha).iloc[
-            [i * total + h - 1 for i in rows for h in steps]
-        ]
+        cells = [i * total + h - 1 for i in rows for h in steps]
+        table = self.to_frame(alpha).iloc[cells]
         names = table.pop("series")
         table.index = pd.Index(names.mask(names.duplicated(), ""), name="")
         dated = is_dated(self._mean.index)
         table["date"] = [format_date(d) if dated else str(d) for d in table["date"]]
         level = f"{100 * (1 - (alpha or self._alpha)):g}% intervals."
-        notes = [text for text in (level, *self._notes, note) if text]
+        notes = [level, *self._notes, note]
         table = table.rename(columns={"stderr": "std err"})
         return Summary(Report("Forecasts", [], [("", table)], notes))
 

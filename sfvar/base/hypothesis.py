@@ -78,21 +78,6 @@ def chi2_test(
     )
 
 
-def f_test(
-    name: str,
-    null: str,
-    statistic: float,
-    df: tuple[int, int],
-    notes: Sequence[str] = (),
-) -> HypothesisTest:
-    """Refer a statistic to the F distribution."""
-    df = (int(df[0]), int(df[1]))
-    pvalue = float(special.fdtrc(*df, max(statistic, 0.0)))
-    return HypothesisTest(
-        name, null, float(statistic), pvalue, df, f"F{df}", None, tuple(notes)
-    )
-
-
 def no_test(name: str, null: str, reason: str) -> HypothesisTest:
     """Stand in for a test that does not exist, and say why."""
     return HypothesisTest(name, null, np.nan, np.nan, 0, "none", reason)

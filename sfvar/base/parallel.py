@@ -109,9 +109,9 @@ def run_batches(
 
     sizes = [min(batch, total - start) for start in range(0, total, batch)]
     calls = [joblib.delayed(_run)(task, child(seed, i), n) for i, n in enumerate(sizes)]
-    pool = joblib.Parallel(None if n_jobs == 1 else n_jobs, return_as="list")
-    if joblib.parallel.get_active_backend()[0].supports_return_generator:
-        pool = joblib.Parallel(None if n_jobs == 1 else n_jobs, return_as="generator")
+    lazy = joblib.parallel.get_active_backend()[0].supports_return_generator
+    workers = None if n_jobs == 1 else n_jobs
+    pool = joblib.Parallel(workers, return_as="generator" if lazy else "list")
     watched = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
     show = watched if progress is None else progress
     out = []

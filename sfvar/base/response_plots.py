@@ -24,6 +24,8 @@ _ODD_SETS = {
     "split": "A gap in a bar: the set is split.",
     "empty": "Crosses: the set is empty.",
 }
+# Ticks that fall on whole years, where the frequency allows.
+_YEAR_STEPS = {"months": [1, 1.2, 2, 2.4, 3, 6, 10], "quarters": [1, 2, 4, 8, 10]}
 
 
 def plot_irfs(
@@ -77,15 +79,14 @@ def plot_irfs(
     width = len(shocks[0])
     if isinstance(plot_stderr, str):
         plot_stderr = check_choice(plot_stderr, "plot_stderr", ("all",))
-    shaded = (
-        len(models) * bool(levels)
-        if plot_stderr == "all"
-        else int(bool(plot_stderr and levels))
-    )
+    shaded = 0
+    if plot_stderr and levels:
+        shaded = len(models) if plot_stderr == "all" else 1
 
     figure, axes = style.small_multiples(
         len(series) * width, width if width > 1 and len(series) > 1 else None, figsize
     )
+    steps = _YEAR_STEPS.get(lead.period, [1, 2, 5, 10])
     legend, odd, extras = {}, set(), set()
     for ax, (i, column) in zip(axes, product(series, range(width)), strict=True):
         sets = []
@@ -100,7 +101,7 @@ def plot_irfs(
                 marker="o" if irf.periods == 0 else None,
             )
             extras.add(irf._decorate(ax, row, j, cumulative, color))
-            for alpha in levels * (m < shaded):
+            for alpha in levels if m < shaded else ():
                 ends = irf.conf_int(alpha, cumulative, simultaneous)
                 pieces = irf._pieces(alpha, cumulative)
                 if pieces is None:
@@ -113,9 +114,7 @@ def plot_irfs(
             name = f"{_shock_title(lead, shocks[0][column])} → {name}"
         units = [m._labels.unit(m.names.index(lead.names[i])) for m in models]
         style.name_panel(ax, name, " / ".join(dict.fromkeys(filter(None, units))))
-        ax.xaxis.get_major_locator().set_params(
-            integer=True, nbins=6, steps=_steps(lead.period)
-        )
+        ax.locator_params("x", integer=True, nbins=6, steps=steps)
     style.label_bottom(axes, lead.period.capitalize())
 
     notes = sorted(extras)
@@ -126,17 +125,11 @@ def plot_irfs(
     notes += [text for key, text in _ODD_SETS.items() if key in odd]
     notes += [*_model_notes(irfs), note, shock_note]
     title = "Cumulative responses" if cumulative else "Responses"
-    drawn = {
-        m.shock_names[j] for m, found in zip(models, shocks, strict=True) for j in found
-    }
-    if len(drawn) == 1:
+    pairs = zip(models, shocks, strict=True)
+    if len({irf.shock_names[j] for irf, found in pairs for j in found}) == 1:
         title += f" to the {_shock_title(lead, shocks[0][0])} shock"
-    return style.finish(
-        figure,
-        title,
-        " ".join(filter(None, notes)),
-        legend if len(models) > 1 or any(irfs) else None,
-    )
+    keyed = legend if len(models) > 1 or any(irfs) else None
+    return style.finish(figure, title, " ".join(filter(None, notes)), keyed)
 
 
 def _shock_title(labels: Labels, shock: int) -> str:
@@ -155,12 +148,6 @@ def _model_notes(irfs: Mapping[str, ResponseValues]) -> list[str]:
         note if len(labels) == len(irfs) else f"({', '.join(labels)}) {note}"
         for note, labels in owners.items()
     ]
-
-
-def _steps(period: str) -> list[float]:
-    """Put ticks on whole years where the frequency allows."""
-    known = {"months": [1, 1.2, 2, 2.4, 3, 6, 10], "quarters": [1, 2, 4, 8, 10]}
-    return known.get(period, [1, 2, 5, 10])  # type: ignore[return-value]
 
 
 def _series(

@@ -12,6 +12,7 @@ from sfvar._limits import check_count, check_level
 from sfvar._typing import Array, Columns
 from sfvar.base.bands import Bands
 from sfvar.base.display.labels import Labels
+from sfvar.base.display.tables import long_frame
 from sfvar.base.hypothesis import ConfidenceSet
 from sfvar.data.frames import position
 from sfvar.numerics.cumulation import cumulate
@@ -143,10 +144,8 @@ class ResponseValues:
             ``stderr``, ``lower`` and ``upper``. Anderson-Rubin sets add ``shape``:
             ``"interval"``, ``"empty"``, ``"unbounded"`` or ``"split"``.
         """
-        columns = self._columns(cumulative)
-        columns["lower"], columns["upper"] = self.conf_int(
-            alpha, cumulative, simultaneous
-        )
+        lower, upper = self.conf_int(alpha, cumulative, simultaneous)
+        columns = {**self._columns(cumulative), "lower": lower, "upper": upper}
         if (pieces := self._pieces(alpha, cumulative)) is not None:
             count = (~np.isnan(pieces[..., 0])).sum(axis=-1)
             columns["shape"] = np.select(
@@ -154,12 +153,8 @@ class ResponseValues:
                 ["empty", "split", "unbounded"],
                 "interval",
             )
-        index = pd.MultiIndex.from_product(
-            [self.shock_names, self.names, range(self.periods + 1)],
-            names=["impulse", "response", "horizon"],
-        )
-        flat = {name: values.T.flatten() for name, values in columns.items()}
-        return pd.DataFrame(flat, index=index).reset_index()
+        axes = {"impulse": self.shock_names, "response": self.names}
+        return long_frame(columns, **axes, horizon=range(self.periods + 1))
 
     def _band_note(self, levels: Sequence[float], simultaneous: bool) -> str:
         percents = " and ".join(f"{100 * (1 - alpha):g}%" for alpha in levels)

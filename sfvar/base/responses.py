@@ -71,22 +71,21 @@ class ImpulseResponses(ResponseValues):
         frame = frame.set_index(["impulse", "response", "horizon"])
         tables = []
         for j in shocks:
-            keys = [
-                (self.shock_names[j], self.names[i], h) for i in rows for h in horizons
-            ]
+            shock = self.shock_names[j]
+            keys = [(shock, self.names[i], h) for i in rows for h in horizons]
             table = frame.loc[keys].reset_index(level=[1, 2])
             if "shape" in table:
                 table = table.drop(columns=["stderr", "lower", "upper", "shape"])
                 table["confidence set"] = [
                     str(self.conf_set(name, h, shock, alpha, cumulative))
-                    for shock, name, h in keys
+                    for _, name, h in keys
                 ]
             names = table.pop("response")
             table.index = pd.Index(names.mask(names.duplicated(), ""), name="")
             table = table.rename(columns={"irf": "response", "stderr": "std err"})
-            tables.append((f"Shock: {self.shock_names[j]}", table))
+            tables.append((f"Shock: {shock}", table))
         notes = [self._band_note([alpha], simultaneous), *self._bands.notes()]
-        notes += [text for text in (*self._notes, note, shock_note) if text]
+        notes += [*self._notes, note, shock_note]
         title = "Cumulative responses" if cumulative else "Impulse responses"
         return Summary(Report(title, [], tables, notes))
 

@@ -154,9 +154,7 @@ class BaseResults(LikelihoodModelResults):
             variances = self._variances()
         else:
             variances = np.einsum("bii->bi", self._kept.blocks).ravel()
-        return pd.Series(
-            np.sqrt(check_variances(variances, 1e-12)), index=self.params.index
-        )
+        return pd.Series(np.sqrt(check_variances(variances, 1e-12)), self.params.index)
 
     @cached_property
     def tvalues(self) -> pd.Series:
@@ -171,9 +169,8 @@ class BaseResults(LikelihoodModelResults):
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided p-values for the null that a parameter is zero."""
-        return pd.Series(
-            2 * self._distribution.sf(abs(self.tvalues)), self.params.index
-        )
+        tails = self._distribution.sf(abs(self.tvalues))
+        return pd.Series(2 * tails, self.params.index)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """
@@ -394,17 +391,15 @@ class BaseResults(LikelihoodModelResults):
         """Lay out the usual six columns for the parameters at `rows`."""
         letter = "t" if self.use_t else "z"
         bounds = self.conf_int(alpha)
-        table = pd.DataFrame(
-            {
-                "coef": self.params,
-                "std err": self.bse,
-                letter: self.tvalues,
-                f"P>|{letter}|": self.pvalues,
-                f"[{alpha / 2:g}": bounds[0],
-                f"{1 - alpha / 2:g}]": bounds[1],
-            }
-        )
-        table = table if rows is None else table.iloc[list(rows)]
+        columns = {
+            "coef": self.params,
+            "std err": self.bse,
+            letter: self.tvalues,
+            f"P>|{letter}|": self.pvalues,
+            f"[{alpha / 2:g}": bounds[0],
+            f"{1 - alpha / 2:g}]": bounds[1],
+        }
+        table = pd.DataFrame(columns).iloc[slice(None) if rows is None else list(rows)]
         return table.assign(**{c: table[c].map(fixed) for c in table.columns[2:4]})
 
     def _titled(

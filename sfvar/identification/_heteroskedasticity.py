@@ -18,6 +18,8 @@ from sfvar.identification.form import ReducedForm
 from sfvar.identification.scheme import Scheme, plain_date, settle
 from sfvar.numerics.pca import orientation
 
+_TITLE = "Test of equal variance ratios"
+
 
 def _diagonalize(covs: Array, weights: Array) -> Array:
     """Find the rotation that makes all of `covs` most nearly diagonal (Jacobi)."""
@@ -111,9 +113,8 @@ class Heteroskedasticity(Scheme):
         variances = np.einsum("qs,mqp,ps->ms", rotation, covs, rotation)
         rotation = rotation[:, np.argsort(-variances[-1] / variances[0])]
         effects = form.loadings @ form.impact @ rotation
-        return rotation * orientation(
-            effects / np.linalg.norm(effects, axis=1)[:, None]
-        )
+        correlations = effects / np.linalg.norm(effects, axis=1)[:, None]
+        return rotation * orientation(correlations)
 
     def regime_variances(self, form: ReducedForm, rotation: Array) -> pd.DataFrame:
         """Give each shock's variance in each regime."""
@@ -121,9 +122,8 @@ class Heteroskedasticity(Scheme):
         parts = self._regimes(form, shocks / np.sqrt((shocks**2).mean(axis=0)))
         spans = [format_span(form.dates[labels == m]) for m in range(len(parts))]
         values = [(part**2).mean(axis=0) for part in parts]
-        return pd.DataFrame(
-            values, pd.Index(spans, name="regime"), self.shock_names(form)
-        )
+        regimes = pd.Index(spans, name="regime")
+        return pd.DataFrame(values, regimes, self.shock_names(form))
 
     def _pair_tests(
         self, form: ReducedForm, rotation: Array
@@ -146,7 +146,7 @@ class Heteroskedasticity(Scheme):
             ]
             kurtosis = np.mean(np.concatenate(radii) ** 2) / 8
             tests[i, j] = chi2_test(
-                "Test of equal variance ratios",
+                _TITLE,
                 f"the variances of shock{i + 1} and shock{j + 1} change in proportion, "
                 "so the two are not identified.",
                 ratio / kurtosis,
@@ -164,11 +164,8 @@ class Heteroskedasticity(Scheme):
             if len(set(pair) & set(shocks)) >= min(len(shocks), 2)
         ]
         if not tests:
-            return no_test(
-                "Test of equal variance ratios",
-                "two shocks' variances change in proportion.",
-                "The model has a single shock.",
-            )
+            null = "two shocks' variances change in proportion."
+            return no_test(_TITLE, null, "The model has a single shock.")
         return min(tests, key=lambda test: test.statistic)
 
     def check(self, form: ReducedForm) -> None:
@@ -180,9 +177,8 @@ class Heteroskedasticity(Scheme):
         """Note two shocks whose variance ratios cannot be told apart."""
         if form.innovations is None:  # removed with the data
             return []
-        test = self.test_variance_ratios(
-            form, self.rotation(form), list(range(form.k_shocks))
-        )
+        shocks = list(range(form.k_shocks))
+        test = self.test_variance_ratios(form, self.rotation(form), shocks)
         if not test.pvalue > 0.05:
             return []
         return [f"The data do not reject (p = {test.pvalue:.2f}) that {test.null}"]

@@ -87,9 +87,8 @@ def draw_edge(
     # Signs that hold only through this row are zero at the edge.
     binding = np.linalg.norm(own.signs @ edge.space, axis=1) < 1e-9
     edge = edge._replace(signs=own.signs[~binding])
-    found = draw_rotations(
-        [*columns[:j], edge, *columns[j + 1 :]], rng, wanted, max_tries
-    )[0][..., j]
+    narrowed = [*columns[:j], edge, *columns[j + 1 :]]
+    found = draw_rotations(narrowed, rng, wanted, max_tries)[0][..., j]
     if binding.all():  # nothing is left to tell a column from its negative
         found[1::2] = -found[:-1:2]
     row = row if own.space is None else own.space @ (row @ own.space)
@@ -124,16 +123,10 @@ def explain_failure(columns: list[Column], tried: int, rng: np.random.Generator)
         broken = np.hstack([broken, ~broken])
         nearest = broken[:, broken.sum(axis=0) == broken.sum(axis=0).min()]
         failures += zip(nearest.mean(axis=1).tolist(), column.labels, strict=True)
-    worst = [
-        f"{text} ({rate:.0%})"
-        for rate, text in sorted(failures, reverse=True)[:5]
-        if rate
-    ]
-    cause = (
-        "The rotations that come nearest fail most on " + "; ".join(worst)
-        if worst
-        else "Each shock's restrictions can be met alone, but not by orthogonal shocks"
-    )
+    failures.sort(reverse=True)
+    cause = "Each shock's restrictions can be met alone, but not by orthogonal shocks"
+    if worst := [f"{text} ({rate:.0%})" for rate, text in failures[:5] if rate]:
+        cause = "The rotations that come nearest fail most on " + "; ".join(worst)
     return (
         f"none of {tried:,} rotations met every restriction. {cause}. Drop or shorten "
         "those restrictions, or raise max_tries"

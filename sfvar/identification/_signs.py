@@ -21,12 +21,7 @@ from sfvar.identification._rotations import (
     explain_failure,
 )
 from sfvar.identification.form import ReducedForm
-from sfvar.identification.scheme import (
-    Scheme,
-    plain_date,
-    plain_keys,
-    settle,
-)
+from sfvar.identification.scheme import Scheme, plain_date, plain_keys, settle
 
 _SIGNS = {"+": 1, "-": -1, "0": 0, 1: 1, -1: -1, 0: 0}
 # The horizons over which the model nearest the median is chosen, at the least.
@@ -151,14 +146,14 @@ class Signs(Scheme):
         summed, seed = self.cumulative, self.rng
         if not isinstance(seed, tuple):  # a tuple is a seed that was drawn already
             seed = tuple(seed_sequence(seed).generate_state(4).tolist())
+        if not isinstance(summed, bool):
+            summed = plain_keys(summed, "cumulative")
         settle(
             self,
             restrictions=restrictions,
             horizons=horizons,
             rng=seed,
-            cumulative=summed
-            if isinstance(summed, bool)
-            else plain_keys(summed, "cumulative"),
+            cumulative=summed,
             narrative=narrative,
             draws=check_count(self.draws, "draws", 1, MAX_REPS),
             max_tries=check_count(self.max_tries, "max_tries", 1, 10**9),
@@ -194,9 +189,8 @@ class Signs(Scheme):
             last = max((at[-1] for _, at in inner.values()), default=0)
             names = form._named(list(inner))
             paths = form.responses(names, last, self.levels).transpose(1, 0, 2)
-            for name, path, (sign, at) in zip(
-                names, paths, inner.values(), strict=True
-            ):
+            each = zip(names, paths, inner.values(), strict=True)
+            for name, path, (sign, at) in each:
                 path = path.cumsum(axis=0) if name in summed else path
                 found += [(sign, path[h], f"{name!r} at horizon {h}") for h in at]
             for date, sign in self.narrative.get(shock, {}).items():
@@ -244,11 +238,8 @@ class Signs(Scheme):
 
     def featured(self, form: ReducedForm) -> tuple[list[int], list[int]]:
         """Show the restricted series first."""
-        return [
-            i
-            for s in self.restrictions.values()
-            for i in form.positions(form._named(list(s)))
-        ], []
+        named = [form._named(list(inner)) for inner in self.restrictions.values()]
+        return [row for names in named for row in form.positions(names)], []
 
     def rotation_set(
         self, form: ReducedForm, rng: np.random.Generator | None, acceptance: float
@@ -280,9 +271,8 @@ class Signs(Scheme):
             if edge is None:  # the models nearest the edge stand in for it
                 effect = rotations[..., j] @ row
                 near = abs(effect) < _NEAR_ZERO * abs(effect).max()
-                out[0, : near.sum(), :, j] = (rotations[..., j].T * np.sign(effect)).T[
-                    near
-                ]
+                signed = rotations[..., j] * np.sign(effect)[:, None]
+                out[0, : near.sum(), :, j] = signed[near]
                 continue
             found, side = edge
             out[:, : len(found), :, j] = [side * found] * 2 if side else [found, -found]
@@ -298,9 +288,8 @@ class Signs(Scheme):
             values = paths[:, i] @ rotations
             spread = values.std(axis=0)
             spread[spread <= 1e-9 * abs(paths[:, i]).max()] = np.inf
-            distance += (((values - np.median(values, axis=0)) / spread) ** 2).sum(
-                (1, 2)
-            )
+            gaps = (values - np.median(values, axis=0)) / spread
+            distance += (gaps**2).sum((1, 2))
         return rotations[distance.argmin()]
 
     def rotation(self, form: ReducedForm) -> Array:

@@ -77,9 +77,8 @@ class ExternalInstruments(Scheme):
     def rotation(self, form: ReducedForm) -> Array:
         """Estimate the shock's direction, signed to raise the normalising series."""
         direction = self.instrument_moments(form).solve().direction[:, None]
-        return direction * np.copysign(
-            1, form.loadings[self.normalize] @ form.impact @ direction
-        )
+        effect = form.loadings[self.normalize] @ form.impact @ direction
+        return direction * np.copysign(1, effect)
 
     def impact_influence(
         self, form: ReducedForm, scores: Scores, rotation: Array

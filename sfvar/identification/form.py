@@ -185,6 +185,5 @@ class ReducedForm:
         ndarray, shape (series, q)
         """
         total = np.eye(len(self.impact)) - self.coefs.sum(axis=0)
-        return self.loadings[self.positions(series)] @ np.linalg.solve(
-            total, self.impact
-        )
+        effects = np.linalg.solve(total, self.impact)
+        return self.loadings[self.positions(series)] @ effects

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sfvar._typing import Columns
-from sfvar.base.display.labels import Labels, choose_horizons
+from sfvar.base.display.labels import choose_horizons
 from sfvar.base.display.tables import Report, Summary, fixed
 from sfvar.base.response_plots import plot_irfs
 from sfvar.base.responses import ImpulseResponses
@@ -35,11 +35,9 @@ class InstrumentComparison:
         self,
         results: dict[str, Any],
         irfs: dict[str, ImpulseResponses],
-        labels: Labels,
         notes: list[str],
     ) -> None:
         self.results, self.irfs, self._notes = results, irfs, notes
-        self._labels = labels
 
     def ratios(self, cumulative: bool = False) -> pd.DataFrame:
         """
@@ -89,19 +87,18 @@ class InstrumentComparison:
             Print it, or call its ``as_latex``, ``as_html`` or ``as_csv``.
         """
         joint = next(iter(self.irfs.values()))
-        rows, note = self._labels.choose_series(series, "series", 6)
+        rows, note = joint._labels.choose_series(series, "series", 6)
         ratios = self.ratios(cumulative)[choose_horizons(horizons, 0, joint.periods)]
         tables = []
         for name in list(self.irfs)[1:]:
             own = ratios.loc[name].rename(columns="h={}".format)
-            table = pd.concat(
-                [own.iloc[rows], own.mean().to_frame("Mean, all series").T]
-            )
+            mean = own.mean().to_frame("Mean, all series").T
+            table = pd.concat([own.iloc[rows], mean])
             stage = self.results[name].first_stage
             strength = f"effective F {stage.effective_f:.2f}, MSW Wald {stage.wald:.2f}"
             tables.append((f"{name} ({strength})", table.map(fixed)))
         title = "Standard errors: one instrument over all instruments"
-        return Summary(Report(title, [], tables, [*self._notes, *[note] * bool(note)]))
+        return Summary(Report(title, [], tables, [*self._notes, note]))
 
     def plot(self, instruments: Columns | None = None, **kwargs: Any) -> Figure:
         """

@@ -81,9 +81,8 @@ class FirstStage(Reportable):
     @property
     def is_weak(self) -> bool:
         """Whether the effective F is below its critical value, or `wald` is at 5%."""
-        return not (
-            self.effective_f >= self.critical_value and self.wald_pvalue <= 0.05
-        )
+        strong = self.effective_f >= self.critical_value and self.wald_pvalue <= 0.05
+        return not strong
 
     def _report(self) -> Report:
         facts = [
@@ -105,9 +104,8 @@ class FirstStage(Reportable):
             f"{self.wald_pvalue:.3f}.",
             *self.notes,
         ]
-        return Report(
-            "First stage", facts, [("", table), ("", strength_table(self))], notes
-        )
+        tables = [("", table), ("", strength_table(self))]
+        return Report("First stage", facts, tables, notes)
 
 
 def _partial(values: Array, controls: Array) -> tuple[Array, int]:

@@ -63,9 +63,7 @@ def difference_test(
     if problem.method == "cue":
         less = problem.solve(trusted)
     else:  # the same weights for both keep the difference from being negative
-        less = gmm.two_step(
-            problem.moments.subset(trusted), problem.pin, whole.first_step
-        )
-    return chi2_test(
-        title, null, max(whole.j_stat - less.j_stat, 0), len(suspect) * (q - 1)
-    )
+        moments = problem.moments.subset(trusted)
+        less = gmm.two_step(moments, problem.pin, whole.first_step)
+    statistic = max(whole.j_stat - less.j_stat, 0)
+    return chi2_test(title, null, statistic, len(suspect) * (q - 1))

@@ -68,17 +68,14 @@ class InstrumentSelection(Selection):
         ProxyResults
             The fit with those instruments, on the same reduced form.
         """
-        chosen = self.selected[
-            check_choice(criterion, "criterion", tuple(self.selected))
-        ]
-        if not chosen:
+        name = check_choice(criterion, "criterion", tuple(self.selected))
+        if not (chosen := self.selected[name]):
             raise ValueError(
                 f"No subset passes by {criterion!r}. Choose an instrument on other "
                 "grounds, and pass its name to the results' refit()."
             )
-        return self._refit(
-            chosen, self._common if common_sample is None else common_sample
-        )
+        common = self._common if common_sample is None else common_sample
+        return self._refit(chosen, common)
 
     def _report(self) -> Report:
         table, notes = self.table, list(self._notes)
@@ -88,10 +85,8 @@ class InstrumentSelection(Selection):
         numbers = ["J", "pvalue", "critical", "bic", "aic", "hqic"]
         table = table.assign(**{c: table[c].map(fixed) for c in numbers})
         table = table.drop(columns=["instruments", "k"]).rename_axis("instruments")
-        picks = {
-            k: ", ".join(v) or "no subset passes" for k, v in self.selected.items()
-        }
-        chosen = pd.Series(picks).rename_axis("criterion").to_frame("selects")
+        picks = pd.Series(self.selected).map(", ".join).replace("", "no subset passes")
+        chosen = picks.rename_axis("criterion").to_frame("selects")
         return Report(self._title, [], [("", table), ("", chosen)], notes)
 
 

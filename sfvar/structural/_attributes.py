@@ -29,10 +29,8 @@ class StructuralAttributes(BaseResults):
     def _dated(self, values: Array | None, columns: list[str]) -> pd.DataFrame | None:
         if values is None:
             return None
-        index = self._inputs.index
-        return pd.DataFrame(
-            values, index[len(index) - len(values) :], list(columns), copy=True
-        )
+        dates = self._inputs.index[-len(values) :]
+        return pd.DataFrame(values, dates, columns, copy=True)
 
     @property
     def names(self) -> list[str]:
@@ -72,9 +70,8 @@ class StructuralAttributes(BaseResults):
     @property
     def loadings(self) -> pd.DataFrame:
         """Each series' loadings, in its own units."""
-        return pd.DataFrame(
-            self._fit.estimate.loadings, self.names, self.factor_names, copy=True
-        )
+        values = self._fit.estimate.loadings
+        return pd.DataFrame(values, self.names, self.factor_names, copy=True)
 
     @property
     def rsquared(self) -> pd.Series:
@@ -93,11 +90,10 @@ class StructuralAttributes(BaseResults):
         """`rsquared`, adjusted for the degrees of freedom."""
         panel, width = self._inputs, len(self.factor_names)
         n = len(panel.index) if panel.counts is None else panel.counts
-        ratio = (
-            (self.nobs - 1) / self.df_resid
-            if self._is_plain
-            else (n - 1) / (n - 1 - width)
-        )
+        if self._is_plain:
+            ratio = (self.nobs - 1) / self.df_resid
+        else:
+            ratio = (n - 1) / (n - 1 - width)
         return PerSeries(1 - (1 - self.rsquared) * ratio)
 
     @property
@@ -127,25 +123,22 @@ class StructuralAttributes(BaseResults):
     def common_component(self) -> pd.DataFrame | None:
         """The part of each series that the factors explain, its mean included."""
         fit = self._fit.estimate
-        values = (
-            fit.intercepts + fit.factors @ fit.loadings.T if self._has_data else None
-        )
-        return self._dated(values, self.names)
+        if not self._has_data:
+            return None
+        return self._dated(fit.intercepts + fit.factors @ fit.loadings.T, self.names)
 
     @property
     def idiosyncratic(self) -> pd.DataFrame | None:
         """The rest of each series."""
-        return self._dated(
-            self._fitted.sample.idiosyncratic if self._has_data else None, self.names
-        )
+        values = self._fitted.sample.idiosyncratic if self._has_data else None
+        return self._dated(values, self.names)
 
     @property
     def shocks(self) -> pd.DataFrame | None:
         """The identified shocks, dated and of unit variance."""
         eta = self._fit.estimate.innovations
-        return self._dated(
-            None if eta is None else eta @ self._fit.rotation, self.shock_names
-        )
+        values = None if eta is None else eta @ self._fit.rotation
+        return self._dated(values, self.shock_names)
 
     def is_stable(self) -> bool:
         """

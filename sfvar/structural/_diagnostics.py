@@ -28,11 +28,8 @@ def _split_horizons(
     horizons: float | str | Sequence[float | str],
 ) -> tuple[Sequence[int], bool]:
     """Separate finite horizons from ``"long-run"``, which may be written as inf."""
-    listed = (
-        horizons
-        if isinstance(horizons, range | list | tuple | np.ndarray)
-        else [horizons]
-    )
+    several = range | list | tuple | np.ndarray
+    listed: Any = horizons if isinstance(horizons, several) else [horizons]
     far = [h in ("long-run", np.inf) for h in listed[: MAX_PERIODS + 3]]
     finite = {
         check_count(h, "horizons", 0, MAX_PERIODS)
@@ -113,9 +110,8 @@ class StructuralTests(StructuralAttributes):
             raise ValueError(f"impulse must name one of {listing(self.shock_names)}.")
         shock = position(0 if impulse is None else impulse, self.shock_names, "impulse")
         sizing = size_responses(self._fitted, max(finite, default=0), levels=levels)
-        if 0 in finite and (
-            known := [self.names[i] for i in rows if sizing.known[i, shock]]
-        ):
+        known = [self.names[i] for i in rows if sizing.known[i, shock]]
+        if known and 0 in finite:
             raise ValueError(
                 f"The impact on {listing(known)} is fixed by the identification, so it "
                 "cannot be tested. Leave that series or horizon 0 out."
@@ -128,7 +124,8 @@ class StructuralTests(StructuralAttributes):
         title = "Wald test of zero responses"
         claims = []
         if finite:
-            shown = f"{' when cumulated' * cumulative}{' in levels' * levels}"
+            shown = " when cumulated" if cumulative else ""
+            shown += " in levels" if levels else ""
             claims.append(f"are zero{shown} at horizons {finite}")
         if far:
             claims.append("sum to zero in the long run")
@@ -147,13 +144,10 @@ class StructuralTests(StructuralAttributes):
                 )
                 return no_test(title, null, reason)
             reach = self._fitted.form.long_run(names)
-            zero = abs(reach @ self._fit.rotation[:, shock]) <= 1e-10 * np.linalg.norm(
-                reach, axis=1
-            )
-            imposed, free = (
-                np.array(names)[zero].tolist(),
-                np.ones((len(rows), len(finite) + 1), bool),
-            )
+            effect = abs(reach @ self._fit.rotation[:, shock])
+            zero = effect <= 1e-10 * np.linalg.norm(reach, axis=1)
+            imposed = np.array(names)[zero].tolist()
+            free = np.ones((len(rows), len(finite) + 1), bool)
             free[:, -1] = ~zero
             if not free.any():
                 reason = (
@@ -213,9 +207,8 @@ class StructuralTests(StructuralAttributes):
             raise ValueError("There are too few dates; lower maxlags or factor_lags.")
         kept = var.lagged(x[:, rows], lags, self._fitted.fixed)[start - lags :]
         added = var.lagged(factors, extra, x[:, :0])[start - extra :]
-        weights = (
-            self._fitted.procedure.weights if self._fit.covariance.robust else None
-        )
+        robust = self._fit.covariance.robust
+        weights = self._fitted.procedure.weights if robust else None
         try:
             var.cholesky(np.hstack([kept, added]).T @ np.hstack([kept, added]))
             statistic = score_statistic(x[start:, rows], kept, added, weights)
@@ -225,13 +218,8 @@ class StructuralTests(StructuralAttributes):
             ) from None
         caused = ", ".join(self.names[i] for i in rows)
         null = f"the factors do not Granger-cause {caused}."
-        return chi2_test(
-            "Granger causality from the factors",
-            null,
-            statistic,
-            df,
-            self._fitted.model_caveats(),
-        )
+        title = "Granger causality from the factors"
+        return chi2_test(title, null, statistic, df, self._fitted.model_caveats())
 
     def test_fundamentalness(
         self,

@@ -48,9 +48,9 @@ class StructuralModel(PanelModel):
         criteria = lag_criteria(self._inputs, estimator, fixed, found)
         table = pd.DataFrame(criteria, pd.RangeIndex(1, maxlags + 1, name="lags"))
         selected = {name: int(table[name].idxmin()) for name in table}
-        edge = [name for name, lags in selected.items() if lags == maxlags]
-        notes = [f"At the edge of the search: {', '.join(edge)}."] * bool(edge)
-        return LagSelection("Lag order selection", table, selected, [*notes, *caveats])
+        if edge := [name for name, lags in selected.items() if lags == maxlags]:
+            caveats = (f"At the edge of the search: {', '.join(edge)}.", *caveats)
+        return LagSelection("Lag order selection", table, selected, caveats)
 
     @classmethod
     def _panel_with(

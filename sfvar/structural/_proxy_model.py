@@ -82,16 +82,12 @@ class _ProxyModel(StructuralModel):
     ) -> tuple[pd.DataFrame, dict[str, Any]]:
         if not (formula.right and formula.endogenous and formula.instruments):
             raise cls._formula_error(formula)
-        observed, own = (
-            terms.evaluate(formula.right),
-            terms.evaluate(formula.endogenous),
-        )
+        observed = terms.evaluate(formula.right)
+        own = terms.evaluate(formula.endogenous)
         # The panel comes first: lags of instruments must not shorten its sample.
         panel = cls._panel_with(formula, terms, [observed, own])
-        arguments = {
-            "instruments": terms.evaluate(formula.instruments),
-            "normalize": list(own),
-        }
+        instruments = terms.evaluate(formula.instruments)
+        arguments = {"instruments": instruments, "normalize": list(own)}
         if observed.shape[1] and issubclass(cls, SFMIV):
             arguments["observed"] = list(observed)
         return panel, arguments

@@ -55,9 +55,8 @@ class ProxyResults(StructuralResults):
 
     def _covariance(self, which: Array) -> Array:
         free = which != self._inputs.spec.normalize
-        return self._impact_bands().joint(0, which.tolist(), [0])[1] * np.outer(
-            free, free
-        )
+        _, cov = self._impact_bands().joint(0, which.tolist(), [0])
+        return cov * np.outer(free, free)
 
     def _variances(self) -> Array:
         return self._impact_bands().stderr(False).ravel() ** 2
@@ -203,12 +202,8 @@ class ProxyResults(StructuralResults):
             results |= {name: self.refit(name, common) for name in names}
         irfs = {name: fit.irf(periods, **kwargs) for name, fit in results.items()}
         dates = "the dates that all share" if common else "its own dates"
-        return InstrumentComparison(
-            results,
-            irfs,
-            self._fitted.labels(),
-            [f"Each instrument is used on {dates}.", *self._fitted.caveats()],
-        )
+        notes = [f"Each instrument is used on {dates}.", *self._fitted.caveats()]
+        return InstrumentComparison(results, irfs, notes)
 
     def _report(self, series: Columns | None, alpha: float) -> Report:
         stage, spec = self.first_stage, self._inputs.spec
@@ -219,11 +214,12 @@ class ProxyResults(StructuralResults):
         facts = [*self._facts(), ("Instrument dates", stage.nobs)]
         rule = "common dates" if spec.instrument_missing == "common" else "own dates"
         used = f"Instruments: {', '.join(stage.names)}"
-        used += f", on their {rule}" * (len(stage.names) > 1) + f" ({stage.span})."
-        notes = [used, self.test_overid()._line(), *self._fit.scheme.summary_lines()[1]]
+        if len(stage.names) > 1:
+            used += f", on their {rule}"
+        notes = [f"{used} ({stage.span}).", self.test_overid()._line()]
         tables = [
             (f"Impact of a shock that raises {stage.series} by one", table),
             ("First stage", strength_table(stage)),
         ]
-        notes += [note] * bool(note) + self._notes()
+        notes += [*self._fit.scheme.summary_lines()[1], note, *self._notes()]
         return Report(f"{type(self.model).__name__} results", facts, tables, notes)

@@ -26,6 +26,11 @@ from sfvar.structural.reduced.lags import factor_names, regressor_names
 _MOST_COEFFICIENTS = 42
 
 
+def _chosen(count: int, by: int | str | None) -> str:
+    """Write a number, with the criterion that chose it if one did."""
+    return f"{count} ({by})" if isinstance(by, str) else str(count)
+
+
 class StructuralResults(StructuralAnalysis, StructuralTests):
     """
     A fitted `FAVAR` or `SFM`.
@@ -42,36 +47,28 @@ class StructuralResults(StructuralAnalysis, StructuralTests):
 
     @staticmethod
     def _labelled(panel: Panel, fit: StructuralFit) -> pd.Series:
-        rows = regressor_names(panel, fit.design)
-        names = [
-            f"{row}.{equation}" for equation in factor_names(panel) for row in rows
-        ]
+        rows, equations = regressor_names(panel, fit.design), factor_names(panel)
+        names = [f"{row}.{equation}" for equation in equations for row in rows]
         return pd.Series(fit.estimate.params.T.flatten(), names)
 
     def _coefficient_rows(self) -> tuple[Array, Array]:
-        resid, leverage = (
-            self._fit.estimate.resid,
-            self._fitted.sample.regressors.leverage,
-        )
-        if self._fit.covariance.corrected:
+        resid, covariance = self._fit.estimate.resid, self._fit.covariance
+        leverage = self._fitted.sample.regressors.leverage
+        if covariance.corrected:
             resid = resid * np.sqrt(self.nobs / self.df_resid)
-        return (
-            (resid, leverage)
-            if self._fit.covariance.robust
-            else kronecker_rows(resid, leverage)
-        )
+        if covariance.robust:
+            return resid, leverage
+        return kronecker_rows(resid, leverage)
 
     def _covariance(self, which: Array) -> Array:
         resid, leverage = self._coefficient_rows()
         equation, row = np.divmod(which, leverage.shape[1])
-        return long_run_cov(
-            resid[:, equation] * leverage[:, row], self._fitted.procedure.weights
-        )
+        rows = resid[:, equation] * leverage[:, row]
+        return long_run_cov(rows, self._fitted.procedure.weights)
 
     def _variances(self) -> Array:
-        return product_variance(
-            *self._coefficient_rows(), self._fitted.procedure.weights
-        ).ravel()
+        weights = self._fitted.procedure.weights
+        return product_variance(*self._coefficient_rows(), weights).ravel()
 
     def _block_size(self) -> int:
         return len(self._fit.estimate.params)
@@ -81,20 +78,16 @@ class StructuralResults(StructuralAnalysis, StructuralTests):
 
     def _facts(self) -> list[tuple[str, Any]]:
         panel, estimator = self._inputs, self._fit.design
-        criterion, by = panel.spec.criterion, panel.spec.k_shocks
         facts = [
             ("Model", type(self.model).__name__),
             *self._fit.scheme.summary_lines()[0],
             ("Sample", format_span(self._fitted.procedure.dates)),
             ("Observations", self.nobs),
             ("Series", len(panel.names)),
-            (
-                "Latent factors",
-                f"{self.k_factors}" + f" ({criterion})" * bool(criterion),
-            ),
+            ("Latent factors", _chosen(self.k_factors, panel.spec.criterion)),
             ("Observed factors", len(estimator.observed)),
-            ("Shocks", f"{self.k_shocks}" + f" ({by})" * isinstance(by, str)),
-            ("Lags", f"{self.k_ar}" + f" ({self._fit.ic})" * bool(self._fit.ic)),
+            ("Shocks", _chosen(self.k_shocks, panel.spec.k_shocks)),
+            ("Lags", _chosen(self.k_ar, self._fit.ic)),
             ("Trend", estimator.trend),
             ("Largest eigenvalue", var.spectral_radius(self.coefs)),
             ("Covariance", self._fit.covariance.label),
@@ -151,7 +144,7 @@ class StructuralResults(StructuralAnalysis, StructuralTests):
                 f"{len(fit.accepted)} rotations kept, at an acceptance rate of "
                 f"{fit.acceptance:.2%}. Impacts are the model's nearest the median."
             )
-        notes += [note] * bool(note) + self._notes()
+        notes += [note, *self._notes()]
         if len(shocks) < len(self.shock_names):
             notes.append(
                 f"Showing {len(shocks)} of {len(self.shock_names)} shocks; see irf()."
@@ -161,6 +154,5 @@ class StructuralResults(StructuralAnalysis, StructuralTests):
             ("The factors' VAR", equations),
             (caption, self._params_table(alpha, shown.tolist())),
         ]
-        return Report(
-            f"{type(self.model).__name__} results", self._facts(), tables, notes
-        )
+        title = f"{type(self.model).__name__} results"
+        return Report(title, self._facts(), tables, notes)

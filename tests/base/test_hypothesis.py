@@ -7,15 +7,14 @@ from scipy import stats
 
 from sfvar import ConfidenceSet, Selection, _limits
 from sfvar.base.covariance import parse_covariance
-from sfvar.base.hypothesis import chi2_test, f_test, no_test
+from sfvar.base.hypothesis import chi2_test, no_test
 
 
 @pytest.mark.parametrize("statistic", [-1e-12, 0.5, 3.84, 200])
 def test_pvalues_match_scipy_far_into_the_tail(statistic):
-    chi2, f = chi2_test("T", "n", statistic, 3), f_test("T", "n", statistic, (3, 40))
-    expected = [stats.chi2(3).sf(statistic), stats.f(3, 40).sf(statistic)]
-    np.testing.assert_allclose([chi2.pvalue, f.pvalue], expected, rtol=1e-10)
-    assert (chi2.df, f.df, f.distribution) == (3, (3, 40), "F(3, 40)")
+    test = chi2_test("T", "n", statistic, 3)
+    np.testing.assert_allclose(test.pvalue, stats.chi2(3).sf(statistic), rtol=1e-10)
+    assert (test.df, test.distribution) == (3, "chi2(3)")
 
 
 def test_a_test_prints_its_numbers_its_null_and_its_caveats():

@@ -126,6 +126,5 @@ def choose_horizons(horizons: Sequence[int] | None, first: int, last: int) -> li
     """Check the horizons asked for, or spread five from `first` to `last`."""
     if horizons is None:
         return sorted({max(first, round(last * k / 4)) for k in range(5)})
-    return [
-        check_count(h, "horizons", first, last) for h in np.ravel(horizons).tolist()
-    ]
+    listed = np.ravel(horizons).tolist()
+    return [check_count(h, "horizons", first, last) for h in listed]

@@ -53,7 +53,7 @@ def _hanging(cell: str) -> str:
     """Set stars and closing parentheses beyond the digits, so that these line up."""
     match = MARKED.fullmatch(cell)
     if match is None:
-        return escape(cell) + r"\makebox[1.3em]{}" * bool(cell)
+        return escape(cell) + r"\makebox[1.3em]{}" if cell else ""
     mark = f"$^{{{match[3]}}}$" if "*" in match[3] else match[3]
     return rf"{match[1]}{escape(match[2])}\makebox[1.3em][l]{{{mark}}}"
 

@@ -6,7 +6,7 @@ import csv
 import html
 import io
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import zip_longest
 from numbers import Integral, Real
@@ -17,6 +17,7 @@ import pandas as pd
 from statsmodels.iolib import summary, summary2
 from statsmodels.iolib.table import SimpleTable
 
+from sfvar._typing import Array
 from sfvar.base.display import latex
 from sfvar.data.dates import format_date
 
@@ -27,15 +28,12 @@ def format_cell(value: object) -> str:
     """Write a cell: four decimals, or an exponent if they would say too little."""
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
+    if value is None or value is pd.NA or value is pd.NaT:
+        return ""
+    if isinstance(value, pd.Timestamp):
+        return format_date(value)
     if isinstance(value, Integral) or not isinstance(value, Real):
-        absent = value is None or value is pd.NA or value is pd.NaT
-        return (
-            ""
-            if absent
-            else _label(value)
-            if isinstance(value, pd.Timestamp)
-            else str(value)
-        )
+        return str(value)
     number = float(value)
     if np.isnan(number):
         return ""
@@ -78,13 +76,16 @@ class Report:
         Captions, which may be empty, and tables. The index is the first column;
         cells that are not yet text go through `format_cell`.
     notes : list of str
-        Paragraphs for the foot.
+        Paragraphs for the foot. Empty ones are left out.
     """
 
     title: str
     facts: list[tuple[str, Any]] = field(default_factory=list)
     tables: list[tuple[str, pd.DataFrame]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.notes = [note for note in self.notes if note]
 
     def fact_rows(self) -> list[list[str]]:
         """Fold the facts into rows of label, value, label, value."""
@@ -95,7 +96,7 @@ class Report:
 
     def blocks(self) -> list[TextTable]:
         """Turn the facts and then each table into rows of text."""
-        facts = [TextTable("", self.fact_rows(), "lrlr", False)] * bool(self.facts)
+        facts = [TextTable("", self.fact_rows(), "lrlr", False)] if self.facts else []
         return facts + [_block(frame, caption) for caption, frame in self.tables]
 
 
@@ -193,13 +194,12 @@ class _Rendered:
         With a `label` it is a floating table, whose caption is the title.
         """
         title = latex.escape(self.title or "")
-        lines = [r"\begin{center}", *[rf"\textbf{{{title}}}\nopagebreak"] * bool(title)]
+        lines = [r"\begin{center}"]
         if label:
-            lines = [
-                r"\begin{table}",
-                rf"\caption{{{title}}}\label{{{label}}}",
-                r"{\centering",
-            ]
+            caption = rf"\caption{{{title}}}\label{{{label}}}"
+            lines = [r"\begin{table}", caption, r"{\centering"]
+        elif title:
+            lines.append(rf"\textbf{{{title}}}\nopagebreak")
         blocks = self._blocks()
         # The tables under a heading of facts are one display, and share its width.
         fill = len(blocks) > 1 and not blocks[0].headed
@@ -208,7 +208,7 @@ class _Rendered:
         lines.append(r"\par}\medskip" if label else r"\end{center}")
         for note in map(latex.escape, self._notes()):
             lines.append(rf"{{\footnotesize\raggedright\noindent {note}\par}}")
-        return "\n".join(lines + [r"\end{table}"] * bool(label))
+        return "\n".join([*lines, r"\end{table}"] if label else lines)
 
     def as_html(self) -> str:
         """Return the summary as HTML."""
@@ -221,13 +221,11 @@ class _Rendered:
             if caption:
                 lines.append(f"<caption>{html.escape(caption)}</caption>")
             for i, row in enumerate(rows):
-                tags = [
-                    "th" if (headed and i == 0) or a == "l" else "td" for a in align
-                ]
+                heading = headed and i == 0
+                tags = ["th" if heading or side == "l" else "td" for side in align]
                 cells = zip(tags, map(html.escape, row), strict=True)
-                lines.append(
-                    "<tr>" + "".join(f"<{t}>{c}</{t}>" for t, c in cells) + "</tr>"
-                )
+                text = "".join(f"<{tag}>{cell}</{tag}>" for tag, cell in cells)
+                lines.append(f"<tr>{text}</tr>")
             lines.append("</table>")
         lines += [f"<p>{html.escape(note)}</p>" for note in self._notes()]
         return "\n".join([*lines, "</div>"])
@@ -236,7 +234,8 @@ class _Rendered:
         """Return the summary as CSV; text that starts a formula gets a ``'``."""
         rows = [[self.title]] if self.title else []
         for caption, body, _, _ in self._blocks():
-            rows += [[caption]] if caption else [[]] * bool(rows)
+            if caption or rows:
+                rows.append([caption] if caption else [])
             rows += body
         return _csv_text(rows + [[note] for note in self._notes()])
 
@@ -322,9 +321,8 @@ class Summary2(_Rendered, summary2.Summary):
         for _, frame in report.tables:
             self.add_df(frame.apply(_numbers_if_possible))
         self.extra_txt = list(report.notes)
-        self._given = list(
-            zip([t.copy() for t in self.tables], report.blocks(), strict=True)
-        )
+        copies = [table.copy() for table in self.tables]
+        self._given = list(zip(copies, report.blocks(), strict=True))
 
     def _notes(self) -> list[str]:
         return self.extra_txt
@@ -367,6 +365,13 @@ class Reportable:
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()
+
+
+def long_frame(columns: dict[str, Array], **axes: Iterable[object]) -> pd.DataFrame:
+    """Lay out arrays of one shape, a row per cell; `axes` labels the last one first."""
+    index = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
+    flat = {name: values.T.flatten() for name, values in columns.items()}
+    return pd.DataFrame(flat, index=index).reset_index()
 
 
 def tabulate(

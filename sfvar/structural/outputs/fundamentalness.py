@@ -91,10 +91,8 @@ def judge_fundamentalness(
     spread = np.sqrt(fit.sigma.diagonal())
 
     def roots(loadings: Array, coefs: Array, impact: Array) -> Array:
-        coefs = coefs * spread / spread[:, None]
-        return determinant_roots(
-            loadings[rows] * spread, coefs, impact / spread[:, None]
-        )
+        coefs, impact = coefs * spread / spread[:, None], impact / spread[:, None]
+        return determinant_roots(loadings[rows] * spread, coefs, impact)
 
     def modulus(*model: Array) -> float:
         return float(abs(roots(*model)).min(initial=np.inf))
@@ -110,9 +108,8 @@ def judge_fundamentalness(
         pvalue, smallest, note = np.nan, np.empty(0), "No draws were made."
     elif len(found) and plan is not None:
         sample = fitted.sample._replace(z=None)
-        run = Bootstrap(
-            plan, options, procedure, sample, fitted.fixed, np.eye(len(rows))
-        )
+        rotation = np.eye(len(rows))
+        run = Bootstrap(plan, options, procedure, sample, fitted.fixed, rotation)
         each, model = zip(*run.draws[:3], strict=True), run.draws.model.fit
         smallest = np.array([modulus(*draw) for draw in each])
         # The least of many noisy roots is biased downwards, and so are its draws:

@@ -31,11 +31,8 @@ Normalize: TypeAlias = Columns | Mapping[str, Hashable] | None
 
 def _targets(fitted: FittedModel, normalize: Normalize, silent: Array) -> Array:
     """Find the series that sets each shock's size; -1 leaves unit variance."""
-    names, shocks, find = (
-        fitted.panel.names,
-        fitted.fit.shock_names,
-        fitted.labels().find_one,
-    )
+    names, shocks = fitted.panel.names, fitted.fit.shock_names
+    find = fitted.labels().find_one
     if (own := fitted.fit.scheme.unit_series(fitted.form)) is not None:
         if normalize is not None and [find(normalize, "normalize")] != own:
             raise ValueError(
@@ -96,19 +93,13 @@ def _size_note(fitted: FittedModel, sizing: ResponseScale) -> str:
         f"{'' if sizing.multipliers[i] == 1 else ' percent'} in {fitted.panel.names[i]}"
         for i in dict.fromkeys(sizing.targets[sizing.targets >= 0].tolist())
     ]
-    size = (
-        "one standard deviation"
-        if sizing.scale == 1
-        else f"{sizing.scale:g} standard deviations"
-    )
+    size = f"{sizing.scale:g} standard deviations"
+    if sizing.scale == 1:
+        size = "one standard deviation"
     if not targets:
         return f"Shock size: {size}."
     note = f"Shock size: {' or '.join(targets)} on impact"
-    plain = [
-        name
-        for name, i in zip(fitted.fit.shock_names, sizing.targets, strict=True)
-        if i < 0
-    ]
+    plain = [fitted.fit.shock_names[j] for j in np.flatnonzero(sizing.targets < 0)]
     return note + (f"; {size} for {', '.join(plain)}." if plain else ".")
 
 
@@ -149,13 +140,10 @@ def impulse_responses(
     if fitted.has_data and kind == "ar":
         bands = AndersonRubinBands(procedure, fitted.sample, fit.rotation, sizing)
     elif fitted.has_data and kind == "bootstrap":
-        extra = (
-            partial(draw_stderr, procedure, sizing)
-            if options.interval == "percentile-t"
-            else None
-        )
+        extra = None
+        if options.interval == "percentile-t":
+            extra = partial(draw_stderr, procedure, sizing)
         own = DeltaBands(procedure, fitted.sample, fit.rotation, sizing)
-        bands = PointBands(
-            own, fitted.bootstrap(plan, options, extra), options.interval
-        )
+        source = fitted.bootstrap(plan, options, extra)
+        bands = PointBands(own, source, options.interval)
     return ImpulseResponses(bands, labels, notes)

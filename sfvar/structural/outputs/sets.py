@@ -45,11 +45,8 @@ class SetResponses(ImpulseResponses):
         acceptance_rate: float,
     ) -> None:
         super().__init__(bands, labels, notes)
-        self._sizing, self._models, self.acceptance_rate = (
-            sizing,
-            models,
-            acceptance_rate,
-        )
+        self._sizing, self._models = sizing, models
+        self.acceptance_rate = acceptance_rate
 
     @once
     def _ends(self, cumulative: bool) -> Array:

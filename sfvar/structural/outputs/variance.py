@@ -13,7 +13,7 @@ from sfvar._typing import Array, Columns
 from sfvar.base.bands import Bands, NoBands
 from sfvar.base.display import plotting as style
 from sfvar.base.display.labels import Labels, choose_horizons
-from sfvar.base.display.tables import Report, Summary, fixed
+from sfvar.base.display.tables import Report, Summary, fixed, long_frame
 from sfvar.base.draws import DrawPlan
 from sfvar.base.levels import differences
 from sfvar.data.frames import position
@@ -60,11 +60,8 @@ class VarianceDecomposition:
         self, bands: Bands, components: list[str], labels: Labels, notes: Sequence[str]
     ) -> None:
         self._bands, self._shares, self.shares = bands, bands.point, bands.point.copy()
-        self.periods, self.names, self.components = (
-            len(self.shares),
-            list(labels.names),
-            components,
-        )
+        self.periods, self.names = len(self.shares), list(labels.names)
+        self.components = components
         self._labels, self._notes = labels, list(notes)
 
     @property
@@ -117,12 +114,8 @@ class VarianceDecomposition:
         columns = {"share": self._shares}
         if alpha is not None:
             columns["lower"], columns["upper"] = self.conf_int(alpha)
-        index = pd.MultiIndex.from_product(
-            [self.components, self.names, range(1, self.periods + 1)],
-            names=["component", "series", "step"],
-        )
-        flat = {name: values.T.flatten() for name, values in columns.items()}
-        return pd.DataFrame(flat, index=index).reset_index()
+        axes = {"component": self.components, "series": self.names}
+        return long_frame(columns, **axes, step=range(1, self.periods + 1))
 
     def summary(
         self,
@@ -157,7 +150,7 @@ class VarianceDecomposition:
                 values = np.array([array[step - 1, i] for array in arrays]).T
                 cells.append([step, *map(_share_text, values)])
         table = pd.DataFrame(cells, stubs, ["step", *self.components])
-        notes = [*self._notes, *([note] if note else [])]
+        notes = [*self._notes, note]
         if alpha is not None:
             level = f"{100 * (1 - alpha):g}% {self._bands.label} bands."
             notes.insert(0, " ".join([level, *self._bands.notes()]))
@@ -271,6 +264,5 @@ def decompose_variance(
         bands = ShareBands(shares, source, orders, noise / np.where(base > 0, base, 1))
     elif fitted.has_data:
         bands = ShareBands(shares, fitted.bootstrap(plan, options), orders, None)
-    return VarianceDecomposition(
-        bands, components, fitted.labels(levels), notes + fitted.caveats()
-    )
+    notes += fitted.caveats()
+    return VarianceDecomposition(bands, components, fitted.labels(levels), notes)
