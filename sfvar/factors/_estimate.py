@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from sfvar._typing import Array
@@ -61,6 +63,37 @@ class FactorFit:
     iterations: int
     converged: bool
     caveats: tuple[str, ...] = ()
+
+    @property
+    def components(self) -> list[str]:
+        """The names of the principal components."""
+        return [f"f{j + 1}" for j in range(self.marginal.shape[1])]
+
+    @cached_property
+    def basis(self) -> Array:
+        """The factors that are reported are the components times this, transposed."""
+        k = len(self.components)
+        return self.slopes[list(self.named), :k] if self.named else np.eye(k)
+
+    @cached_property
+    def loadings(self) -> Array:
+        """The loadings on the factors that are reported."""
+        k = len(self.components)
+        loadings = self.slopes[:, :k] @ np.linalg.inv(self.basis)
+        loadings[list(self.named)] = np.eye(len(self.named), k)
+        return loadings
+
+    def trace_shares(self, series: Array) -> Array:
+        """Give each component's share of all variance in `series`, as scaled."""
+        weights = (self.squares / self.scale**2)[series]
+        return np.average(self.marginal[series], axis=0, weights=weights)
+
+    def notes(self) -> list[str]:
+        """Say what went wrong in EM, if anything did."""
+        if self.caveats or self.converged:
+            return list(self.caveats)
+        # Files of format 1 hold no more than this.
+        return [f"EM did not converge in {self.iterations} iterations."]
 
 
 def net_of_controls(panel: Panel) -> Array:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sfvar._typing import Array
+from sfvar._typing import Array, BySeries, Table
 from sfvar._warnings import DataWarning, warn
 from sfvar.base.panel import Panel, read_dated
 from sfvar.data.dates import format_date
@@ -24,7 +24,7 @@ from sfvar.factors._estimate import FactorFit
 from sfvar.numerics.pca import masked_regressions
 
 
-def group_of_series(groups: Any, panel: Panel) -> pd.Categorical:
+def group_of_series(groups: BySeries, panel: Panel) -> pd.Categorical:
     """Give each series its group; groups keep their order of first appearance."""
     if isinstance(groups, Mapping | pd.Series):
         lookup = {str(name): group for name, group in groups.items()}
@@ -74,7 +74,7 @@ def _columns(
     return as_frame(data.loc[:, given.isin(wanted)], what, "x")[list(wanted)]
 
 
-def _controls(panel: Panel, exog: Any, index: pd.Index, endog: Any) -> Array:
+def _controls(panel: Panel, exog: Table | None, index: pd.Index, endog: Table) -> Array:
     if (exog is None) == bool(panel.exog_names):
         raise ValueError(
             f"The model has controls ({listing(panel.exog_names)}); pass exog "
@@ -129,7 +129,7 @@ def _check_thin_rows(panel: Panel, fit: FactorFit, index: pd.Index, net: Array) 
 
 
 def project(
-    panel: Panel, fit: FactorFit, endog: Any, exog: Any
+    panel: Panel, fit: FactorFit, endog: Table, exog: Table | None
 ) -> tuple[pd.Index, Array]:
     """Regress new rows on the loadings; give their labels and [factors, controls]."""
     columns, k = panel.factor_series, fit.marginal.shape[1]

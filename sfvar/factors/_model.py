@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sfvar._typing import Array, Columns
+from sfvar._typing import Array, BySeries, Columns, Table
 from sfvar.base.covariance import parse_covariance
 from sfvar.base.dimension import choose_k_factors
 from sfvar.base.panel import (
@@ -80,15 +80,15 @@ class FactorModel(PanelModel):
 
     def __init__(
         self,
-        endog: Any,
+        endog: Table,
         k_factors: int | str | None = None,
         *,
         standardize: bool = True,
         missing: str = "raise",
         factor_series: Columns | None = None,
-        exog: Any = None,
-        tcodes: Any = None,
-        labels: Any = None,
+        exog: Table | None = None,
+        tcodes: BySeries | int | None = None,
+        labels: BySeries | None = None,
     ) -> None:
         self._inputs = build_panel(
             endog,

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from sfvar._limits import check_cells, check_choice, check_level
-from sfvar._typing import Array, Columns
+from sfvar._typing import Array, BySeries, Columns, Table
 from sfvar.base.display.tables import Report
 from sfvar.base.model import BaseModel
 from sfvar.base.results import BaseResults, PerSeries
@@ -44,29 +45,23 @@ class FactorModelResults(BaseResults):
     _fit: FactorFit
 
     def __init__(self, model: BaseModel, fit: FactorFit) -> None:
-        panel, named = model._inputs, list(fit.named)
-        self.k_factors = k = fit.marginal.shape[1]
-        self._components = [f"f{j + 1}" for j in range(k)]
-        self._factor_names = [panel.names[i] for i in named] or self._components
-        # The factors that are reported are the components times this, transposed.
-        self._basis = fit.slopes[named, :k] if named else np.eye(k)
-        self._loadings = fit.slopes[:, :k] @ np.linalg.inv(self._basis)
-        self._loadings[named] = np.eye(len(named), k)
+        panel, self.k_factors = model._inputs, len(fit.components)
+        self._factor_names = [panel.names[i] for i in fit.named] or fit.components
         names = [f"{name}.{f}" for name in panel.names for f in self._factor_names]
-        params = pd.Series(self._loadings.ravel(), names, copy=True)
+        params = pd.Series(fit.loadings.ravel(), names, copy=True)
         nobs = len(panel.index)
         super().__init__(model, fit, params, nobs, nobs - fit.slopes.shape[1] - 1)
 
-    def _by_series(self, values: Array, columns: Any) -> pd.DataFrame:
+    def _by_series(self, values: Array, columns: Sequence[str]) -> pd.DataFrame:
         return pd.DataFrame(values, list(self._inputs.names), list(columns), copy=True)
 
-    def _by_date(self, values: Array, columns: Any) -> pd.DataFrame:
+    def _by_date(self, values: Array, columns: Sequence[str]) -> pd.DataFrame:
         return pd.DataFrame(values, self._inputs.index, list(columns), copy=True)
 
     @property
     def loadings(self) -> pd.DataFrame:
         """A row per series and a column per factor, in the units of endog."""
-        return self._by_series(self._loadings, self._factor_names)
+        return self._by_series(self._fit.loadings, self._factor_names)
 
     @property
     def intercepts(self) -> pd.Series:
@@ -120,28 +115,14 @@ class FactorModelResults(BaseResults):
         return PerSeries(1 - (1 - self.rsquared) * df / (df - self.k_factors))
 
     @property
-    def _trace_shares(self) -> Array:
-        columns, fit = self._inputs.factor_series, self._fit
-        weights = (fit.squares / fit.scale**2)[columns]
-        return np.average(fit.marginal[columns], axis=0, weights=weights)
-
-    @property
     def trace_rsquared(self) -> float:
         """The common share of all variance in `factor_series`, as they were scaled."""
-        return float(self._trace_shares.sum())
+        return float(self._fit.trace_shares(self._inputs.factor_series).sum())
 
     @property
     def converged(self) -> bool:
         """False if EM ran out of iterations."""
         return self._fit.converged
-
-    @property
-    def _caveats(self) -> list[str]:
-        fit = self._fit
-        if fit.caveats or fit.converged:
-            return list(fit.caveats)
-        # Files of format 1 hold no more than this.
-        return [f"EM did not converge in {fit.iterations} iterations."]
 
     @cached_property
     def _regressors(self) -> Array:
@@ -159,7 +140,7 @@ class FactorModelResults(BaseResults):
         """A row per date and a column per factor; None after `remove_data`."""
         if not self._has_data:
             return None
-        return self._by_date(self._fit.factors @ self._basis.T, self._factor_names)
+        return self._by_date(self._fit.factors @ self._fit.basis.T, self._factor_names)
 
     @cached_property
     def fittedvalues(self) -> pd.DataFrame | None:
@@ -178,18 +159,12 @@ class FactorModelResults(BaseResults):
     def _coefficient_cov(self, series: Array, keep: Array) -> Array:
         cells = len(series) * len(keep)
         check_cells(cells * max(cells, self.nobs), "That covariance", "pass column=")
+        covariance, resid = self._fit.covariance, self._resid[:, series]
+        iid = covariance.kind == "nonrobust"
+        kernel = None if iid else covariance.weights(self.nobs)
         return coefficient_cov(
-            self._regressors,
-            self._resid[:, series],
-            keep,
-            self._kernel,
-            self._fit.covariance.corrected,
+            self._regressors, resid, keep, kernel, covariance.corrected
         )
-
-    @cached_property
-    def _kernel(self) -> Array | None:
-        covariance = self._fit.covariance
-        return None if covariance.kind == "nonrobust" else covariance.weights(self.nobs)
 
     def _covariance(self, which: Array) -> Array:
         series, factor = np.divmod(which, self.k_factors)
@@ -204,8 +179,8 @@ class FactorModelResults(BaseResults):
             return cov[np.ix_(rows, rows)]
         # With L = Λ B⁻¹ and B the named rows of Λ, dL = (dΛ - L dB) B⁻¹.
         mix = np.eye(len(involved))[at]
-        mix[:, np.searchsorted(involved, named)] -= self._loadings[series]
-        inverse = np.linalg.inv(self._basis).T[factor]
+        mix[:, np.searchsorted(involved, named)] -= self._fit.loadings[series]
+        inverse = np.linalg.inv(self._fit.basis).T[factor]
         jacobian = (mix[:, :, None] * inverse[:, None]).reshape(len(which), -1)
         return jacobian @ cov @ jacobian.T
 
@@ -279,10 +254,25 @@ class FactorModelResults(BaseResults):
     def factor_conf_int(
         self, alpha: float = 0.05, *, cross_section: str = "HC0"
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """Return lower and upper ends for `factors`; see `factor_stderr`."""
+        """
+        Compute pointwise confidence intervals for `factors`.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+        cross_section : {"HC0", "HC3", "nonrobust", "CS-HAC", "threshold"}
+            How idiosyncratic errors may vary and covary across series. The first three
+            take them to be uncorrelated; `factor_stderr` describes each.
+
+        Returns
+        -------
+        lower, upper : DataFrame
+            Each shaped as `factors`.
+        """
         z = -special.ndtri(check_level(alpha) / 2)
         half = z * self.factor_stderr(cross_section=cross_section)
-        middle = self._fit.factors @ self._basis.T
+        middle = self._fit.factors @ self._fit.basis.T
         return middle - half, middle + half
 
     def common_stderr(
@@ -297,9 +287,10 @@ class FactorModelResults(BaseResults):
         Parameters
         ----------
         series : name or list of names, optional
-            By default, all.
-        cross_section : str
-            As in `factor_stderr`.
+            The series to compute them for; by default, all.
+        cross_section : {"HC0", "HC3", "nonrobust", "CS-HAC", "threshold"}
+            How idiosyncratic errors may vary and covary across series. The first three
+            take them to be uncorrelated; `factor_stderr` describes each.
 
         Returns
         -------
@@ -321,13 +312,30 @@ class FactorModelResults(BaseResults):
         series: Columns | None = None,
         cross_section: str = "HC0",
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """Return lower and upper ends for `fittedvalues`; see `common_stderr`."""
+        """
+        Compute pointwise confidence intervals for the common components.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+        series : name or list of names, optional
+            The series to compute them for; by default, all.
+        cross_section : {"HC0", "HC3", "nonrobust", "CS-HAC", "threshold"}
+            How idiosyncratic errors may vary and covary across series. The first three
+            take them to be uncorrelated; `factor_stderr` describes each.
+
+        Returns
+        -------
+        lower, upper : DataFrame
+            Each has a row per date and a column per series.
+        """
         z = -special.ndtri(check_level(alpha) / 2)
         half = z * self.common_stderr(series, cross_section=cross_section)
         middle = self._by_date(self._fitted(), self._inputs.names)[half.columns]
         return middle - half, middle + half
 
-    def marginal_rsquared(self, groups: Any = None) -> pd.DataFrame:
+    def marginal_rsquared(self, groups: BySeries | None = None) -> pd.DataFrame:
         """
         Find what each principal component adds to the R² of those before it.
 
@@ -341,14 +349,14 @@ class FactorModelResults(BaseResults):
         DataFrame
             A column per component; a series' row sums to its `rsquared`.
         """
-        table = self._by_series(self._fit.marginal, self._components)
+        table = self._by_series(self._fit.marginal, self._fit.components)
         if groups is None:
             return table
         members = group_of_series(groups, self._inputs)
         means = table.groupby(members, observed=True).mean()
         return means.set_axis(pd.Index(means.index.tolist(), name="group"))
 
-    def predict_factors(self, endog: Any, exog: Any = None) -> pd.DataFrame:
+    def predict_factors(self, endog: Table, exog: Table | None = None) -> pd.DataFrame:
         """
         Estimate the factors at new dates, holding all coefficients fixed.
 
@@ -368,11 +376,28 @@ class FactorModelResults(BaseResults):
             A row per new date and a column per factor.
         """
         index, regressors = project(self._inputs, self._fit, endog, exog)
-        values = regressors[:, : self.k_factors] @ self._basis.T
+        values = regressors[:, : self.k_factors] @ self._fit.basis.T
         return pd.DataFrame(values, index, self._factor_names)
 
-    def predict(self, endog: Any = None, exog: Any = None) -> pd.DataFrame:
-        """Return `fittedvalues`, or the like for new rows; see `predict_factors`."""
+    def predict(
+        self, endog: Table | None = None, exog: Table | None = None
+    ) -> pd.DataFrame:
+        """
+        Compute the common components, with constants and controls.
+
+        Parameters
+        ----------
+        endog : DataFrame or array_like, optional
+            New rows, transformed as the model's were, from which `predict_factors`
+            estimates the factors. By default the sample, which gives `fittedvalues`.
+        exog : DataFrame or array_like, optional
+            The controls at those dates, if the model has any.
+
+        Returns
+        -------
+        DataFrame
+            A row per date and a column per series.
+        """
         if endog is None:
             if exog is not None:
                 raise ValueError("exog goes with new rows; pass endog too.")
@@ -385,8 +410,22 @@ class FactorModelResults(BaseResults):
     def plot_scree(
         self, ncomp: int | None = None, *, figsize: tuple[float, float] | None = None
     ) -> Figure:
-        """Plot the first `ncomp` eigenvalues (20 or so) and their cumulative share."""
-        return _plots.scree(self, ncomp, figsize)
+        """
+        Plot the leading eigenvalues and their cumulative share.
+
+        Parameters
+        ----------
+        ncomp : int, optional
+            How many eigenvalues to show; by default 20, or twice the number of factors
+            if that is more.
+        figsize : pair of float, optional
+            Width and height in inches.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return _plots.scree(self._fit, self.eigenvalues, ncomp, figsize)
 
     def plot_factors(
         self,
@@ -395,15 +434,52 @@ class FactorModelResults(BaseResults):
         cross_section: str = "HC0",
         figsize: tuple[float, float] | None = None,
     ) -> Figure:
-        """Plot each factor with its ``1 - signif`` intervals; None omits them."""
+        """
+        Plot each factor with its confidence intervals.
+
+        Parameters
+        ----------
+        signif : float or None
+            One minus the level of the intervals; None omits them.
+        cross_section : {"HC0", "HC3", "nonrobust", "CS-HAC", "threshold"}
+            How idiosyncratic errors may vary and covary across series. The first three
+            take them to be uncorrelated; `factor_stderr` describes each.
+        figsize : pair of float, optional
+            Width and height in inches.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         self.model._require_data("plot_factors")
-        return _plots.factors(self, signif, cross_section, figsize)
+        ends, note = None, ""
+        if signif is not None:
+            level = check_level(signif, "signif")
+            ends = self.factor_conf_int(level, cross_section=cross_section)
+            note = f"Shaded: {100 * (1 - level):g}% intervals ({cross_section})."
+        return _plots.factors(self._inputs, self._fit, ends, note, figsize)
 
     def plot_rsquared(
-        self, groups: Any = None, *, figsize: tuple[float, float] | None = None
+        self,
+        groups: BySeries | None = None,
+        *,
+        figsize: tuple[float, float] | None = None,
     ) -> Figure:
-        """Plot each series' `marginal_rsquared`, gathered by `groups` if given."""
-        return _plots.rsquared(self, groups, figsize)
+        """
+        Plot each series' `marginal_rsquared`, a panel per component.
+
+        Parameters
+        ----------
+        groups : Series, dict or list, optional
+            Each series' group, by which the bars are gathered.
+        figsize : pair of float, optional
+            Width and height in inches.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return _plots.rsquared(self._inputs, self._fit, groups, figsize)
 
     def _report(self, series: Columns | None, alpha: float) -> Report:
-        return report(self, series, alpha)
+        return report(self._inputs, self._fit, self._params_table(alpha), series)

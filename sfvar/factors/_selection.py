@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ from sfvar.numerics.criteria import FACTOR_CRITERIA, Verdict
 from sfvar.numerics.shock_criteria import SHOCK_CRITERIA
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _PANELS = {
@@ -90,17 +91,27 @@ class DimensionSelection(Selection):
                 for k, value in column.items()
             ]
         table = pd.DataFrame(cells, self._table.index.rename(self._noun))
-        table.loc["chosen"] = [
-            f"{self._selected.get(name, '')}{' (edge)' * (name in self._at_edge)}"
-            for name in self._table
-        ]
-        notes = [
-            note for note in (self._doubt, self._edge_note(), *self._notes) if note
-        ]
-        return Report(self._title, [], [("", table)], notes)
+        table.loc["chosen"] = [self._choice(name) for name in self._table]
+        notes = [self._doubt, self._edge_note(), *self._notes]
+        return Report(self._title, [], [("", table)], [note for note in notes if note])
+
+    def _choice(self, name: str) -> str:
+        choice = str(self._selected.get(name, ""))
+        return f"{choice} (edge)" if name in self._at_edge else choice
 
     def plot(self, *, figsize: tuple[float, float] | None = None) -> Figure:
-        """Plot every criterion against the candidates, and mark its choice."""
+        """
+        Plot every criterion against the candidates, and mark its choice.
+
+        Parameters
+        ----------
+        figsize : pair of float, optional
+            Width and height in inches.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         panels = {t: names for t, names in _PANELS.items() if names[0] in self._table}
         figure, axes = style.small_multiples(len(panels), figsize=figsize)
         for ax, (title, names) in zip(axes, panels.items(), strict=True):
@@ -115,9 +126,9 @@ class DimensionSelection(Selection):
         note = f"Circles mark the choices. {self._edge_note()} {self._doubt}".strip()
         return style.finish(figure, f"Number of {self._noun}", note)
 
-    def _draw(self, ax: Any, name: str, color: str, line: str) -> None:
+    def _draw(self, ax: Axes, name: str, color: str, line: str) -> None:
         column, choice = self._table[name], self._selected.get(name)
-        label = f"{name}: {choice}{' (edge)' * (name in self._at_edge)}"
+        label = f"{name}: {self._choice(name)}"
         ax.plot(column, line, color=color, lw=1.2, marker=".", ms=3, label=label)
         if choice in column.index:
             ax.plot(choice, column[choice], "o", color=color, mfc="none", ms=8)

@@ -2,48 +2,30 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
 from sfvar._typing import Array, Columns
 from sfvar.base.display.tables import Report, fixed
+from sfvar.base.panel import Panel
 from sfvar.data.dates import format_span
-
-if TYPE_CHECKING:
-    from sfvar.factors._results import FactorModelResults
+from sfvar.factors._estimate import FactorFit
 
 # More loadings than this are not all shown by default.
 _MOST_ROWS = 40
 
 
-def _leading_rows(results: FactorModelResults) -> Array:
+def _leading_rows(fit: FactorFit) -> Array:
     """Find, for each factor, the parameters of the series that load most on it."""
-    fit, k = results._fit, results.k_factors
-    strength = (
-        results._loadings**2 / fit.squares[:, None] if fit.named else fit.marginal
-    )
+    k = len(fit.components)
+    strength = fit.loadings**2 / fit.squares[:, None] if fit.named else fit.marginal
     order = np.argsort(-strength, axis=0, kind="stable")
     ranked = [[i for i in column if i not in fit.named] for column in order.T]
     count = int(np.clip(24 // k, 1, 8))
     return np.array([i * k + j for j in range(k) for i in ranked[j][:count]], dtype=int)
 
 
-def _components_table(results: FactorModelResults) -> pd.DataFrame:
-    shares = results._trace_shares
-    return pd.DataFrame(
-        {
-            "eigenvalue": results._fit.eigenvalues[: results.k_factors],
-            "marginal R²": map(fixed, shares),
-            "trace R²": map(fixed, shares.cumsum()),
-        },
-        index=results._components,
-    )
-
-
-def _notes(results: FactorModelResults) -> list[str]:
-    panel, fit = results._inputs, results._fit
+def _notes(panel: Panel, fit: FactorFit) -> list[str]:
     notes = [
         "Each factor is the common component of the series it is named after."
         if fit.named
@@ -62,12 +44,14 @@ def _notes(results: FactorModelResults) -> list[str]:
         notes.append(
             "Eigenvalues are of the completed panel, R² of the observed cells."
         )
-    return notes + results._caveats + panel.notes()
+    return notes + fit.notes() + panel.notes()
 
 
-def report(results: FactorModelResults, series: Columns | None, alpha: float) -> Report:
-    """Say what was fitted, how well, and some of the loadings."""
-    panel, fit, k = results._inputs, results._fit, results.k_factors
+def report(
+    panel: Panel, fit: FactorFit, table: pd.DataFrame, series: Columns | None
+) -> Report:
+    """Say what was fitted, how well, and show some of the `table` of loadings."""
+    k, shares = len(fit.components), fit.trace_shares(panel.factor_series)
     criterion = panel.spec.criterion
     facts = [
         ("Model", "FactorModel"),
@@ -75,25 +59,27 @@ def report(results: FactorModelResults, series: Columns | None, alpha: float) ->
         ("Sample", format_span(panel.index)),
         ("Standardized", panel.standardize),
         ("Covariance", fit.covariance.label),
-        ("Observations", results.nobs),
+        ("Observations", len(panel.index)),
         ("Series", len(panel.names)),
         ("Factors", f"{k} ({criterion})" if criterion else k),
-        ("Trace R²", fixed(results.trace_rsquared)),
-        ("Median R²", fixed(results.rsquared.median())),
+        ("Trace R²", fixed(shares.sum())),
+        ("Median R²", fixed(np.median(fit.marginal.sum(axis=1)))),
     ]
-    notes, caption = _notes(results), "Loadings"
-    rows = np.arange(len(results.params))
+    notes, caption = _notes(panel, fit), "Loadings"
+    rows = np.arange(len(table))
     if series is not None:
         rows = rows.reshape(-1, k)[panel.find(series, "series")].ravel()
     elif len(rows) > _MOST_ROWS:
-        rows, caption = _leading_rows(results), "Leading loadings of each factor"
+        rows, caption = _leading_rows(fit), "Leading loadings of each factor"
         notes.append(
-            f"Showing {len(rows)} of {len(results.params):,} loadings; choose with "
-            "series=."
+            f"Showing {len(rows)} of {len(table):,} loadings; choose with series=."
         )
-    table = results._params_table(alpha, rows.tolist())
+    table = table.iloc[rows].copy()
     if not fit.named:
         table["R²"] = [fixed(share) for share in fit.marginal.ravel()[rows]]
         caption += ", with the R² that the factor adds"
-    tables = [("Principal components", _components_table(results)), (caption, table)]
+    components = pd.DataFrame({"eigenvalue": fit.eigenvalues[:k]}, fit.components)
+    components["marginal R²"] = [fixed(share) for share in shares]
+    components["trace R²"] = [fixed(share) for share in shares.cumsum()]
+    tables = [("Principal components", components), (caption, table)]
     return Report("FactorModel results", facts, tables, notes)
