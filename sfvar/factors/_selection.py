@@ -130,7 +130,7 @@ class DimensionSelection(Selection):
         column, choice = self._table[name], self._selected.get(name)
         label = f"{name}: {self._choice(name)}"
         ax.plot(column, line, color=color, lw=1.2, marker=".", ms=3, label=label)
-        if choice in column.index:
+        if choice is not None and choice in column.index:
             ax.plot(choice, column[choice], "o", color=color, mfc="none", ms=8)
         if name in self._verdicts and (cutoff := self._verdicts[name].threshold):
             ax.axhline(cutoff, color=style.GREY, lw=0.8)

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -22,11 +20,11 @@ from sfvar.latent_var._statespace import admissible, balanced, smooth
 from sfvar.latent_var.parameters import disturbances
 from sfvar.numerics import var
 
+Statistic = Callable[[LatentEstimator, Array], Array | float]
 _BATCH = 25
 _BURN = 200
 
 
-@dataclass(frozen=True)
 class InnovationsForm:
     """
     Samples with exactly the fitted model's autocovariances.
@@ -34,29 +32,22 @@ class InnovationsForm:
     The Kalman filter's innovations are given the covariance that the model implies,
     drawn with replacement, and run back through the settled filter. The model's
     moment conditions thus hold in the draws, whether or not they hold in the data.
+    `y` is the detrended data.
     """
 
-    innovations: Array
-    design: Array
-    transition: Array
-    gain: Array
-    coefs: Array
-    scale: Array
-
-    @classmethod
-    def from_fit(cls, y: Array, fit: LatentFit) -> InnovationsForm:
-        """Prepare to resample the detrended data `y`."""
-        system = admissible(balanced(fit.system, fit.scale)[0])
-        errors = disturbances(y / fit.scale, system.coefs)
-        variance, empty = system.sigma_u, np.zeros((0, 0))
-        state = empty, empty, empty
-        if system.sigma_v.size:
-            run = smooth(errors, system)
+    def __init__(self, y: Array, fit: LatentFit) -> None:
+        params = admissible(balanced(fit.parameters, fit.scale)[0])
+        errors = disturbances(y / fit.scale, params.coefs)
+        variance, self.gain = params.sigma_u, np.zeros((0, 0))
+        if params.sigma_v.size:
+            run = smooth(errors, params)
             errors, variance = run.forecasts_error.T, run.forecasts_error_cov[..., -1]
-            state = run.design[..., 0], run.transition[..., 0], run.kalman_gain[..., -1]
+            self.design, self.transition = run.design[..., 0], run.transition[..., 0]
+            self.gain = run.kalman_gain[..., -1]
         errors = errors - errors.mean(axis=0)
         white = errors @ _power(errors.T @ errors / len(errors), -0.5)
-        return cls(white @ _power(variance, 0.5), *state, system.coefs, fit.scale)
+        self.innovations = white @ _power(variance, 0.5)
+        self.coefs, self.scale = params.coefs, fit.scale
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
         """Draw `size` samples as long as the data."""
@@ -81,10 +72,10 @@ def _batch(
     resampler: InnovationsForm,
     estimator: LatentEstimator,
     times: Array,
-    statistic: Callable[[LatentEstimator, Array], Any],
+    statistic: Statistic,
     rng: np.random.Generator,
     size: int,
-) -> list[Any]:
+) -> list[Array | float]:
     """Compute `statistic` on `size` draws, leaving out those that fail."""
     out = []
     for y in resampler.draw(rng, size):
@@ -114,7 +105,7 @@ class LatentBootstrap(DrawSource[Array]):
         plan: DrawPlan,
         inputs: LatentInputs,
         fit: LatentFit,
-        statistic: Callable[[LatentEstimator, Array], Any],
+        statistic: Statistic,
     ) -> None:
         super().__init__(plan)
         self.inputs, self.fit, self.statistic = inputs, fit, statistic
@@ -127,8 +118,8 @@ class LatentBootstrap(DrawSource[Array]):
     def _draw(self) -> Array:
         (reps, seed, n_jobs, progress), fit = self.plan, self.fit
         times = fit.times(self.inputs)
-        form = InnovationsForm.from_fit(self.inputs.endog - fit.trend(times), fit)
-        estimator = LatentEstimator.of(self.inputs, fit.options, fit.covariance)
+        form = InnovationsForm(self.inputs.endog - fit.trend(times), fit)
+        estimator = LatentEstimator(self.inputs, fit.options, fit.covariance)
         task = partial(_batch, form, estimator, times, self.statistic)
         batches = run_batches(task, reps, _BATCH, seed, n_jobs, progress, "Bootstrap")
         draws = np.array([value for batch in batches for value in batch])
@@ -138,5 +129,5 @@ class LatentBootstrap(DrawSource[Array]):
     def _traits(self) -> list[str]:
         return [
             f"from the nearest positive definite {name}"
-            for name in self.fit.system.indefinite()
+            for name in self.fit.parameters.indefinite()
         ]

@@ -32,17 +32,17 @@ class Connectedness(Reportable):
 
     def __init__(
         self,
-        system: LatentParameters,
+        params: LatentParameters,
         names: Sequence[str],
         periods: int,
         method: str,
         notes: Sequence[str] = (),
     ) -> None:
-        n, k = system.loadings.shape
-        paths = trace(system, np.eye(n + k), periods - 1)
-        direct, common, sigma = paths[..., :n], paths[..., n:], system.sigma_u
+        n, k = params.loadings.shape
+        paths = trace(params, np.eye(n + k), periods - 1)
+        direct, common, sigma = paths[..., :n], paths[..., n:], params.sigma_u
         by_errors = np.einsum("hij,hij->i", direct @ sigma, direct)
-        by_factors = np.einsum("hij,hij->i", common @ system.sigma_v, common)
+        by_factors = np.einsum("hij,hij->i", common @ params.sigma_v, common)
         share = by_errors / (by_errors + by_factors)
         if method == "cholesky":
             impact = np.linalg.cholesky(sigma)
@@ -57,10 +57,8 @@ class Connectedness(Reportable):
         )
         self.total, self.periods, self._method = self.table.mean(), periods, method
         # The summary does not follow a user's changes to the public frames.
-        self._shown, self._notes = (
-            (self.table.copy(), self.pairwise.copy()),
-            list(notes),
-        )
+        self._shown = self.table.copy(), self.pairwise.copy()
+        self._notes = list(notes)
 
     def _report(self) -> Report:
         table, pairwise = self._shown

@@ -48,8 +48,7 @@ def plot(
         ax.xaxis.get_major_locator().set_params(integer=True, nbins=5)
         style.zero_line(ax)
         style.name_panel(ax, f"{pair[0]} with past {pair[1]}")
-    for ax in axes[-len(names) :]:
-        ax.set_xlabel("Lag", fontsize=8)
+    style.label_bottom(axes, "Lag")
     note = (
         "Under the model, correlations that involve η are zero. "
         "Shaded: ±1.96/√T, which ignores the estimation of B and C."

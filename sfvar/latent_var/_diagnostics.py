@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from scipy import linalg, special
@@ -12,13 +10,10 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning, EstimationWarnin
 from sfvar._typing import Array
 from sfvar._warnings import UnstableVARWarning, WeakIdentificationWarning
 from sfvar.data.frames import listing
+from sfvar.latent_var._estimation import LatentFit, LatentInputs
 from sfvar.latent_var._statespace import balanced
-from sfvar.latent_var._steps import ClosedFormEstimate, Equation, wald
 from sfvar.latent_var.parameters import flat, lags_of, pivot_rows
 from sfvar.numerics import var
-
-if TYPE_CHECKING:
-    from sfvar.latent_var._estimation import LatentFit, LatentInputs
 
 STEPS = ("loadings (B)", "spillovers (C)", "factor dynamics (Φ)")
 # A step is weak below this F, which is about 1 where it is not identified, or if
@@ -52,50 +47,6 @@ def check_innovations(inputs: LatentInputs, lags: int, trend: str) -> None:
         )
 
 
-def _instrument_strength(equation: Equation, kernel: Array) -> tuple[float, float]:
-    """
-    Give the moment matrix's condition number, and a rank statistic as an F.
-
-    The usual first-stage F will not do. The instruments are estimates, and their
-    errors correlate with the regressors even where nothing is identified.
-    """
-    left, x, z, influence = equation
-    if x.shape[1] == 0:
-        return np.nan, np.nan
-    cross = z.T @ x / len(z)
-    by_z, by_x = (np.linalg.inv(var.cholesky(v.T @ v / len(v))) for v in (z, x))
-    u, _, v = np.linalg.svd(by_z @ cross @ by_x.T)
-    # The combination of regressors that the instruments explain least, and the
-    # instruments that are not spent on the other combinations.
-    weakest, spare = by_x.T @ v[-1], by_z.T @ u[:, x.shape[1] - 1 :]
-    value = spare.T @ cross @ weakest
-    moved = influence(np.r_[np.zeros(left.shape[1]), weakest][:, None]) @ spare
-    moved[-len(z) :] -= value / len(z)
-    return float(np.linalg.cond(cross)), _f(value, moved, kernel)
-
-
-def _f(value: Array, influence: Array, kernel: Array) -> float:
-    try:
-        return wald(value, influence, kernel) / len(value)
-    except np.linalg.LinAlgError:  # too few dates to show any strength
-        return 0.0
-
-
-def conditioning(estimate: ClosedFormEstimate, k: int, kernel: Array) -> Array:
-    """
-    Give each step's condition number and F statistic.
-
-    F is a statistic for the hypothesis that the step's matrix lacks one rank,
-    divided by its degrees of freedom.
-    """
-    if k == 0:
-        return np.full((3, 2), np.nan)
-    values = estimate.span.values
-    f = estimate.span.rank_statistic(k - 1, kernel) / (len(values) - k + 1) ** 2
-    later = [_instrument_strength(equation, kernel) for equation in estimate.equations]
-    return np.array([(values[0] / values[k - 1], f), *later])
-
-
 def _verdicts(fit: LatentFit) -> tuple[Array, Array]:
     """Give each step's p-value, and whether the step is weak."""
     (n, k), f = fit.loadings.shape, fit.conditioning[:, 1]
@@ -114,7 +65,7 @@ def table(fit: LatentFit) -> pd.DataFrame:
 
 
 def _normalisation(inputs: LatentInputs, fit: LatentFit) -> list[str]:
-    rows, basis = inputs.normalize, balanced(fit.system, fit.scale)[0].loadings
+    rows, basis = inputs.normalize, balanced(fit.parameters, fit.scale)[0].loadings
     if len(rows) == 0:
         return []
     best = pivot_rows(basis)
@@ -132,12 +83,10 @@ def _normalisation(inputs: LatentInputs, fit: LatentFit) -> list[str]:
 def problems(inputs: LatentInputs, fit: LatentFit) -> list[tuple[str, type[Warning]]]:
     """List what a user should be warned of, which summaries repeat."""
     found: list[tuple[str, type[Warning]]] = []
-    closed_form = fit.options.method == "iv"
     for i in np.flatnonzero(_verdicts(fit)[1]).tolist():
-        text = (
-            f"Weak identification of the {STEPS[i]}: F = {fit.conditioning[i, 1]:.2f}"
-        )
-        if closed_form:
+        f = fit.conditioning[i, 1]
+        text = f"Weak identification of the {STEPS[i]}: F = {f:.2f}"
+        if fit.options.method == "iv":
             text += f". Estimates and standard errors may mislead. {_CURES[i]}"
         else:
             text += " in the closed form. The search may end at a local maximum."
@@ -181,9 +130,9 @@ def _defects(fit: LatentFit) -> list[tuple[str, type[Warning]]]:
                 f"{var.spectral_radius(coefs):.3f}. The model assumes stationarity."
             )
             found.append((text, UnstableVARWarning))
-    system = balanced(fit.system, fit.scale)[0]
+    params = balanced(fit.parameters, fit.scale)[0]
     for name in ("sigma_u", "sigma_v"):
-        least = np.linalg.eigvalsh(getattr(system, name)).min(initial=np.inf)
+        least = np.linalg.eigvalsh(getattr(params, name)).min(initial=np.inf)
         if closed_form and least <= 0:
             text = (
                 f"The estimate of {name} is not positive definite, which the closed "

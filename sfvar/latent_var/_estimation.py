@@ -12,10 +12,16 @@ import pandas as pd
 from sfvar._typing import Array
 from sfvar.base.covariance import Covariance
 from sfvar.base.records import data_field, record
-from sfvar.latent_var import _diagnostics
 from sfvar.latent_var._search import search
 from sfvar.latent_var._statespace import balanced
-from sfvar.latent_var._steps import ClosedFormEstimate, Orders, project, three_steps
+from sfvar.latent_var._steps import (
+    ClosedFormEstimate,
+    MomentConditions,
+    Orders,
+    project,
+    three_steps,
+    wald,
+)
 from sfvar.latent_var.parameters import LatentParameters
 from sfvar.numerics import var
 from sfvar.numerics.longrun import long_run_cov
@@ -62,8 +68,6 @@ class LatentInputs:
     @property
     def positions(self) -> Array:
         """Where the complete dates lie among the `given` ones."""
-        if len(self.dropped) == 0:
-            return np.arange(len(self.index))
         return self.given.get_indexer(self.index)
 
 
@@ -132,7 +136,7 @@ class LatentFit:
     true_time: bool = False
 
     @property
-    def system(self) -> LatentParameters:
+    def parameters(self) -> LatentParameters:
         """The model's matrices."""
         return LatentParameters(
             *(getattr(self, name) for name in LatentParameters._fields)
@@ -176,50 +180,87 @@ def noise_scale(y: Array, lags: int) -> Array:
     return project(y, lags + 1).resid[lags + 1 :].std(axis=0)
 
 
-@dataclasses.dataclass(frozen=True)
 class LatentEstimator:
     """The estimator on arrays, which the fit and every bootstrap draw share."""
 
-    options: LatentOptions
-    rows: Array
-    standardize: bool
-    kernel: Array
-    pivot: bool
-
-    @classmethod
-    def of(
-        cls, inputs: LatentInputs, options: LatentOptions, covariance: Covariance
-    ) -> LatentEstimator:
-        """Gather what the estimator needs."""
-        kernel = covariance.weights(len(inputs.index))
-        return cls(options, inputs.normalize, inputs.standardize, kernel, inputs.pivot)
+    def __init__(
+        self, inputs: LatentInputs, options: LatentOptions, covariance: Covariance
+    ) -> None:
+        self.options, self.orders = options, options.orders(len(inputs.normalize))
+        self.rows, self.pivot = inputs.normalize, inputs.pivot
+        self.standardize = inputs.standardize
+        self.kernel = covariance.weights(len(inputs.index))
 
     def closed_form(
         self, y: Array, tests: tuple[bool, bool] = (False, False)
     ) -> tuple[ClosedFormEstimate, Array]:
         """Run the three steps on detrended data; give the units they were run in."""
-        options = self.options
-        units = np.ones(y.shape[1])
+        optimal, units = self.options.weighting == "optimal", np.ones(y.shape[1])
         if self.standardize:
-            units = noise_scale(y, options.lags)
-        orders, optimal = options.orders(len(self.rows)), options.weighting == "optimal"
+            units = noise_scale(y, self.options.lags)
         estimate = three_steps(
-            y / units, orders, self.kernel, optimal, self.rows, tests, self.pivot
+            y / units, self.orders, self.kernel, optimal, self.rows, tests, self.pivot
         )
         return estimate, units
 
-    def system(self, y: Array) -> LatentParameters:
+    def parameters(self, y: Array) -> LatentParameters:
         """Estimate the model's matrices alone."""
         estimate, units = self.closed_form(y)
-        system = estimate.build(estimate.point).normalized(units, self.rows)
+        params = estimate.build(estimate.point).normalized(units, self.rows)
         if self.options.method == "iv":
-            return system
+            return params
         scale = noise_scale(y, self.options.lags)
-        start, orders = balanced(system, scale)[0], self.options.orders(len(self.rows))
-        likelihood, found = search(y / scale, start, orders, self.options.maxiter)
+        start = balanced(params, scale)[0]
+        likelihood, found = search(y / scale, start, self.orders, self.options.maxiter)
         if not found.converged:
             raise np.linalg.LinAlgError("the search did not converge")
         return likelihood.build(found.point).normalized(scale, self.rows)
+
+
+def _instrument_strength(
+    equation: MomentConditions, kernel: Array
+) -> tuple[float, float]:
+    """
+    Give the moment matrix's condition number, and a rank statistic as an F.
+
+    The usual first-stage F will not do. The instruments are estimates, and their
+    errors correlate with the regressors even where nothing is identified.
+    """
+    left, x, z, influence = equation
+    if x.shape[1] == 0:
+        return np.nan, np.nan
+    cross = z.T @ x / len(z)
+    by_z, by_x = (np.linalg.inv(var.cholesky(v.T @ v / len(v))) for v in (z, x))
+    u, _, v = np.linalg.svd(by_z @ cross @ by_x.T)
+    # The combination of regressors that the instruments explain least, and the
+    # instruments that are not spent on the other combinations.
+    weakest, spare = by_x.T @ v[-1], by_z.T @ u[:, x.shape[1] - 1 :]
+    value = spare.T @ cross @ weakest
+    moved = influence(np.r_[np.zeros(left.shape[1]), weakest][:, None]) @ spare
+    moved[-len(z) :] -= value / len(z)
+    return float(np.linalg.cond(cross)), _f(value, moved, kernel)
+
+
+def _f(value: Array, influence: Array, kernel: Array) -> float:
+    try:
+        return wald(value, influence, kernel) / len(value)
+    except np.linalg.LinAlgError:  # too few dates to show any strength
+        return 0.0
+
+
+def _conditioning(estimate: ClosedFormEstimate, k: int, kernel: Array) -> Array:
+    """
+    Give each step's condition number and F statistic.
+
+    F is a statistic for the hypothesis that the step's matrix lacks one rank,
+    divided by its degrees of freedom.
+    """
+    if k == 0:
+        return np.full((3, 2), np.nan)
+    values = estimate.span.values
+    f = estimate.span.rank_statistic(k - 1, kernel) / (len(values) - k + 1) ** 2
+    later = [_instrument_strength(equation, kernel) for equation in estimate.equations]
+    return np.array([(values[0] / values[k - 1], f), *later])
 
 
 def _published(
@@ -243,25 +284,25 @@ def estimate(
     """Fit the model."""
     y, trend_params = detrend(inputs.endog, options.trend, inputs.positions)
     total, p, rows = len(y), options.lags, inputs.normalize
-    estimator = LatentEstimator.of(inputs, options, covariance)
+    estimator = LatentEstimator(inputs, options, covariance)
     kernel, nobs = estimator.kernel, total - p
     inflation = correction(covariance, y.shape, p, options.trend)
     found, units = estimator.closed_form(y)
     cov = inflation * long_run_cov(found.influence, kernel)
     fit = LatentFit(
-        options,
-        covariance,
-        trend_params,
-        units if inputs.standardize else noise_scale(y, p),
+        options=options,
+        covariance=covariance,
+        trend_params=trend_params,
+        scale=units if inputs.standardize else noise_scale(y, p),
         true_time=True,
-        conditioning=_diagnostics.conditioning(found, len(rows), kernel),
+        conditioning=_conditioning(found, len(rows), kernel),
         **_published(found.build, found.point, cov, units, rows),
     )
     if options.method == "iv":
         return fit
 
-    start, orders = balanced(fit.system, fit.scale)[0], options.orders(len(rows))
-    likelihood, best = search(y / fit.scale, start, orders, options.maxiter)
+    start = balanced(fit.parameters, fit.scale)[0]
+    likelihood, best = search(y / fit.scale, start, estimator.orders, options.maxiter)
     scores, information = likelihood.curvature(best.point)
     cov = bread = np.linalg.inv(information)
     peak = bool(np.linalg.eigvalsh(information)[0] > 0)

@@ -13,7 +13,7 @@ from sfvar.latent_var.parameters import disturbances
 from sfvar.numerics import var
 
 
-class Filtered:
+class SmoothedStates:
     """
     One run of the Kalman smoother over the detrended data `y`.
 
@@ -26,21 +26,21 @@ class Filtered:
     """
 
     def __init__(self, y: Array, fit: LatentFit) -> None:
-        system, mixing = balanced(fit.system, fit.scale)
+        params, mixing = balanced(fit.parameters, fit.scale)
         self.notes: list[str] = []
-        if faulty := system.indefinite():
+        if faulty := params.indefinite():
             self.notes.append(
                 f"The filter replaces {' and '.join(faulty)} by the nearest matrix "
                 "that is positive definite, so factors and forecast intervals may be "
                 "far off. Fit with method='qmle'."
             )
             warn(self.notes[0], EstimationWarning)
-        self.system, self.y, self.scale = admissible(system), y / fit.scale, fit.scale
-        errors, k = disturbances(self.y, system.coefs), len(mixing)
+        self.params, self.y, self.scale = admissible(params), y / fit.scale, fit.scale
+        errors, k = disturbances(self.y, params.coefs), len(mixing)
         self.factors = self.stderr = errors[:, :0]
         self.state, self.state_cov = np.zeros(0), np.zeros((0, 0))
         if k:
-            run, back = smooth(errors, self.system), np.linalg.inv(mixing)
+            run, back = smooth(errors, self.params), np.linalg.inv(mixing)
             states, cov = run.smoothed_state, run.smoothed_state_cov
             self.factors = (back @ states[:k]).T
             variance = np.einsum("ia,abt,ib->ti", back, cov[:k, :k], back)
@@ -49,17 +49,17 @@ class Filtered:
 
     def forecast(self, steps: int) -> tuple[Array, Array]:
         """Give the detrended forecasts and their errors' standard deviations."""
-        system = self.system
-        (n, k), (coefs, impact) = system.loadings.shape, system.joint()
+        params = self.params
+        (n, k), (coefs, impact) = params.loadings.shape, params.joint()
         # The state stacks (y, f) and its lags. Only the factors in it are uncertain.
         transition = var.companion(coefs)
         places = np.arange(len(transition)).reshape(len(coefs), n + k)
-        latent = places[: len(system.factor_coefs), n:].ravel()
+        latent = places[: len(params.factor_coefs), n:].ravel()
         mean, cov = np.zeros(len(transition)), np.zeros_like(transition)
         mean[places[:, :n]], mean[latent] = self.y[::-1][: len(coefs)], self.state
         cov[np.ix_(latent, latent)] = self.state_cov
-        noise = impact[:, n:] @ system.sigma_v @ impact[:, n:].T
-        noise[:n, :n] += system.sigma_u
+        noise = impact[:, n:] @ params.sigma_v @ impact[:, n:].T
+        noise[:n, :n] += params.sigma_u
         out = np.empty((2, steps, n))
         for step in range(steps):
             mean, cov = transition @ mean, transition @ cov @ transition.T

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sfvar._limits import check_cells, check_choice, check_count, check_level
-from sfvar._typing import Array, Columns
+from sfvar._typing import Array, Columns, Table
 from sfvar._warnings import DataWarning, warn
 from sfvar.base.covariance import Covariance, parse_covariance
 from sfvar.base.hypothesis import HypothesisTest, Selection, chi2_test
@@ -24,7 +24,7 @@ from sfvar.data.frames import (
     check_varies,
     positions,
 )
-from sfvar.latent_var import _diagnostics, _selection
+from sfvar.latent_var import _diagnostics
 from sfvar.latent_var._estimation import (
     LatentInputs,
     LatentOptions,
@@ -34,13 +34,18 @@ from sfvar.latent_var._estimation import (
     noise_scale,
 )
 from sfvar.latent_var._results import LatentFactorVARResults
+from sfvar.latent_var._selection import (
+    check_instrument_lags,
+    check_length,
+    select_order,
+)
 from sfvar.latent_var._steps import default_instrument_lags, loading_span
 from sfvar.numerics.var import TRENDS
 
 _ROBUST = ("HC0", "HC1", "HAC")
 
 
-def _complete_dates(endog: Any, missing: str) -> tuple[pd.DataFrame, pd.Index]:
+def _complete_dates(endog: Table, missing: str) -> tuple[pd.DataFrame, pd.Index]:
     """Check the data; give the dates that are kept, and those that are dropped."""
     frame = as_frame(endog, "endog", "y")
     index = frame.index = check_index(frame.index, "endog", regular=False)
@@ -119,6 +124,7 @@ class LatentFactorVAR(PanelModel):
 
     Examples
     --------
+    >>> import sfvar
     >>> sample = sfvar.simulate.carlini_gagliardini(5000, rng=0)
     >>> results = sfvar.LatentFactorVAR(sample.endog, k_factors=1).fit(1)
     >>> results.coefs.shape
@@ -130,7 +136,7 @@ class LatentFactorVAR(PanelModel):
 
     def __init__(
         self,
-        endog: Any,
+        endog: Table,
         k_factors: int | None = None,
         *,
         normalize: Columns | None = None,
@@ -157,13 +163,13 @@ class LatentFactorVAR(PanelModel):
                 )
         self._attach(
             LatentInputs(
-                np.ascontiguousarray(frame.to_numpy()),
-                frame.index,
-                names,
-                dropped,
-                None if k_factors is None else k,
-                np.array(rows, dtype=int),
-                bool(standardize),
+                endog=np.ascontiguousarray(frame.to_numpy()),
+                index=frame.index,
+                names=names,
+                dropped=dropped,
+                k_factors=None if k_factors is None else k,
+                normalize=np.array(rows, dtype=int),
+                standardize=bool(standardize),
                 pivot=normalize is None,
             )
         )
@@ -178,27 +184,22 @@ class LatentFactorVAR(PanelModel):
         """The dates that ``missing="drop"`` left out."""
         return self._inputs.dropped
 
-    def _check_length(self, need: int, what: str) -> None:
-        if (total := len(self._inputs.index)) < need:
-            raise ValueError(
-                f"endog has too few dates ({total}) for {what}, which needs {need}. "
-                "Lower it, or use more observations."
-            )
-
     def _check_lags(self, maxlags: int, extra: int) -> None:
         """Refuse a pseudo-VAR of `maxlags` + `extra` lags that cannot be tested."""
         total, n = self._inputs.endog.shape
         need = (maxlags + extra) * (n + 1) + n * n + 3
-        self._check_length(need, f"maxlags={maxlags}")
+        check_length(total, need, f"maxlags={maxlags}")
         cells = total * n * n * (maxlags + extra)
         check_cells(cells, "The influence functions", "use fewer series or lags")
 
     def _detrended(
-        self, trend: str, cov_type: str, cov_kwds: Mapping[str, Any] | None
+        self, lags: int, trend: str, cov_type: str, cov_kwds: Mapping[str, Any] | None
     ) -> tuple[Array, str, Covariance]:
+        """Check the options and data for a VAR with `lags` lags; remove the trend."""
         inputs = self._inputs
         covariance = parse_covariance(cov_type, cov_kwds, len(inputs.endog), _ROBUST)
         trend = check_choice(trend, "trend", tuple(TRENDS))
+        _diagnostics.check_innovations(inputs, lags, trend)
         return detrend(inputs.endog, trend, inputs.positions)[0], trend, covariance
 
     def fit(
@@ -273,28 +274,28 @@ class LatentFactorVAR(PanelModel):
                 "is nothing to estimate. Raise one of them."
             )
         self._check_lags(p, 1)
-        _selection.check_instrument_lags(n, k, p, m, total)
+        check_instrument_lags(n, k, p, m, total)
         if ell < q:
             raise ValueError(
                 f"factor_instrument_lags={ell} fails the order condition. The smallest "
                 f"L that works is factor_instrument_lags={q}."
             )
-        self._check_length(p + q + ell * (k + 1) + 1, f"factor_instrument_lags={ell}")
+        check_length(total, p + q + ell * (k + 1) + 1, f"factor_instrument_lags={ell}")
         moments = max(m * n * (n - k), ell * k * k)
         cure = "Lower instrument_lags or factor_instrument_lags"
         check_cells(max(total, moments) * moments, "The moments", cure.lower())
         options = LatentOptions(
-            p,
-            q,
-            m,
-            ell,
-            check_choice(weighting, "weighting", ("identity", "optimal")),
-            check_choice(trend, "trend", tuple(TRENDS)),
-            check_choice(method, "method", ("iv", "qmle")),
-            check_count(maxiter, "maxiter", 1),
+            lags=p,
+            factor_lags=q,
+            instrument_lags=m,
+            factor_instrument_lags=ell,
+            weighting=check_choice(weighting, "weighting", ("identity", "optimal")),
+            trend=check_choice(trend, "trend", tuple(TRENDS)),
+            method=check_choice(method, "method", ("iv", "qmle")),
+            maxiter=check_count(maxiter, "maxiter", 1),
         )
         if options.weighting == "optimal":
-            self._check_length(p + q + m + ell + moments, "weighting='optimal'")
+            check_length(total, p + q + m + ell + moments, "weighting='optimal'")
         if options.weighting == "optimal" or (k and self._inputs.pivot):
             check_cells(total * moments * max(p, q), "The weights", cure.lower())
         allowed = _ROBUST if options.method == "iv" else ("nonrobust", *_ROBUST)
@@ -327,15 +328,24 @@ class LatentFactorVAR(PanelModel):
             The number p of lags, taken as known.
         rank : int
             The number of factors under the null, from 0 to n - 1.
-        trend, cov_type, cov_kwds
-            As in `fit`.
+        trend : {"c", "ct", "ctt", "n"}
+            What is taken out of each series beforehand; by default, the mean.
+        cov_type : {"HAC", "HC0", "HC1"}
+            The covariance of the VAR's coefficients. Only ``"HAC"`` allows for serial
+            correlation in its moments.
+        cov_kwds : dict, optional
+            For HAC: ``maxlags``, ``kernel`` and ``use_correction``.
+
+        Returns
+        -------
+        HypothesisTest
+            Chi-square, with (n - `rank`)² degrees of freedom.
         """
         self._require_data("test_rank")
         n, p = len(self._inputs.names), check_count(maxlags, "maxlags")
         rank = check_count(rank, "rank", 0, n - 1)
         self._check_lags(p, 1)
-        y, trend, covariance = self._detrended(trend, cov_type, cov_kwds)
-        _diagnostics.check_innovations(self._inputs, p + 1, trend)
+        y, trend, covariance = self._detrended(p + 1, trend, cov_type, cov_kwds)
         with _explained("Lower maxlags."):
             y = y / noise_scale(y, p) if self._inputs.standardize else y
             kernel = covariance.weights(len(y))
@@ -377,8 +387,13 @@ class LatentFactorVAR(PanelModel):
         instrument_lags : int, optional
             The M with which ξ is estimated for BIC; by default 10, or p more than
             the order condition needs if that is larger.
-        trend, cov_type, cov_kwds
-            As in `fit`.
+        trend : {"c", "ct", "ctt", "n"}
+            What is taken out of each series beforehand; by default, the mean.
+        cov_type : {"HAC", "HC0", "HC1"}
+            The covariance of the VAR's coefficients. Only ``"HAC"`` allows for serial
+            correlation in its moments.
+        cov_kwds : dict, optional
+            For HAC: ``maxlags``, ``kernel`` and ``use_correction``.
 
         Returns
         -------
@@ -387,24 +402,23 @@ class LatentFactorVAR(PanelModel):
             ``"maxlags"`` and ``"factor_lags"``, all None if no model passes.
         """
         self._require_data("select_order")
-        n, most = len(self._inputs.names), check_count(maxlags, "maxlags")
+        (total, n), most = self._inputs.endog.shape, check_count(maxlags, "maxlags")
         self._check_lags(most, 2)
-        self._check_length((most + 2) * (n * n + 1), f"maxlags={most}")
+        check_length(total, (most + 2) * (n * n + 1), f"maxlags={most}")
         most_q = max(most, 1) if max_factor_lags is None else max_factor_lags
         most_q = check_count(most_q, "max_factor_lags", 1)
-        self._check_length(most + most_q * 4 * n, f"max_factor_lags={most_q}")
+        check_length(total, most + most_q * 4 * n, f"max_factor_lags={most_q}")
         if instrument_lags is not None:
             instrument_lags = check_count(instrument_lags, "instrument_lags", 1)
-        y, trend, covariance = self._detrended(trend, cov_type, cov_kwds)
-        _diagnostics.check_innovations(self._inputs, most + 2, trend)
+        y, trend, covariance = self._detrended(most + 2, trend, cov_type, cov_kwds)
         with _explained("Lower maxlags."):
-            return _selection.select_order(
+            return select_order(
                 y,
-                most,
-                most_q,
-                instrument_lags,
-                self._inputs.standardize,
-                covariance,
-                trend,
-                check_level(alpha),
+                most=most,
+                most_factor_lags=most_q,
+                instrument_lags=instrument_lags,
+                standardize=self._inputs.standardize,
+                covariance=covariance,
+                trend=trend,
+                alpha=check_level(alpha),
             )

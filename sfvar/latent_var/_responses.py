@@ -22,11 +22,11 @@ _STEP = 1e-5
 _SUP_DRAWS = 10_000
 
 
-def trace(system: LatentParameters, impulses: Array, periods: int) -> Array:
+def trace(params: LatentParameters, impulses: Array, periods: int) -> Array:
     """Trace y's response to the columns of `impulses`, which are values of (u, v)."""
-    coefs, impact = system.joint()
+    coefs, impact = params.joint()
     path = var.responses(coefs, impact @ impulses, periods)
-    return path[:, : len(system.loadings)]
+    return path[:, : len(params.loadings)]
 
 
 def _lower_root(matrix: Array) -> Array:
@@ -40,7 +40,7 @@ def _lower_root(matrix: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Shocks:
+class ResponseRequest:
     """The responses that were asked for: to the first `count` of (u, v)."""
 
     periods: int
@@ -48,35 +48,39 @@ class Shocks:
     scale: float
     orth: bool
 
-    def of(self, system: LatentParameters) -> Array:
+    def of(self, params: LatentParameters) -> Array:
         """Compute them for one model."""
-        n, k = system.loadings.shape
+        n, k = params.loadings.shape
         impulses = np.eye(n + k)
         if self.orth:
-            impulses[n:, n:] = _lower_root(system.sigma_v)
-        return trace(system, self.scale * impulses[:, : self.count], self.periods)
+            impulses[n:, n:] = _lower_root(params.sigma_v)
+        return trace(params, self.scale * impulses[:, : self.count], self.periods)
 
     def __call__(self, estimator: LatentEstimator, y: Array) -> Array:
         """Estimate them from a bootstrap sample."""
-        system = estimator.system(y)
-        if self.orth and self.count > len(system.loadings):
-            np.linalg.cholesky(system.sigma_v)  # the draw fails if it has no such shock
-        return self.of(system)
+        params = estimator.parameters(y)
+        if self.orth and self.count > len(params.loadings):
+            np.linalg.cholesky(params.sigma_v)  # the draw fails if it has no such shock
+        return self.of(params)
 
 
 class LatentDeltaBands(Bands):
     """Wald bands from the joint covariance of B, C, Φ and Σ_v."""
 
     def __init__(
-        self, fit: LatentFit, rows: Array, shocks: Shocks, seed: np.random.SeedSequence
+        self,
+        fit: LatentFit,
+        rows: Array,
+        shocks: ResponseRequest,
+        seed: np.random.SeedSequence,
     ) -> None:
-        super().__init__(shocks.of(fit.system))
+        super().__init__(shocks.of(fit.parameters))
         self.fit, self.rows, self.shocks, self.seed = fit, rows, shocks, seed
 
     @cached_property
     def _slopes(self) -> Array:
         """Differentiate along uncorrelated directions of one standard error each."""
-        system, cov = self.fit.system, self.fit.cov
+        params, cov = self.fit.parameters, self.fit.cov
         if np.isnan(cov).any():
             raise ValueError(
                 "There are no standard errors, as the quasi-likelihood is not at a "
@@ -85,10 +89,10 @@ class LatentDeltaBands(Bands):
         error = np.sqrt(np.maximum(np.diag(cov), np.finfo(float).tiny))
         values, vectors = np.linalg.eigh(cov / np.outer(error, error))
         steps = _STEP * (error[:, None] * vectors * np.sqrt(check_variances(values))).T
-        point = system.vector(self.rows)
+        point = params.vector(self.rows)
 
         def at(vector: Array) -> Array:
-            return self.shocks.of(system.with_vector(vector, self.rows))
+            return self.shocks.of(params.with_vector(vector, self.rows))
 
         return np.array([at(point + s) - at(point - s) for s in steps]) / (2 * _STEP)
 
@@ -115,9 +119,11 @@ class LatentDeltaBands(Bands):
 class LatentDrawBands(DrawBands):
     """Bands from draws of the responses."""
 
-    def __init__(self, source: LatentBootstrap, shocks: Shocks, interval: str) -> None:
+    def __init__(
+        self, source: LatentBootstrap, shocks: ResponseRequest, interval: str
+    ) -> None:
         fit = source.fit
-        super().__init__(shocks.of(fit.system), None, source, interval)
+        super().__init__(shocks.of(fit.parameters), None, source, interval)
         lone = shocks.orth and shocks.count - len(fit.scale) == len(fit.sigma_v) == 1
         self.guide = shocks.scale * fit.loadings[:, 0] / fit.scale**2 if lone else None
 

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Sequence
 from functools import cached_property, partial
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -30,8 +31,12 @@ from sfvar.latent_var import _correlogram, _diagnostics, _summary
 from sfvar.latent_var._bootstrap import LatentBootstrap, hansen
 from sfvar.latent_var._connectedness import Connectedness
 from sfvar.latent_var._estimation import LatentEstimator, LatentFit
-from sfvar.latent_var._filtering import Filtered
-from sfvar.latent_var._responses import LatentDeltaBands, LatentDrawBands, Shocks
+from sfvar.latent_var._filtering import SmoothedStates
+from sfvar.latent_var._responses import (
+    LatentDeltaBands,
+    LatentDrawBands,
+    ResponseRequest,
+)
 from sfvar.latent_var.parameters import disturbances
 from sfvar.numerics import var
 
@@ -73,8 +78,9 @@ class LatentFactorVARResults(BaseResults):
 
     def __init__(self, model: BaseModel, fit: LatentFit) -> None:
         inputs = model._inputs
-        labels = [f"{term}.{name}" for name, term in _summary.parameters(inputs, fit)]
-        params = pd.Series(fit.system.vector(inputs.normalize)[: len(labels)], labels)
+        pairs = _summary.parameter_labels(inputs, fit)
+        values = fit.parameters.vector(inputs.normalize)[: len(pairs)]
+        params = pd.Series(values, [f"{term}.{name}" for name, term in pairs])
         n, p = len(inputs.names), len(fit.coefs)
         nobs = len(inputs.index) - p
         super().__init__(model, fit, params, nobs, nobs - n * p - len(fit.trend_params))
@@ -91,14 +97,15 @@ class LatentFactorVARResults(BaseResults):
         return self._fit.cov[np.ix_(which, which)]
 
     def _report(self, series: Columns | None, alpha: float) -> Report:
-        return _summary.report(self, series, alpha)
+        table = self._params_table(alpha)
+        return _summary.report(self._inputs, self._fit, self._j, table, series)
 
     @cached_property
     def _j(self) -> Array:
         fit = self._fit
         if fit.j is not None:
             return fit.j
-        estimator = LatentEstimator.of(self._inputs, fit.options, fit.covariance)
+        estimator = LatentEstimator(self._inputs, fit.options, fit.covariance)
         return np.array(estimator.closed_form(self._detrended("J"), (True, True))[0].j)
 
     def _saved_fit(self) -> LatentFit:
@@ -126,8 +133,15 @@ class LatentFactorVARResults(BaseResults):
         return _diagnostics.table(self._fit)
 
     def is_stable(self) -> bool:
-        """Whether both the spillovers' and the factors' VAR are stable."""
-        return var.is_stable(self._fit.system.joint()[0])
+        """
+        Tell whether both the spillovers' and the factors' VAR are stable.
+
+        Returns
+        -------
+        bool
+            True if all their eigenvalues are inside the unit circle.
+        """
+        return var.is_stable(self._fit.parameters.joint()[0])
 
     def _detrended(self, what: str) -> Array:
         self.model._require_data(what)
@@ -136,7 +150,7 @@ class LatentFactorVARResults(BaseResults):
     def _caveats(self, *, factors: bool = False) -> list[str]:
         return _diagnostics.caveats(self._inputs, self._fit, factors=factors)
 
-    def _dated(self, values: Array, columns: Any) -> pd.DataFrame:
+    def _dated(self, values: Array, columns: Sequence[str]) -> pd.DataFrame:
         return pd.DataFrame(values, self._inputs.index[self.k_ar :], columns, copy=True)
 
     def _errors(self, what: str) -> Array:
@@ -179,6 +193,11 @@ class LatentFactorVARResults(BaseResults):
         """
         Correlate `eta` and `xi` with each other's past.
 
+        Parameters
+        ----------
+        nlags : int
+            The last lag.
+
         Returns
         -------
         DataFrame
@@ -191,7 +210,20 @@ class LatentFactorVARResults(BaseResults):
     def plot_correlogram(
         self, nlags: int = 20, *, figsize: tuple[float, float] | None = None
     ) -> Figure:
-        """Plot `correlogram` from lag 1, a panel per pair; `figsize` is in inches."""
+        """
+        Plot `correlogram` from lag 1, a panel per pair.
+
+        Parameters
+        ----------
+        nlags : int
+            The last lag.
+        figsize : pair of float, optional
+            Width and height in inches.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         table, notes = self.correlogram(nlags), self._caveats(factors=True)
         return _correlogram.plot(table, self.nobs, self.k_factors, figsize, notes)
 
@@ -218,8 +250,21 @@ class LatentFactorVARResults(BaseResults):
         pvalue : {"asymptotic", "bootstrap"}
             The chi-square distribution, or draws from the fitted model. With many
             instruments the chi-square test rejects too seldom.
-        reps, rng, n_jobs, progress
-            The bootstrap's draws, seed, workers and progress bar.
+        reps : int
+            The number of bootstrap draws.
+        rng : int or Generator, optional
+            Their seed.
+        n_jobs : int or None
+            The number of workers; -1 uses every core. The draws do not depend
+            on it.
+        progress : bool, optional
+            Whether to show a progress bar; by default, after two seconds in a
+            terminal or notebook.
+
+        Returns
+        -------
+        HypothesisTest
+            If the equation is exactly identified, its ``reason`` says so.
         """
         equation = check_choice(equation, "equation", _summary.EQUATIONS)
         how = check_choice(pvalue, "pvalue", ("asymptotic", "bootstrap"))
@@ -280,9 +325,17 @@ class LatentFactorVARResults(BaseResults):
             Multiplies every shock.
         levels : bool
             Must be False, as this model takes no transformation codes.
-        reps, rng, n_jobs, progress
-            The bootstrap's draws, seed, workers and progress bar. `rng` also seeds
-            the simultaneous delta-method bands, which are otherwise always the same.
+        reps : int
+            The number of bootstrap draws.
+        rng : int or Generator, optional
+            Their seed. It also seeds the simultaneous delta-method bands, which are
+            otherwise always the same.
+        n_jobs : int or None
+            The number of workers; -1 uses every core. The draws do not depend
+            on it.
+        progress : bool, optional
+            Whether to show a progress bar; by default, after two seconds in a
+            terminal or notebook.
         orth : bool
             Factor shocks are uncorrelated and of one standard deviation, by the
             Cholesky factor of Σ_v; they are left out, with a warning, if it has
@@ -290,6 +343,11 @@ class LatentFactorVARResults(BaseResults):
         interval : {"hall", "percentile"}
             The bootstrap's intervals. Hall's reflect the draws about the estimate,
             which offsets the estimator's bias; percentile intervals double it.
+
+        Returns
+        -------
+        ImpulseResponses
+            Of shape (periods + 1, n, n + K).
         """
         periods = check_count(periods, "periods", 0, MAX_PERIODS)
         bands = check_choice(bands or "delta", "bands", ("delta", "bootstrap"))
@@ -303,20 +361,23 @@ class LatentFactorVARResults(BaseResults):
             )
         fit, n, k = self._fit, len(self._inputs.names), self.k_factors
         size = "one standard deviation" if orth else "one unit"
-        size += " (Cholesky)" * (orth and k > 1)
+        if orth and k > 1:
+            size += " (Cholesky)"
         anchors = listing([self._inputs.names[i] for i in self._inputs.normalize])
         notes = ["A series' shock raises it by one unit, with the factors held fixed."]
-        if k and orth and "sigma_v" in fit.system.indefinite():
+        if k and orth and "sigma_v" in fit.parameters.indefinite():
             k = 0
             notes.append(
                 "Factor shocks are left out, since sigma_v is not positive definite. "
                 "Pass orth=False for unit shocks, or fit with method='qmle'."
             )
             warn(notes[-1], EstimationWarning)
-        notes += [f"A factor shock is {size}, normalised on {anchors}."] * bool(k)
-        notes += [f"Shocks are multiplied by {float(scale):g}."] * (scale != 1)
+        if k:
+            notes.append(f"A factor shock is {size}, normalised on {anchors}.")
+        if scale != 1:
+            notes.append(f"Shocks are multiplied by {float(scale):g}.")
         notes += self._caveats(factors=bool(k))
-        shocks = Shocks(periods, n + k, float(scale), bool(orth))
+        shocks = ResponseRequest(periods, n + k, float(scale), bool(orth))
         method: Bands
         if bands == "delta":
             seed = seed_sequence(0 if rng is None else rng)
@@ -329,8 +390,7 @@ class LatentFactorVARResults(BaseResults):
             method, paths = LatentDrawBands(source, shocks, interval), plan.reps
         cells = paths * (periods + 1) * n * (n + k)
         check_cells(cells, "The bands", "lower periods or reps")
-        labels = self._labels(n + k)
-        return ImpulseResponses(method, labels, notes)
+        return ImpulseResponses(method, self._labels(n + k), notes)
 
     def connectedness(
         self, periods: int = 10, *, method: str = "generalized"
@@ -346,20 +406,25 @@ class LatentFactorVARResults(BaseResults):
             How to divide the part that is due to u among the series: as Diebold and
             Yilmaz (2014) do, whatever their order, or recursively. The factors'
             share is the same in both.
+
+        Returns
+        -------
+        Connectedness
+            Print it, or use its ``table``, ``pairwise`` and ``total``.
         """
         periods = check_count(periods, "periods", 1, MAX_PERIODS)
         method = check_choice(method, "method", ("generalized", "cholesky"))
-        if faulty := self._fit.system.indefinite():
+        if faulty := self._fit.parameters.indefinite():
             raise ValueError(
                 f"The estimate of {faulty[0]} is not positive definite, so variance "
                 "shares could be negative. Fit with method='qmle'."
             )
-        system, names = self._fit.system, self._inputs.names
-        return Connectedness(system, names, periods, method, self._caveats())
+        params, names = self._fit.parameters, self._inputs.names
+        return Connectedness(params, names, periods, method, self._caveats())
 
     @cached_property
-    def _filtered(self) -> Filtered:
-        return Filtered(self._detrended("The Kalman smoother"), self._fit)
+    def _filtered(self) -> SmoothedStates:
+        return SmoothedStates(self._detrended("The Kalman smoother"), self._fit)
 
     @property
     def factors(self) -> pd.DataFrame:
@@ -383,6 +448,11 @@ class LatentFactorVARResults(BaseResults):
         alpha : float
             One minus the level of the intervals, which allow for future shocks and
             for the unknown factors, but not for the estimation of the parameters.
+
+        Returns
+        -------
+        Forecast
+            The forecasts of every series, with their standard errors and intervals.
         """
         steps = check_count(steps, "steps", 1, MAX_PERIODS)
         mean, stderr = self._filtered.forecast(steps)

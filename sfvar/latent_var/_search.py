@@ -66,13 +66,11 @@ def climb(
     likelihood = Likelihood(y, start)
     found, gain = likelihood.maximize(maxiter), np.inf
     while found.iterations < maxiter and gain > 1e-6:
-        system = likelihood.build(found.point)
-        if (
-            found.converged
-            and np.linalg.norm(system.loadings, axis=0).max(initial=0) < _FAR
-        ):
+        params = likelihood.build(found.point)
+        longest = np.linalg.norm(params.loadings, axis=0).max(initial=0)
+        if found.converged and longest < _FAR:
             break
-        likelihood = Likelihood(y, balanced(system, np.ones(y.shape[1]))[0], mend=False)
+        likelihood = Likelihood(y, balanced(params, np.ones(y.shape[1]))[0], mend=False)
         more = likelihood.maximize(maxiter - found.iterations)
         gain = more.llf - found.llf
         found = more._replace(iterations=found.iterations + more.iterations)

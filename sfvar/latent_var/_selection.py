@@ -19,7 +19,7 @@ from sfvar.numerics import var
 
 
 def lag_restrictions(
-    long: _steps.Projection, span: _steps.Span, k: int, p: int
+    long: _steps.Autoregression, span: _steps.LoadingSpan, k: int, p: int
 ) -> tuple[Array, Array]:
     """Give the long VAR's lags past p + 1, outside B's span, and their influence."""
     n = len(long.coefs)
@@ -54,7 +54,7 @@ def varma_bic(xi: Array, most: int) -> Array:
     return values
 
 
-class _Orders(Selection):
+class _OrderSelection(Selection):
     def _report(self) -> Report:
         report = super()._report()
         report.facts = [(k, "none" if v is None else v) for k, v in report.facts]
@@ -75,6 +75,7 @@ class _Orders(Selection):
 
 def select_order(
     y: Array,
+    *,
     most: int,
     most_factor_lags: int,
     instrument_lags: int | None,
@@ -131,7 +132,9 @@ def select_order(
         notes.append(f"BIC is that of a VARMA(q, q) for ξ, estimated with M = {m}.")
     columns = ["step", "maxlags", "k_factors", "factor_lags", "statistic", "df"]
     table = pd.DataFrame(rows, columns=[*columns, "pvalue", "accepted"])
-    return _Orders("Order selection for LatentFactorVAR", table, selected, notes)
+    return _OrderSelection(
+        "Order selection for LatentFactorVAR", table, selected, notes
+    )
 
 
 def check_instrument_lags(n: int, k: int, p: int, m: int, total: int) -> None:
@@ -142,8 +145,13 @@ def check_instrument_lags(n: int, k: int, p: int, m: int, total: int) -> None:
             f"for {p * n} coefficients per equation. The smallest M that works is "
             f"instrument_lags={fewest}."
         )
-    if total - p - m <= m * (n - k):
+    check_length(total, p + m + m * (n - k) + 1, f"instrument_lags={m}")
+
+
+def check_length(total: int, need: int, what: str) -> None:
+    """Refuse the choice `what`, which needs more than the `total` dates."""
+    if total < need:
         raise ValueError(
-            f"endog has too few dates ({total}) for instrument_lags={m}, which needs "
-            f"{p + m + m * (n - k) + 1}. Lower it, or use more observations."
+            f"endog has too few dates ({total}) for {what}, which needs {need}. "
+            "Lower it, or use more observations."
         )

@@ -17,7 +17,6 @@ from sfvar.latent_var.parameters import (
     floored,
     lags_of,
     split,
-    transposed,
     triangle,
 )
 from sfvar.numerics import var
@@ -27,36 +26,36 @@ _DIFFUSE = 1e6
 _STEP = 1e-5
 
 
-def balanced(system: LatentParameters, scale: Array) -> tuple[LatentParameters, Array]:
+def balanced(params: LatentParameters, scale: Array) -> tuple[LatentParameters, Array]:
     """Restate the model for ``y / scale``, with orthonormal B; give f's mixing too."""
-    mixing: Any = np.linalg.qr(system.loadings / scale[:, None], mode="r")
-    return system.rescaled(1 / scale, mixing), mixing
+    mixing: Any = np.linalg.qr(params.loadings / scale[:, None], mode="r")
+    return params.rescaled(1 / scale, mixing), mixing
 
 
-def admissible(system: LatentParameters, floor: float = 1e-3) -> LatentParameters:
+def admissible(params: LatentParameters, floor: float = 1e-3) -> LatentParameters:
     """Mend the covariances of a `balanced` model if they are not positive definite."""
     mended = {
-        name: floored(getattr(system, name), floor) for name in system.indefinite()
+        name: floored(getattr(params, name), floor) for name in params.indefinite()
     }
-    return system._replace(**mended)
+    return params._replace(**mended)
 
 
 def smooth(
-    errors: Array, system: LatentParameters, output: int = ks.SMOOTHER_ALL
-) -> Any:
+    errors: Array, params: LatentParameters, output: int = ks.SMOOTHER_ALL
+) -> ks.SmootherResults:
     """Run the Kalman smoother on ``errors = B f + u``; the state is f and its lags."""
-    n, k = system.loadings.shape
-    transition = var.companion(system.factor_coefs)
+    n, k = params.loadings.shape
+    transition = var.companion(params.factor_coefs)
     size = len(transition)
     selection = np.eye(size, k)
     model = ks.KalmanSmoother(n, size, k)
     model.bind(np.ascontiguousarray(errors))
-    model["design"] = system.loadings @ selection.T
-    model["obs_cov"], model["state_cov"] = system.sigma_u, system.sigma_v
+    model["design"] = params.loadings @ selection.T
+    model["obs_cov"], model["state_cov"] = params.sigma_u, params.sigma_v
     model["transition"], model["selection"] = transition, selection
     first = _DIFFUSE * np.eye(size)
-    if var.is_stable(system.factor_coefs):
-        noise = selection @ system.sigma_v @ selection.T
+    if var.is_stable(params.factor_coefs):
+        noise = selection @ params.sigma_v @ selection.T
         first = linalg.solve_discrete_lyapunov(transition, noise)
     model.initialize_known(np.zeros(size), (first + first.T) / 2)
     return model.smooth(smoother_output=output)
@@ -72,7 +71,7 @@ def _sum_products(left: Array, right: Array) -> Array:
 
 
 def score(
-    errors: Array, system: LatentParameters
+    errors: Array, params: LatentParameters
 ) -> tuple[Array, Array, LatentParameters]:
     """
     Differentiate the log-likelihood of `errors` in one pass of the smoother.
@@ -89,22 +88,19 @@ def score(
     slopes : LatentParameters
         The derivatives with respect to B, Φ, Σ_u and Σ_v; C's is left as it was.
     """
-    (total, n), k = errors.shape, system.loadings.shape[1]
+    (total, n), k = errors.shape, params.loadings.shape[1]
     if k == 0:
-        precision = np.linalg.inv(system.sigma_u)
+        precision = np.linalg.inv(params.sigma_u)
         pull = errors @ precision
-        constant = n * np.log(2 * np.pi) + np.linalg.slogdet(system.sigma_u)[1]
-        slopes = system._replace(sigma_u=(pull.T @ pull - total * precision) / 2)
+        constant = n * np.log(2 * np.pi) + np.linalg.slogdet(params.sigma_u)[1]
+        slopes = params._replace(sigma_u=(pull.T @ pull - total * precision) / 2)
         return -(constant + np.sum(pull * errors, axis=1)) / 2, pull, slopes
     wanted = ks.SMOOTHER_STATE | ks.SMOOTHER_DISTURBANCE | ks.SMOOTHER_DISTURBANCE_COV
-    run = smooth(errors, system, wanted)
+    run = smooth(errors, params, wanted)
     design, transition = run.design[..., 0], run.transition[..., 0]
     gain, cov = _by_date(run.kalman_gain), _by_date(run.predicted_state_cov)[:-1]
-    pull, r, state = (
-        run.smoothing_error.T,
-        run.scaled_smoothed_estimator.T,
-        run.smoothed_state.T,
-    )
+    pull, r = run.smoothing_error.T, run.scaled_smoothed_estimator.T
+    state = run.smoothed_state.T
     big_n = _by_date(run.scaled_smoothed_estimator_cov)
     # The filter repeats its matrices once it has settled.
     variance = _by_date(run.forecasts_error_cov)
@@ -125,7 +121,7 @@ def score(
     by_transition += 2 * adjoint @ transition @ cov[0]
     slopes = LatentParameters(
         by_design[:, :k],
-        system.coefs,
+        params.coefs,
         by_transition[:k].reshape(k, -1, k).swapaxes(0, 1),
         (pull.T @ pull - spread) / 2,
         (by_noise + adjoint)[:k, :k],
@@ -178,15 +174,13 @@ class Likelihood:
         turn, coefs, phi = split(vector, *self.shapes)[:3]
         u, v = self._roots(vector)
         loadings = self.inside + self.outside @ turn
-        return LatentParameters(
-            loadings, coefs, phi, u @ transposed(u), v @ transposed(v)
-        )
+        return LatentParameters(loadings, coefs, phi, u @ u.mT, v @ v.mT)
 
     def evaluate(self, vector: Array) -> tuple[Array, Array]:
         """Give each date's log-likelihood, and the gradient of their sum."""
-        system = self.build(vector)
-        llf_obs, pull, slopes = score(disturbances(self.y, system.coefs), system)
-        (p, n, _), (u, v) = system.coefs.shape, self._roots(vector)
+        params = self.build(vector)
+        llf_obs, pull, slopes = score(disturbances(self.y, params.coefs), params)
+        (p, n, _), (u, v) = params.coefs.shape, self._roots(vector)
         gradient = self._pack(
             self.outside.T @ slopes.loadings,
             (pull.T @ self.lagged).reshape(n, p, n).swapaxes(0, 1),

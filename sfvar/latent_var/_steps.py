@@ -25,7 +25,6 @@ from sfvar.latent_var.parameters import (
     lags_of,
     pivot_rows,
     split,
-    transposed,
 )
 from sfvar.numerics.longrun import long_run_cov, smooth
 from sfvar.numerics.var import cho_solve, cholesky, least_squares
@@ -56,7 +55,7 @@ def default_instrument_lags(n: int, k: int, p: int) -> int:
     return fewest_instrument_lags(n, k, p) + 1
 
 
-class Projection(NamedTuple):
+class Autoregression(NamedTuple):
     """A VAR by least squares; date t moves `coefs` by ``resid[t] ⊗ leverage[t]``."""
 
     coefs: Array
@@ -64,7 +63,7 @@ class Projection(NamedTuple):
     leverage: Array
 
 
-class Span(NamedTuple):
+class LoadingSpan(NamedTuple):
     """The singular value decomposition of a projection's last lag matrix."""
 
     vectors: Array
@@ -85,7 +84,7 @@ class Span(NamedTuple):
         return wald(corner, flat(self.influence[:, rank:, rank:]), kernel)
 
 
-class Equation(NamedTuple):
+class MomentConditions(NamedTuple):
     """Linear moment conditions ``mean(instruments ⊗ (left - right @ β)) = 0``."""
 
     left: Array
@@ -100,7 +99,7 @@ class Equation(NamedTuple):
         return self.influence(np.vstack([np.eye(beta.shape[1]), -beta]))
 
 
-class Solved(NamedTuple):
+class GMMSolution(NamedTuple):
     """An equation's β, its influence, and J (NaN if it was not computed)."""
 
     beta: Array
@@ -115,8 +114,8 @@ class ClosedFormEstimate(NamedTuple):
     influence: Array
     build: Callable[[Array], LatentParameters]
     j: tuple[float, float]
-    span: Span
-    equations: tuple[Equation, Equation]
+    span: LoadingSpan
+    equations: tuple[MomentConditions, MomentConditions]
 
 
 def wald(value: Array, influence: Array, kernel: Array) -> float:
@@ -137,22 +136,24 @@ def outer(left: Array, right: Array) -> Array:
     return np.einsum("ti,tj->tij", left, right)
 
 
-def project(y: Array, lags: int) -> Projection:
+def project(y: Array, lags: int) -> Autoregression:
     """Regress `y` on its `lags` lags."""
     x = flat(lags_of(y, 1, lags, lags))
     if lags == 0:
-        return Projection(np.zeros((y.shape[1], 0)), y, x)
+        return Autoregression(np.zeros((y.shape[1], 0)), y, x)
     fit = least_squares(x, y[lags:])
     leverage = x @ cho_solve(fit.root, np.eye(x.shape[1]))
-    return Projection(fit.params.T, padded(fit.resid, len(y)), padded(leverage, len(y)))
+    return Autoregression(
+        fit.params.T, padded(fit.resid, len(y)), padded(leverage, len(y))
+    )
 
 
-def loading_span(y: Array, lags: int) -> Span:
+def loading_span(y: Array, lags: int) -> LoadingSpan:
     """Take step one: decompose the last matrix of a VAR with one lag too many."""
     n, pseudo = y.shape[1], project(y, lags + 1)
     left, values, right = np.linalg.svd(pseudo.coefs[:, -n:])
     moved = outer(pseudo.resid @ left, pseudo.leverage[:, -n:] @ right.T)
-    return Span(left, values, moved)
+    return LoadingSpan(left, values, moved)
 
 
 def _cross(series: Array, first: int, last: int, other: Array) -> Array:
@@ -165,8 +166,8 @@ def _cross(series: Array, first: int, last: int, other: Array) -> Array:
 
 
 def measurement(
-    y: Array, short: Projection, basis: Array, tilt: Array, m: int
-) -> Equation:
+    y: Array, short: Autoregression, basis: Array, tilt: Array, m: int
+) -> MomentConditions:
     """Set up step two, with the instruments ordered as (entry of η, lag)."""
     (total, n), k = y.shape, tilt.shape[2]
     p = short.coefs.shape[1] // n
@@ -184,7 +185,7 @@ def measurement(
         out[p + m :] += flat(outer(z, errors / len(z)))
         return out
 
-    return Equation(y[p + m :], x[m:], z, influence)
+    return MomentConditions(y[p + m :], x[m:], z, influence)
 
 
 def factor_moments(
@@ -213,8 +214,8 @@ def factor_moments(
 
 
 def solve(
-    equation: Equation, weight: Array, kernel: Array | None, optimal: bool
-) -> Solved:
+    equation: MomentConditions, weight: Array, kernel: Array | None, optimal: bool
+) -> GMMSolution:
     """
     Estimate β by GMM, first with ``weight' weight`` on the instruments.
 
@@ -241,11 +242,13 @@ def solve(
             if optimal:
                 drift = best @ _reweighting(equation, moved, whiten.T @ gap, kernel)
                 through_weights = moved @ (drift @ bread).T
-                return Solved(second, scores(second) @ best.T + through_weights, j)
-    return Solved(beta, moved @ bread.T, j)
+                return GMMSolution(second, scores(second) @ best.T + through_weights, j)
+    return GMMSolution(beta, moved @ bread.T, j)
 
 
-def _reweighting(equation: Equation, moved: Array, pull: Array, kernel: Array) -> Array:
+def _reweighting(
+    equation: MomentConditions, moved: Array, pull: Array, kernel: Array
+) -> Array:
     """
     Differentiate ``-S @ pull`` by the first round's β; S is the variance of `moved`.
 
@@ -260,7 +263,7 @@ def _reweighting(equation: Equation, moved: Array, pull: Array, kernel: Array) -
     return np.kron(direct, np.eye(width)) + moved.T @ smooth(pulled, kernel)
 
 
-def _misfit(step: Equation, beta: Array, rest: Array, tilt: Array) -> Array:
+def _misfit(step: MomentConditions, beta: Array, rest: Array, tilt: Array) -> Array:
     """
     Give the influence on step two's β that arises as its moments miss zero.
 
@@ -277,8 +280,8 @@ def _misfit(step: Equation, beta: Array, rest: Array, tilt: Array) -> Array:
     pull = np.tensordot(weight, gap, 1).reshape(-1, width)
     turned = weight @ tilt @ (rest[:, :k].T @ white)
     by_weight = np.einsum("alc,blw->abcw", slopes, gap)
-    change = transposed(moved) @ pull
-    change += np.tensordot(turned + transposed(turned), by_weight, 2)
+    change = moved.mT @ pull
+    change += np.tensordot(turned + turned.mT, by_weight, 2)
     curvature = np.einsum("alc,ab,bld->cd", slopes, weight, slopes)
     return flat(np.linalg.inv(curvature) @ change)
 
@@ -301,17 +304,17 @@ def noise_split(phi: Array, gammas: Array) -> tuple[Array, Array]:
         return gammas[0], gammas[0]
 
     def gamma(lag: int) -> Array:
-        return transposed(gammas[lag]) if lag >= 0 else gammas[-lag]
+        return gammas[lag].mT if lag >= 0 else gammas[-lag]
 
     cross = [
         gamma(j) - sum(phi[..., i, :, :] @ gamma(j - i - 1) for i in range(q))
         for j in range(q + 1)
     ]
     tall = phi.reshape(*phi.shape[:-3], -1, phi.shape[-1])
-    target = transposed(tall) @ np.concatenate(cross[1:], axis=-2)
-    noise = -np.linalg.solve(transposed(tall) @ tall, target)
+    target = tall.mT @ np.concatenate(cross[1:], axis=-2)
+    noise = -np.linalg.solve(tall.mT @ tall, target)
     sigma_v, variance = cross[0] - noise, gammas[0] - noise
-    return (sigma_v + transposed(sigma_v)) / 2, (variance + transposed(variance)) / 2
+    return (sigma_v + sigma_v.mT) / 2, (variance + variance.mT) / 2
 
 
 def _weights(basis: Array, orders: Orders, rows: Array | None) -> tuple[Array, Array]:
@@ -366,7 +369,7 @@ def three_steps(
     first = measurement(y, short, basis, tilt, m)
     c = solve(first, weights[0], kernels[0], optimal)
     if k == 0:  # nothing is endogenous, so least squares is the better estimator
-        c = Solved(short.coefs.T, flat(outer(short.leverage, short.resid)), c.j)
+        c = GMMSolution(short.coefs.T, flat(outer(short.leverage, short.resid)), c.j)
     elif pivot and p and not optimal:
         extra = _misfit(first, c.beta, np.delete(basis, pivots, axis=0), tilt)
         c = c._replace(influence=c.influence + extra)
@@ -376,14 +379,14 @@ def three_steps(
     xi, through = errors @ inside, np.hstack([errors @ outside, x])
     by_c = c.influence.reshape(total * n * p, n) @ -inside
     earlier = np.hstack([tilt, by_c.reshape(total, n * p, k)]).swapaxes(1, 2)
-    second = Equation(
+    second = MomentConditions(
         xi[q + ell :],
         flat(lags_of(xi, 1, q, q + ell)),
         flat(lags_of(xi, q + 1, q + ell, q + ell)),
         partial(factor_moments, xi, through, earlier, first=q + 1, last=q + ell),
     )
     gammas = _cross(xi, 0, q, xi[q:])
-    phi = Solved(np.zeros((0, 0)), np.zeros((total, 0)), np.nan)
+    phi = GMMSolution(np.zeros((0, 0)), np.zeros((total, 0)), np.nan)
     moved = phi.influence
     if k:
         phi = solve(second, weights[1], kernels[1], optimal)
@@ -394,12 +397,10 @@ def three_steps(
     def build(vector: Array) -> LatentParameters:
         shapes = (n - k, k), (p, n, n), (q, k, k), (q + 1, k, k)
         turn, coefs, factor_coefs, moments = split(vector, *shapes)
-        loadings, factor_coefs = inside + outside @ turn, transposed(factor_coefs)
+        loadings, factor_coefs = inside + outside @ turn, factor_coefs.mT
         sigma_v, common = noise_split(factor_coefs, moments)
-        sigma_u = variance - loadings @ common @ transposed(loadings)
-        return LatentParameters(
-            loadings, transposed(coefs), factor_coefs, sigma_u, sigma_v
-        )
+        sigma_u = variance - loadings @ common @ loadings.mT
+        return LatentParameters(loadings, coefs.mT, factor_coefs, sigma_u, sigma_v)
 
     parts = np.zeros((n - k, k)), c.beta, phi.beta, gammas
     return ClosedFormEstimate(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,9 +14,6 @@ from sfvar.data.dates import format_span
 from sfvar.data.frames import listing, positions
 from sfvar.latent_var import _diagnostics
 from sfvar.latent_var._estimation import LatentFit, LatentInputs
-
-if TYPE_CHECKING:
-    from sfvar.latent_var._results import LatentFactorVARResults
 
 EQUATIONS = ("measurement", "transition")
 _NULLS = (
@@ -40,7 +37,7 @@ def factor_names(inputs: LatentInputs) -> list[str]:
     return names
 
 
-def parameters(inputs: LatentInputs, fit: LatentFit) -> list[tuple[str, str]]:
+def parameter_labels(inputs: LatentInputs, fit: LatentFit) -> list[tuple[str, str]]:
     """Give each parameter's equation and term, ordered as `LatentParameters.vector`."""
     series, factors = inputs.names, factor_names(inputs)
     free = [name for i, name in enumerate(series) if i not in inputs.normalize]
@@ -66,22 +63,21 @@ def hansen_test(
     if np.isnan(j[which]):
         reason = f"The moments' covariance is not positive definite; lower {option}."
         return no_test(name, null, reason)
-    return chi2_test(name, null, j[which], df, [_UNDERSIZED] * (df > _MANY))
+    return chi2_test(name, null, j[which], df, [_UNDERSIZED] if df > _MANY else [])
 
 
-def _facts(results: LatentFactorVARResults) -> list[tuple[str, Any]]:
-    inputs, fit = results._inputs, results._fit
-    options = fit.options
-    method = f"IV, {options.weighting} weights" if results.k_factors else "OLS"
+def _facts(inputs: LatentInputs, fit: LatentFit) -> list[tuple[str, Any]]:
+    options, k = fit.options, len(inputs.normalize)
+    method = f"IV, {options.weighting} weights" if k else "OLS"
     facts: list[tuple[str, Any]] = [
         ("Method", method if fit.llf is None else "QMLE"),
         ("Sample", format_span(inputs.index[options.lags :])),
-        ("Observations", results.nobs),
+        ("Observations", len(inputs.index) - options.lags),
         ("Dates dropped", len(inputs.dropped)),
         ("Covariance", fit.covariance.label),
         ("Trend", options.trend),
         ("Series (n)", len(inputs.names)),
-        ("Factors (K)", results.k_factors),
+        ("Factors (K)", k),
         ("Lags (p)", options.lags),
         ("Factor lags (q)", options.factor_lags),
         ("Instrument lags (M)", options.instrument_lags),
@@ -94,15 +90,18 @@ def _facts(results: LatentFactorVARResults) -> list[tuple[str, Any]]:
 
 
 def report(
-    results: LatentFactorVARResults, series: Columns | None, alpha: float
+    inputs: LatentInputs,
+    fit: LatentFit,
+    j: Array,
+    full: pd.DataFrame,
+    series: Columns | None,
 ) -> Report:
-    """Lay out an equation per series and per factor, and the diagnostics."""
-    inputs, fit = results._inputs, results._fit
+    """Split the `full` table of parameters by equation, and add the diagnostics."""
     names, factors = list(inputs.names), factor_names(inputs)
     shown = names + factors
     if series is not None:
         shown = [shown[i] for i in positions(series, shown, "series")]
-    labels, full = parameters(inputs, fit), results._params_table(alpha)
+    labels = parameter_labels(inputs, fit)
     full.index = pd.Index([term for _, term in labels])
     tables = []
     for name in shown:
@@ -117,7 +116,7 @@ def report(
         tables.append(("Identification of the three steps", steps))
         normalize = [names[i] for i in inputs.normalize]
         notes.append(f"The loadings of {listing(normalize)} are fixed at the identity.")
-    tests = [hansen_test(inputs, fit, results._j, i) for i in range(1 + bool(factors))]
+    tests = [hansen_test(inputs, fit, j, i) for i in range(1 + bool(factors))]
     notes += [test._line() for test in tests]
     if any(_UNDERSIZED in test.notes for test in tests):
         notes.append(_UNDERSIZED)
@@ -127,4 +126,4 @@ def report(
         notes.append("This covariance ignores the moments' serial correlation.")
     notes += _diagnostics.dropped(inputs)
     notes += [text for text, _ in _diagnostics.problems(inputs, fit)]
-    return Report("VAR with latent factors", _facts(results), tables, notes)
+    return Report("VAR with latent factors", _facts(inputs, fit), tables, notes)

@@ -35,7 +35,7 @@ class LatentParameters(NamedTuple):
             scale[:, None] * self.coefs / scale,
             mixing[..., None, :, :] @ self.factor_coefs @ inverse[..., None, :, :],
             np.outer(scale, scale) * self.sigma_u,
-            mixing @ self.sigma_v @ transposed(mixing),
+            mixing @ self.sigma_v @ mixing.mT,
         )
 
     def normalized(self, scale: Array, rows: Array) -> LatentParameters:
@@ -86,11 +86,6 @@ class LatentParameters(NamedTuple):
         ]
 
 
-def transposed(matrices: Array) -> Array:
-    """Transpose the last two axes."""
-    return matrices.swapaxes(-1, -2)
-
-
 def split(vector: Array, *shapes: tuple[int, ...]) -> list[Array]:
     """Cut the last axis into arrays; the last shape may hold a -1."""
     ends = np.cumsum([math.prod(shape) for shape in shapes[:-1]])
@@ -132,12 +127,6 @@ def damped(coefs: Array) -> Array:
     return coefs * ((0.98 / radius) ** np.arange(1, len(coefs) + 1))[:, None, None]
 
 
-def wide(coefs: Array) -> Array:
-    """Lay out [lag, equation, variable] as ``[A_1, ..., A_p]``."""
-    lags, width = coefs.shape[:2]
-    return coefs.swapaxes(0, 1).reshape(width, lags * width)
-
-
 def lags_of(y: Array, first: int, last: int, start: int) -> Array:
     """Stack ``y_{t-first}, ..., y_{t-last}`` as (date, lag, column) from `start`."""
     out = np.empty((len(y) - start, last - first + 1, y.shape[1]))
@@ -154,4 +143,4 @@ def flat(values: Array) -> Array:
 def disturbances(y: Array, coefs: Array) -> Array:
     """Compute ``y_t - Σ C_j y_{t-j}``, which is ``B f_t + u_t``."""
     p = len(coefs)
-    return y[p:] - flat(lags_of(y, 1, p, p)) @ wide(coefs).T
+    return y[p:] - flat(lags_of(y, 1, p, p)) @ flat(coefs.swapaxes(0, 1)).T

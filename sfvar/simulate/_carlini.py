@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from sfvar._limits import check_cells, check_count
 from sfvar._typing import Array, Seed
@@ -36,7 +36,9 @@ class LatentFactorSample:
     sigma_v: Array
 
 
-def _shaped(value: Any, name: str, shape: tuple[int, ...], expected: str) -> Array:
+def _shaped(
+    value: ArrayLike, name: str, shape: tuple[int, ...], expected: str
+) -> Array:
     array = np.array(value, dtype=float, ndmin=len(shape))
     if array.ndim != len(shape) or any(
         size not in (-1, given) for size, given in zip(shape, array.shape, strict=True)
@@ -47,7 +49,7 @@ def _shaped(value: Any, name: str, shape: tuple[int, ...], expected: str) -> Arr
     return array
 
 
-def _covariance(value: Any, name: str, size: int) -> Array:
+def _covariance(value: ArrayLike | None, name: str, size: int) -> Array:
     if value is None:
         return np.eye(size)
     matrix = _shaped(value, name, (size, size), f"({size}, {size})")
@@ -56,7 +58,7 @@ def _covariance(value: Any, name: str, size: int) -> Array:
     return matrix
 
 
-def _dynamics(value: Any, name: str, size: int) -> Array:
+def _dynamics(value: ArrayLike, name: str, size: int) -> Array:
     if size == 0 or np.size(value) == 0:
         return np.zeros((0, size, size))
     coefs = _shaped(value, name, (-1, size, size), f"(lags, {size}, {size})")
@@ -68,11 +70,11 @@ def _dynamics(value: Any, name: str, size: int) -> Array:
 def carlini_gagliardini(
     nobs: int = 5000,
     *,
-    loadings: Any = _LOADINGS,
-    coefs: Any = _COEFS,
-    factor_coefs: Any = 0.7,
-    sigma_u: Any = None,
-    sigma_v: Any = None,
+    loadings: ArrayLike = _LOADINGS,
+    coefs: ArrayLike = _COEFS,
+    factor_coefs: ArrayLike = 0.7,
+    sigma_u: ArrayLike | None = None,
+    sigma_v: ArrayLike | None = None,
     df: float | None = None,
     burn: int = 500,
     rng: Seed = None,
@@ -114,7 +116,7 @@ def carlini_gagliardini(
     column = np.reshape(loadings, (-1, 1)) if np.ndim(loadings) == 1 else loadings
     b = _shaped(column, "loadings", (-1, -1), "(series, factors)")
     n, k = b.shape
-    system = LatentParameters(
+    params = LatentParameters(
         b,
         _dynamics(coefs, "coefs", n),
         _dynamics(factor_coefs, "factor_coefs", k),
@@ -129,14 +131,14 @@ def carlini_gagliardini(
         shocks = generator.standard_normal(shape)
     else:
         shocks = generator.standard_t(df, shape) * np.sqrt(1 - 2 / df)
-    shocks[:, :n] = shocks[:, :n] @ np.linalg.cholesky(system.sigma_u).T
-    shocks[:, n:] = shocks[:, n:] @ np.linalg.cholesky(system.sigma_v).T
-    joint, impact = system.joint()
+    shocks[:, :n] = shocks[:, :n] @ np.linalg.cholesky(params.sigma_u).T
+    shocks[:, n:] = shocks[:, n:] @ np.linalg.cholesky(params.sigma_v).T
+    joint, impact = params.joint()
     path = shocks @ impact.T
     if len(joint):
         path = var.simulate(joint, np.zeros(joint.shape[:2]), path[None])[0]
     return LatentFactorSample(
         pd.DataFrame(path[-nobs:, :n], columns=[f"y{i + 1}" for i in range(n)]),
         pd.DataFrame(path[-nobs:, n:], columns=[f"f{i + 1}" for i in range(k)]),
-        *system,
+        *params,
     )

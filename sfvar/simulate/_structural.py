@@ -40,10 +40,20 @@ class SimulatedPanel:
 
     def irf(self, periods: int = 20, normalize: str | None = None) -> Array:
         """
-        Compute the true responses, (periods + 1, series, shocks).
+        Compute the true responses.
 
-        Shocks have unit variance. With `normalize`, only the first shock is given,
-        sized to move that series by one on impact, as `SFMIV` estimates it.
+        Parameters
+        ----------
+        periods : int
+            The last horizon.
+        normalize : str, optional
+            A series. Only the first shock is then given, sized to move that series by
+            one on impact, as `SFMIV` estimates it. By default shocks have unit
+            variance.
+
+        Returns
+        -------
+        ndarray, shape (periods + 1, series, shocks)
         """
         periods = check_count(periods, "periods", 0, MAX_PERIODS)
         out = self.loadings @ var.responses(self.coefs, self.impact, periods)
@@ -110,6 +120,11 @@ def zhong(
         is: A = diag(1, 2, 1.5), and the first series loads (2, .3, .3, 0, 0).
     rng : int or Generator, optional
         The seed.
+
+    Returns
+    -------
+    SimulatedPanel
+        The data, and the true factors, shocks and parameters.
     """
     dgp, (n, width) = check_count(dgp, "dgp", 1, 2), _sizes(nobs, n_series, 5)
     k = check_count(k_instruments, "k_instruments", 1, 4 if dgp == 2 else 1000)
@@ -123,10 +138,8 @@ def zhong(
         np.diag([1, 2, 1.5]) if minor_shock else [[1, 0, 0], [1, 1, 0], [1, 0, 1]]
     )
     coefs[0, :3, :3], coefs[0, 3:, :2] = 0.7 * np.eye(3), np.eye(2)
-    shocks, noise = (
-        random.standard_normal((n + _BURN, 3)),
-        random.standard_normal((n, width)),
-    )
+    shocks = random.standard_normal((n + _BURN, 3))
+    noise = random.standard_normal((n, width))
     measured = [0] * k if dgp == 1 else [0, 0, 1, 2][:k]
     z = np.sqrt(1 - strength**2) * random.standard_normal((k, n)).T
     z += strength * shocks[-n:, measured] + shocks[-n - 1 : -1, 2:]
@@ -163,6 +176,11 @@ def yamamoto(
         ``FactorCholesky()`` recovers only up to a rotation.
     rng : int or Generator, optional
         The seed.
+
+    Returns
+    -------
+    SimulatedPanel
+        The data, and the true factors, shocks and parameters.
     """
     n, width = _sizes(nobs, n_series, 3)
     schemes = ("recursive", "long-run", "cholesky")
@@ -185,8 +203,6 @@ def yamamoto(
         lasting = weights[:2] @ np.linalg.solve(np.eye(2) - coefs[0], impact)
         rotation, upper = np.linalg.qr(lasting.T)
         impact = impact @ rotation * np.sign(upper.diagonal())
-    shocks, noise = (
-        random.standard_normal((n + _BURN, 2)),
-        random.standard_normal((n, width)),
-    )
+    shocks = random.standard_normal((n + _BURN, 2))
+    noise = random.standard_normal((n, width))
     return _panel(weights, coefs, impact, shocks, noise, np.empty((n, 0)))

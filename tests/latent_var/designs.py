@@ -26,16 +26,16 @@ def true_params(sample):
     return np.concatenate([block.ravel() for block in blocks])
 
 
-def true_system(sample):
+def true_matrices(sample):
     return LatentParameters(
         *(getattr(sample, name) for name in LatentParameters._fields)
     )
 
 
-def llf_from(system, res):
-    """The maximum that one climb from `system` reaches on the data of `res`."""
+def llf_from(params, res):
+    """The maximum that one climb from `params` reaches on the data of `res`."""
     scale = res._fit.scale
-    likelihood = Likelihood(res._detrended("") / scale, balanced(system, scale)[0])
+    likelihood = Likelihood(res._detrended("") / scale, balanced(params, scale)[0])
     return likelihood.maximize(1000).llf - res.nobs * np.log(scale).sum()
 
 

@@ -7,7 +7,7 @@ from scipy import stats
 from sfvar import LatentFactorVAR
 from sfvar.latent_var import _steps
 from sfvar.latent_var._bootstrap import LatentBootstrap
-from sfvar.latent_var._responses import Shocks
+from sfvar.latent_var._responses import ResponseRequest
 from sfvar.numerics.longrun import long_run_cov
 from sfvar.numerics.var import spectral_radius
 from sfvar.simulate import carlini_gagliardini
@@ -15,8 +15,8 @@ from tests.latent_var.designs import (
     LARGER,
     llf_from,
     quiet_fit,
+    true_matrices,
     true_params,
-    true_system,
 )
 
 pytestmark = pytest.mark.slow
@@ -71,7 +71,7 @@ def test_qmle_with_a_persistent_factor():
         sample = carlini_gagliardini(3000, factor_coefs=0.97, rng=seed)
         res = quiet_fit(sample.endog, 1, 1, method="qmle")
         assert res.converged
-        assert res.llf > llf_from(true_system(sample), res) - 1e-3
+        assert res.llf > llf_from(true_matrices(sample), res) - 1e-3
         fits = res, quiet_fit(sample.endog, 1, 1)
         squares = [np.mean((r.coefs - sample.coefs) ** 2) for r in fits]
         rows.append([res.factor_coefs.item(), *squares])
@@ -122,13 +122,13 @@ def test_coverage_of_bootstrap_bands(nobs):
         res = quiet_fit(sample.endog, 1, 1)
         if not res.is_stable() or res.sigma_v.iloc[0, 0] <= 0:
             continue
-        system = true_system(sample)
+        params = true_matrices(sample)
         irf = res.irf(8, "bootstrap", reps=2, rng=seed)
         try:
             irf.stderr()
         except ValueError:  # one of the two draws failed
             continue
-        errors.append((irf.irfs - Shocks(8, 5, 1.0, True).of(system))[1:])
+        errors.append((irf.irfs - ResponseRequest(8, 5, 1.0, True).of(params))[1:])
         draws.extend((irf._bands._draws - irf.irfs)[:, 1:])
     low, high = np.quantile(draws, [0.025, 0.975], axis=0)
     e = np.array(errors)

@@ -109,8 +109,8 @@ def test_influence_on_the_autocovariances_of_xi(large):
     found, rows = _steps.three_steps(y, orders, np.ones(1)), np.array([2, 3])
 
     def ours(vector):
-        system = found.build(vector).normalized(np.ones(4), rows)
-        return system.sigma_v
+        params = found.build(vector).normalized(np.ones(4), rows)
+        return params.sigma_v
 
     def weighted(w):
         out = literal.estimate(y, *orders, w)

@@ -172,11 +172,11 @@ def test_every_table_and_plot_carries_the_caveats(fitted):
 
 
 def test_a_draw_with_no_factor_shock_fails(fitted, monkeypatch):
-    signs, system = iter([1, -1, 1, 1] * 2), fitted._fit.system
+    signs, params = iter([1, -1, 1, 1] * 2), fitted._fit.parameters
     monkeypatch.setattr(
         LatentEstimator,
-        "system",
-        lambda *_: system._replace(sigma_v=next(signs) * system.sigma_v),
+        "parameters",
+        lambda *_: params._replace(sigma_v=next(signs) * params.sigma_v),
     )
     with pytest.warns(sfvar.BootstrapWarning, match="1 of 4"):
         assert not fitted.irf(1, "bootstrap", reps=4, rng=0).stderr().any()

@@ -72,8 +72,8 @@ def test_bootstrap_samples_have_the_models_autocovariances(large):
     # The model is wrong for these data, and must hold in the draws all the same.
     res = quiet_fit(large.endog[:1500], 1, 1, method="qmle")
     y = res._detrended("")
-    draws = InnovationsForm.from_fit(y, res._fit).draw(np.random.default_rng(0), 200)
-    coefs, impact = res._fit.system.joint()
+    draws = InnovationsForm(y, res._fit).draw(np.random.default_rng(0), 200)
+    coefs, impact = res._fit.parameters.joint()
     noise = np.zeros((5, 5))
     noise[:4, :4], noise[4:, 4:] = res.sigma_u, res.sigma_v
     expected = var_acf(coefs, impact @ noise @ impact.T, 3)[:, :4, :4]
@@ -106,14 +106,14 @@ def test_bootstrap_does_not_depend_on_workers(small):
 
 
 def test_failed_draws_are_counted(fitted, monkeypatch):
-    real, calls = LatentEstimator.system, iter(range(100))
+    real, calls = LatentEstimator.parameters, iter(range(100))
 
     def flaky(self, y):
         if next(calls) % 4 == 0:
             raise np.linalg.LinAlgError
         return real(self, y)
 
-    monkeypatch.setattr(LatentEstimator, "system", flaky)
+    monkeypatch.setattr(LatentEstimator, "parameters", flaky)
     irf = fitted.irf(1, "bootstrap", reps=8, rng=0)
     with pytest.warns(sfvar.BootstrapWarning, match="2 of 8"):
         assert "8 draws, 2 of which failed" in irf.summary().extra_txt

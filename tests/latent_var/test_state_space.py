@@ -10,23 +10,23 @@ from statsmodels.tsa.vector_ar.var_model import var_acf
 from sfvar import LatentFactorVAR
 from sfvar.latent_var._statespace import Likelihood, balanced
 from sfvar.simulate import carlini_gagliardini
-from tests.latent_var.designs import llf_from, quiet_fit, true_params, true_system
+from tests.latent_var.designs import llf_from, quiet_fit, true_matrices, true_params
 
 
-def toeplitz_cov(system, size):
+def toeplitz_cov(params, size):
     """The covariance of `size` consecutive values of f, and of B f + u."""
-    acf = var_acf(system.factor_coefs, system.sigma_v, size)
+    acf = var_acf(params.factor_coefs, params.sigma_v, size)
     dates = range(size)
     f = np.block(
         [[acf[s - t] if s >= t else acf[t - s].T for t in dates] for s in dates]
     )
-    b = np.kron(np.eye(size), system.loadings)
-    return f, b, b @ f @ b.T + np.kron(np.eye(size), system.sigma_u)
+    b = np.kron(np.eye(size), params.loadings)
+    return f, b, b @ f @ b.T + np.kron(np.eye(size), params.sigma_u)
 
 
 def likelihood_of(sample, rows):
-    system = true_system(sample)
-    return Likelihood(sample.endog.to_numpy()[:rows], balanced(system, np.ones(4))[0])
+    params = true_matrices(sample)
+    return Likelihood(sample.endog.to_numpy()[:rows], balanced(params, np.ones(4))[0])
 
 
 @pytest.mark.interface
@@ -43,8 +43,8 @@ def test_gradient(large, rows):
 @pytest.mark.interface
 def test_likelihood_factors_and_forecasts_are_gaussian_algebra(large):
     res = quiet_fit(large.endog[:120], 2, 2, 2, 6, 4, method="qmle", maxiter=5)
-    system, errors, steps = res._fit.system, res.resid.to_numpy().ravel(), 3
-    f, b, cov = toeplitz_cov(system, 118 + steps)
+    params, errors, steps = res._fit.parameters, res.resid.to_numpy().ravel(), 3
+    f, b, cov = toeplitz_cov(params, 118 + steps)
     seen = len(errors)
     assert_allclose(
         res.llf, stats.multivariate_normal(cov=cov[:seen, :seen]).logpdf(errors)
@@ -112,9 +112,9 @@ def test_qmle_ignores_units_and_the_normalisation(small):
 def test_qmle_gets_past_a_local_maximum():
     sample = carlini_gagliardini(1000, factor_coefs=0.97, rng=10)
     res = quiet_fit(sample.endog, 1, 1, method="qmle")
-    start = quiet_fit(sample.endog, 1, 1)._fit.system
+    start = quiet_fit(sample.endog, 1, 1)._fit.parameters
     assert llf_from(start, res) < res.llf - 0.5
-    assert_allclose(res.llf, llf_from(true_system(sample), res), atol=1e-3, rtol=0)
+    assert_allclose(res.llf, llf_from(true_matrices(sample), res), atol=1e-3, rtol=0)
     assert abs(res.factor_coefs.item() - 0.97) < 0.03
 
 
