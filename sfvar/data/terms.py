@@ -22,14 +22,15 @@ from sfvar.data.frames import listing, to_pandas
 _QUOTED = re.compile(r"""Q\(\s*(["'])((?:(?!\1).)*)\1\s*\)""")
 
 
-def caller_env(eval_env: Any) -> patsy.EvalEnvironment:
+def caller_env(eval_env: int | Mapping[str, Any]) -> patsy.EvalEnvironment:
     """Capture the namespace of whoever called the function that calls this."""
     if isinstance(eval_env, Mapping):
         return patsy.EvalEnvironment([eval_env])
     return patsy.EvalEnvironment.capture(eval_env, reference=2)
 
 
-def _unquote(term: str) -> str:
+def unquote(term: str) -> str:
+    """Give the name inside ``Q("...")``; any other term stays as it is."""
     match = _QUOTED.fullmatch(term)
     return match[2] if match else term
 
@@ -74,7 +75,7 @@ def _parse(term: str) -> tuple[patsy.Term, ...]:
 
 def term_key(term: patsy.Term) -> frozenset[str]:
     """Identify a term, however its factors are ordered or quoted."""
-    return frozenset(_unquote(factor.code) for factor in term.factors)
+    return frozenset(unquote(factor.code) for factor in term.factors)
 
 
 def chosen_rows(index: pd.Index, subset: Any) -> Array:
@@ -165,14 +166,14 @@ class Evaluator:
         }
 
     def _codes(self, term: str) -> list[str]:
-        if term == "." or _unquote(term) in self.data:
+        if term == "." or unquote(term) in self.data:
             return []
         return [factor.code for part in _parse(term) for factor in part.factors]
 
     def variables(self, term: str) -> set[str]:
         """List the names that a term refers to."""
-        if term != "." and _unquote(term) in self.data:
-            return {_unquote(term)}
+        if term != "." and unquote(term) in self.data:
+            return {unquote(term)}
         return set().union(*map(mentioned, self._codes(term)))
 
     def _shift(self, x: Any, k: int, sign: int) -> pd.Series:
@@ -206,7 +207,7 @@ class Evaluator:
 
     def parts(self, text: str) -> list[patsy.Term]:
         """Expand what stands between two signs into patsy's terms."""
-        name = _unquote(text)
+        name = unquote(text)
         if name not in self.data:
             return list(_parse(text))
         code = text if text.isidentifier() else f"Q({name!r})"
@@ -240,14 +241,12 @@ class Evaluator:
                 (info,) = patsy.design_matrix_builders(
                     [fewer], lambda: [data], env, action
                 )
-            names = [_unquote(name) for name in info.column_names]
+            names = [unquote(name) for name in info.column_names]
             return pd.DataFrame(action.build(info, data), data.index, names), info
         except Exception as error:  # the terms are the user's own code
             raise _patsy_error(error, [t.name() for t in terms if t.factors]) from None
 
-    def evaluate(
-        self, block: TermBlock, intercept: bool = False, keep: Iterable[str] = ()
-    ) -> pd.DataFrame:
+    def evaluate(self, block: TermBlock, keep: Iterable[str] = ()) -> pd.DataFrame:
         """
         Evaluate a block, one term after another in the order written.
 
@@ -257,19 +256,17 @@ class Evaluator:
         ----------
         block : TermBlock
             The block.
-        intercept : bool
-            Whether to put a column ``Intercept`` first.
         keep : iterable of str
             Columns that stay in ``.`` although other terms use them.
         """
-        pieces = [pd.Series(1.0, self.data.index, name="Intercept")] * intercept
+        pieces = []
         unused = self.used - set(keep)
         written: set[frozenset[str]] = set()
         spelling: dict[frozenset[str], patsy.Term] = {}
         for position, text in enumerate(block.terms):
             gone = self.removals(block, position)
-            if text == "." or _unquote(text) in self.data:
-                names = [_unquote(text)]
+            if text == "." or unquote(text) in self.data:
+                names = [unquote(text)]
                 if text == ".":
                     names = [name for name in self.data if name not in unused]
                 pieces.append(self.data[[n for n in names if {n} not in gone]])
@@ -284,7 +281,7 @@ class Evaluator:
                 pieces.append(self.design(left)[0])
         for text in block.removed:
             unknown = [t for t in self.parts(text) if term_key(t) not in written]
-            if unknown and _unquote(text) not in self.data:
+            if unknown and unquote(text) not in self.data:
                 self.design(unknown)  # a misspelt name is an error
         if not pieces:
             return self.data[[]]

@@ -14,8 +14,8 @@ from sfvar.base.covariance import Covariance
 from sfvar.base.records import data_field, record
 from sfvar.iv._inputs import IVInputs
 from sfvar.iv._reduced import (
+    CanonicalForm,
     IVReducedForm,
-    Problem,
     instrument_basis,
     reduced_form,
 )
@@ -80,7 +80,7 @@ class IVFit:
 def _kappa(method: str, fuller: float, reduced: IVReducedForm) -> float:
     if method in ("2sls", "gmm"):
         return 1.0
-    least = Problem(reduced, reduced.endogenous).roots[0]
+    least = CanonicalForm(reduced, reduced.endogenous).roots[0]
     return float(1 + (least - (fuller if method == "fuller" else 0)) / reduced.dof)
 
 
@@ -90,12 +90,6 @@ def has_constant(x: Array) -> bool:
         return True
     ones, span = np.ones(len(x)), np.linalg.qr(x)[0]
     return bool(abs(ones - span @ (ones @ span)).max() < 1e-8)
-
-
-def _rsquared(y: Array, x: Array, resid: Array) -> tuple[float, bool]:
-    constant = has_constant(x)
-    total = y - y.mean() * constant
-    return float(1 - resid @ resid / (total @ total)), constant
 
 
 def estimate(
@@ -148,18 +142,20 @@ def estimate(
         cov = sandwich.meat(influence * (resid * sandwich.inflation(fitted))[:, None])
     else:
         cov = bread * (resid @ resid / (n - width))
-    clusters = sandwich.n_groups
+    clusters, constant = sandwich.n_groups, has_constant(x)
+    total = y - y.mean() if constant else y
     return IVFit(
-        method,
-        None if method == "gmm" else kappa,
-        params,
-        back @ cov @ back.T,
-        sandwich.covariance,
-        sandwich.groups,
-        clusters,
-        clusters - 1 if clusters and df_correction else n - width,
-        reduced,
-        float(overid),
-        *_rsquared(y, x, resid),
-        if_plain(sandwich.labels),
+        method=method,
+        kappa=None if method == "gmm" else kappa,
+        params=params,
+        cov=back @ cov @ back.T,
+        covariance=sandwich.covariance,
+        groups=sandwich.groups,
+        n_groups=clusters,
+        df_inference=clusters - 1 if clusters and df_correction else n - width,
+        reduced=reduced,
+        overid=float(overid),
+        rsquared=float(1 - resid @ resid / (total @ total)),
+        has_constant=constant,
+        group_labels=if_plain(sandwich.labels),
     )

@@ -101,7 +101,14 @@ class IVFirstStage(Reportable):
         return "The instruments may be weak: this covariance cannot measure them."
 
     def test_rank(self) -> HypothesisTest:
-        """Test underidentification with the Kleibergen-Paap rk Wald statistic."""
+        """
+        Test underidentification with the Kleibergen-Paap rk Wald statistic.
+
+        Returns
+        -------
+        HypothesisTest
+            The null is that the first-stage coefficients have less than full rank.
+        """
         name = "Kleibergen-Paap rank test"
         if np.isnan(self.kleibergen_paap):
             return no_test(name, _NULL, "The robust covariance is singular.")

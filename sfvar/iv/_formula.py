@@ -1,9 +1,10 @@
-"""From ``"y ~ w + [x ~ z]"`` to the frames of an IV regression."""
+"""From ``"y ~ w + [x ~ z]"`` to the inputs of an IV regression."""
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,21 +14,9 @@ from sfvar._typing import Array, Columns
 from sfvar.data.dates import check_index
 from sfvar.data.formula import TermBlock, split_formula
 from sfvar.data.frames import as_list, listing
-from sfvar.data.terms import Evaluator, _unquote, term_key
-from sfvar.iv._saved_terms import SavedTerms, describe
-
-
-class Frames(NamedTuple):
-    """A formula's blocks on every row, and the rows that lags and leads leave."""
-
-    endog: pd.DataFrame
-    exog: pd.DataFrame
-    instruments: pd.DataFrame
-    endogenous: list[str]
-    keep: list[Any]
-    defined: slice
-    recipe: SavedTerms
-    unsaved: dict[str, Any]
+from sfvar.data.terms import Evaluator, term_key, unquote
+from sfvar.iv._inputs import IVInputs, build_inputs
+from sfvar.iv._saved_terms import describe
 
 
 def _expand(evaluator: Evaluator, block: TermBlock) -> list[patsy.Term]:
@@ -66,13 +55,13 @@ def _dot(evaluator: Evaluator, gone: set[frozenset[str]]) -> Iterator[str]:
 
 def _column(evaluator: Evaluator, term: patsy.Term) -> str | None:
     """Name the column of the data that `term` is, if it is one."""
-    name = _unquote(term.name())
+    name = unquote(term.name())
     return name if name in evaluator.data else None
 
 
 def _columns(info: patsy.DesignInfo, terms: list[patsy.Term]) -> list[str]:
     slices = (info.term_slices[term] for term in terms)
-    return [_unquote(name) for part in slices for name in info.column_names[part]]
+    return [unquote(name) for part in slices for name in info.column_names[part]]
 
 
 def _instruments(
@@ -94,19 +83,21 @@ def _instruments(
     return frame[[name for term in terms for name in columns[term]]], columns
 
 
-def evaluate(
+def formula_inputs(
     text: str,
-    data: Any,
+    data: pd.DataFrame,
     env: patsy.EvalEnvironment,
+    k_factors: int | str | None,
     keep: Columns | None,
+    missing: str,
     subset: Any,
-    drop: bool,
-) -> Frames:
+) -> tuple[IVInputs, dict[str, Any]]:
     """
     Evaluate a formula; `keep` may name terms as well as columns.
 
     Categories are those of the rows that will be used: in `subset`, left by lags and
-    leads and, if `drop`, complete.
+    leads and, under ``missing="drop"``, complete. The second result is what
+    `describe` finds that no file can hold.
     """
     formula = split_formula(text)
     if not (formula.right and formula.endogenous and formula.instruments):
@@ -115,7 +106,7 @@ def evaluate(
             f"endogenous regressors and their instruments in brackets, not {text!r}."
         )
     evaluator = Evaluator(formula, data, env, subset=subset)
-    exogenous = [patsy.INTERCEPT] * formula.right.intercept
+    exogenous = [patsy.INTERCEPT] if formula.right.intercept else []
     exogenous += _expand(evaluator, formula.right)
     endogenous = _expand(evaluator, formula.endogenous)
     excluded = _expand(evaluator, formula.instruments)
@@ -126,7 +117,7 @@ def evaluate(
                 "each term once: exogenous regressors instrument themselves."
             )
     endog = evaluator.evaluate(formula.left)
-    rows = None
+    rows, drop = None, str(missing).lower() == "drop"
     if drop or any("lag" in t or "lead" in t for t in formula.instruments.terms):
         # Which rows are used is known only once every term has been evaluated.
         blocks = [
@@ -139,7 +130,7 @@ def evaluate(
             holes = np.any([block.isna().any(axis=1) for block in blocks], axis=0)
             rows = rows[~holes[rows]]
     exog, info = evaluator.design([*exogenous, *endogenous], rows)
-    recipe, unsaved = describe(info, exog.columns.tolist(), env)
+    saved, unsaved = describe(info, exog.columns.tolist(), env)
     for name in evaluator.data:
         unsaved["names"].pop(name, None)
     instruments, columns = _instruments(evaluator, excluded, exogenous, rows)
@@ -153,13 +144,15 @@ def evaluate(
         check_index(evaluator.data.index, "data")
     instrumented = _columns(info, endogenous)
     last = np.argsort(exog.columns.isin(instrumented), kind="stable")
-    return Frames(
+    inputs = build_inputs(
         endog,
         exog.iloc[:, last],
         instruments,
-        instrumented,
-        kept,
-        evaluator.rows,
-        recipe,
-        unsaved,
+        endogenous=instrumented,
+        k_factors=k_factors,
+        keep=kept,
+        missing=missing,
+        defined=evaluator.rows,
+        subset=subset,
     )
+    return dataclasses.replace(inputs, formula=text, recipe=saved), unsaved

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sfvar._limits import check_choice
-from sfvar._typing import Array, Columns
+from sfvar._typing import Array, Columns, Table
 from sfvar._warnings import DataWarning, warn
 from sfvar.base.records import data_field, record
 from sfvar.data.dates import align, check_index, format_span, is_dated
@@ -62,7 +62,7 @@ class IVInputs:
         return [i for i in range(len(self.exog_names)) if i not in self.endogenous]
 
 
-def _joined(endog: Any, exog: Any, instruments: Any) -> dict[str, pd.DataFrame]:
+def _joined(endog: Table, exog: Table, instruments: Table) -> dict[str, pd.DataFrame]:
     """Put the three tables on the rows of the first that has labels."""
     given = {"endog": endog, "exog": exog, "instruments": instruments}
     frames = {
@@ -116,7 +116,7 @@ def _sample(
                 f"{what} has no value at all in {listing(frame.columns[empty])}. Drop "
                 "such columns; center() and the like give them if one value is missing."
             )
-        cure = _CURE + _PANEL_CURE * (what == "instruments")
+        cure = _CURE + _PANEL_CURE if what == "instruments" else _CURE
         if missing in ("drop-series", "em"):
             cure = f'missing="{missing}" is for the instruments alone. {_CURE}'
         check_finite(frame, what, None if missing == "drop" else cure)
@@ -135,11 +135,10 @@ def _warn_of_loss(
         return
     holes = {what: frame.iloc[rows].isna().sum() for what, frame in frames.items()}
     counts = pd.concat(holes.values()).sort_values(ascending=False, kind="stable")
+    cure = _PANEL_CURE if holes["instruments"].any() else ""
     warn(
         f'missing="drop" keeps {sample.nobs} of {len(rows)} rows. The most holes are '
-        f"in {listing(counts.index[counts > 0], 5)}."
-        + _PANEL_CURE
-        * bool(holes["instruments"].any()),
+        f"in {listing(counts.index[counts > 0], 5)}.{cure}",
         DataWarning,
     )
 
@@ -176,16 +175,14 @@ def _check_identified(inputs: IVInputs) -> None:
 
 
 def build_inputs(
-    endog: Any,
-    exog: Any,
-    instruments: Any,
+    endog: Table,
+    exog: Table,
+    instruments: Table,
     endogenous: Columns | None,
-    k_factors: Any,
+    k_factors: int | str | None,
     keep: Columns | None,
     missing: str,
     defined: slice = slice(None),
-    formula: str | None = None,
-    recipe: SavedTerms | None = None,
     subset: Any = None,
 ) -> IVInputs:
     """Check the constructor's arguments; `defined` is what lags and leads leave."""
@@ -216,16 +213,16 @@ def build_inputs(
     z = frames["instruments"].iloc[sample.rows]
     _check_excluded(z, np.hstack([y, x[:, which]]), [name, *(names[i] for i in which)])
     inputs = IVInputs(
-        y,
-        x,
-        z.index,
-        (name,),
-        tuple(names),
-        tuple(which),
-        reduce_instruments(z, k_factors, keep, len(which), missing),
-        sample,
-        formula,
-        recipe,
+        endog=y,
+        exog=x,
+        index=z.index,
+        names=(name,),
+        exog_names=tuple(names),
+        endogenous=tuple(which),
+        instruments=reduce_instruments(z, k_factors, keep, len(which), missing),
+        sample=sample,
+        formula=None,
+        recipe=None,
     )
     _check_identified(inputs)
     return inputs

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, SpecificationWarning
@@ -11,6 +9,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning, SpecificationWar
 from sfvar._limits import check_choice, check_count
 from sfvar._typing import Array, Columns
 from sfvar._warnings import DataWarning, warn
+from sfvar.base.dimension import choose_k_factors
 from sfvar.base.records import data_field, record
 from sfvar.data.dates import format_date
 from sfvar.data.frames import check_finite, check_varies, listing, positions
@@ -62,11 +61,9 @@ class Instruments:
 
 
 def _count_factors(
-    pool: Array, k_factors: Any, k_endogenous: int, k_kept: int
+    pool: Array, k_factors: int | str | None, k_endogenous: int, k_kept: int
 ) -> tuple[int, str | None]:
     if isinstance(k_factors, str):
-        from sfvar.base.dimension import choose_k_factors
-
         check_choice(
             k_factors, "k_factors, if not a number,", ("all", *FACTOR_CRITERIA)
         )
@@ -150,17 +147,18 @@ def _doubt_default(pool: Array, count: int) -> str | None:
     dummies = coded.all(axis=0).sum() > max(width / 2, 1)
     if width > _FEW and not dummies:
         return None
+    level = ", and for dummies the result depends on the base level" if dummies else ""
     return (
         f"By default the {width} instruments are replaced by {count} principal "
         f"component{'s' * (count > 1)}, which may miss what makes them relevant"
-        + ", and for dummies the result depends on the base level" * bool(dummies)
-        + '. Pass k_factors="all" to use them as they are, or a number of components.'
+        f'{level}. Pass k_factors="all" to use them as they are, or a number of '
+        "components."
     )
 
 
 def reduce_instruments(
     frame: pd.DataFrame,
-    k_factors: Any,
+    k_factors: int | str | None,
     keep: Columns | None,
     k_endogenous: int,
     missing: str,
@@ -169,7 +167,7 @@ def reduce_instruments(
     given = frame.columns.tolist()
     kept = [] if keep is None else [given[i] for i in positions(keep, given, "keep")]
     dropped = _drop_series(frame, kept) if missing == "drop-series" else ()
-    frame = frame.drop(columns=list(dropped)) if dropped else frame
+    frame = frame.drop(columns=list(dropped))
     unfilled = (
         "EM fills only the instruments that factors come from; shorten the sample, "
         'or pass missing="drop".'
@@ -189,7 +187,7 @@ def reduce_instruments(
         )
     pool = rest.to_numpy(float)
     count, criterion = _count_factors(pool, k_factors, k_endogenous, len(kept))
-    if n_missing := int(np.isnan(pool).sum()) * (count > 0):
+    if n_missing := int(np.isnan(pool).sum()) if count else 0:
         _check_fillable(rest, count)
     centred, _, scale = centre(pool, True)
     try:
@@ -209,13 +207,13 @@ def reduce_instruments(
         caveats.append(doubt)
     total = max(pool.shape[1], 1) if done is None else done.values.var(axis=0).sum()
     return Instruments(
-        np.hstack([factors, raw.to_numpy(float)]),
-        (*(f"F{i + 1}" for i in range(count)), *kept),
-        tuple(rest.columns.tolist()),
-        count,
-        criterion,
-        float(eigenvalues.sum() / total),
-        dropped,
-        n_missing,
-        tuple(caveats),
+        values=np.hstack([factors, raw.to_numpy(float)]),
+        names=(*(f"F{i + 1}" for i in range(count)), *kept),
+        pooled=tuple(rest.columns.tolist()),
+        k_factors=count,
+        criterion=criterion,
+        variance_share=float(eigenvalues.sum() / total),
+        dropped=dropped,
+        n_missing=n_missing,
+        caveats=tuple(caveats),
     )

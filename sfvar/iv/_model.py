@@ -7,15 +7,17 @@ from numbers import Real
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 
 from sfvar._limits import check_choice
-from sfvar._typing import Array, Columns
+from sfvar._typing import Array, Columns, Table
 from sfvar._warnings import WeakInstrumentWarning, warn
 from sfvar.base.model import BaseModel
 from sfvar.data.terms import caller_env
 from sfvar.iv._estimate import METHODS, estimate, has_constant
-from sfvar.iv._formula import evaluate
-from sfvar.iv._inputs import build_inputs
+from sfvar.iv._formula import formula_inputs
+from sfvar.iv._inputs import IVInputs, build_inputs
 from sfvar.iv._results import FactorIVResults
 from sfvar.iv._sandwich import choose_sandwich
 
@@ -58,10 +60,14 @@ class FactorIVRegression(BaseModel):
 
     Examples
     --------
-    >>> model = FactorIVRegression.from_formula(
-    ...     "infl ~ lag(infl, 1) + [lead(infl, 1) + gap ~ .]", data, k_factors=6
-    ... )  # doctest: +SKIP
-    >>> model.fit(cov_type="HAC").conf_set("gap", test="clr")  # doctest: +SKIP
+    >>> import sfvar
+    >>> data = sfvar.simulate.kapetanios(2000, 50, rng=0)
+    >>> model = sfvar.FactorIVRegression.from_formula("y ~ [x1 + x2 ~ .]", data, 2)
+    >>> results = model.fit()
+    >>> results.endogenous
+    ['x1', 'x2']
+    >>> results.conf_set("x1", test="clr").is_bounded
+    True
     """
 
     # The parts of a formula's environment that `predict` needs and no file holds.
@@ -69,9 +75,9 @@ class FactorIVRegression(BaseModel):
 
     def __init__(
         self,
-        endog: Any,
-        exog: Any,
-        instruments: Any,
+        endog: Table,
+        exog: Table,
+        instruments: Table,
         endogenous: Columns | None = None,
         k_factors: int | str | None = None,
         *,
@@ -82,7 +88,7 @@ class FactorIVRegression(BaseModel):
             build_inputs(endog, exog, instruments, endogenous, k_factors, keep, missing)
         )
 
-    def _attach(self, inputs: Any) -> None:
+    def _attach(self, inputs: IVInputs) -> None:
         super()._attach(inputs)
         if inputs.exog is not None:
             self.k_constant = self.data.k_constant = int(has_constant(inputs.exog))
@@ -91,13 +97,13 @@ class FactorIVRegression(BaseModel):
     def from_formula(
         cls,
         formula: str,
-        data: Any,
+        data: pd.DataFrame,
         k_factors: int | str | None = None,
         *,
         keep: Columns | None = None,
         missing: str = "raise",
         subset: Any = None,
-        eval_env: Any = 0,
+        eval_env: int | Mapping[str, Any] = 0,
     ) -> Self:
         """
         Build the model from a formula such as ``"y ~ w + [x1 + x2 ~ z1 + z2]"``.
@@ -111,33 +117,33 @@ class FactorIVRegression(BaseModel):
             work. Rows lost to lags and leads are counted in the summary.
         data : DataFrame
             The variables.
-        k_factors, keep, missing
-            As in the constructor. `keep` may name terms of the bracket.
+        k_factors : int or str, optional
+            How many components of the instruments to use, a criterion such as
+            ``"icp2"``, or ``"all"`` for the instruments as they are. By default, as
+            many as there are endogenous regressors.
+        keep : name, position or list of them, optional
+            Instruments, or terms of the bracket, that enter as they are, beside the
+            factors of the others.
+        missing : {"raise", "drop", "drop-series", "em"}
+            A missing value is an error, or its row is left out and counted. The last
+            two are for holes in the instruments alone: leave out those instruments, or
+            take the factors by EM.
         subset : array_like or slice, optional
             The rows to keep, as in ``data.loc``. Terms are evaluated on all rows
             first, so lags and leads reach outside it. Categories that occur only
             outside it get no column.
         eval_env : int or dict
             Where names outside `data` are found: this many calls up, or in a dict.
+
+        Returns
+        -------
+        FactorIVRegression
         """
-        drop = str(missing).lower() == "drop"
-        frames = evaluate(formula, data, caller_env(eval_env), keep, subset, drop)
-        model = cls._from_inputs(
-            build_inputs(
-                frames.endog,
-                frames.exog,
-                frames.instruments,
-                frames.endogenous,
-                k_factors,
-                frames.keep,
-                missing,
-                frames.defined,
-                formula,
-                frames.recipe,
-                subset,
-            )
+        inputs, unsaved = formula_inputs(
+            formula, data, caller_env(eval_env), k_factors, keep, missing, subset
         )
-        model._unsaved = frames.unsaved
+        model = cls._from_inputs(inputs)
+        model._unsaved = unsaved
         return model
 
     def fit(
@@ -200,8 +206,22 @@ class FactorIVRegression(BaseModel):
             )
         return results
 
-    def predict(self, params: Any, exog: Any = None) -> Array:
-        """Multiply regressors, by default the sample's, by `params`."""
+    def predict(self, params: ArrayLike, exog: Table | None = None) -> Array:
+        """
+        Multiply regressors by coefficients.
+
+        Parameters
+        ----------
+        params : array_like
+            A coefficient for each regressor.
+        exog : DataFrame or array_like, optional
+            The regressors, in the model's order; by default the sample's.
+
+        Returns
+        -------
+        ndarray
+            A value for each row.
+        """
         if exog is None:
             self._require_data("predict without exog")
             exog = self._inputs.exog

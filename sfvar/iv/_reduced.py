@@ -94,7 +94,7 @@ def reduced_form(inputs: IVInputs, basis: Array, sandwich: Sandwich) -> IVReduce
     )
 
 
-class Problem:
+class CanonicalForm:
     """
     The reduced form, arranged for hypotheses on the coefficients at `tested`.
 
@@ -109,6 +109,10 @@ class Problem:
     ----------
     k, m, free : int
         The numbers of instruments, tested coefficients and free coefficients.
+    surplus : int
+        The number of overidentifying restrictions.
+    robust : bool
+        Whether there is a robust covariance.
     coefs : ndarray, shape (k, 1 + m + free)
         The canonical variates' coefficients on orthonormal instruments.
     roots : ndarray
@@ -123,7 +127,9 @@ class Problem:
         columns = [0, *(1 + i for i in (*tested, *free))]
         controls = [j for j in range(width) if j not in columns]
         self.reduced, self.dof, self.cosines = reduced, reduced.dof, reduced.cosines
+        self.robust = reduced.cov is not None
         self.k, self.m, self.free = rows - len(controls), len(tested), len(free)
+        self.surplus = self.k - self.m - self.free
         if len(columns) == 1 + len(endogenous):
             self.rotation = np.eye(rows, self.k, -len(controls))
         else:
@@ -147,11 +153,6 @@ class Problem:
         """The inverse of `to_canonical`."""
         return linalg.solve_triangular(self._upper, self._turn.T, check_finite=False)
 
-    @property
-    def surplus(self) -> int:
-        """The number of overidentifying restrictions."""
-        return self.k - self.m - self.free
-
     @cached_property
     def cov(self) -> Array:
         """The robust covariance; ``cov[i, j]`` is that of columns i, j of `coefs`."""
@@ -165,7 +166,7 @@ class Problem:
     @cached_property
     def obstacle(self) -> str | None:
         """Say why the robust covariance supports no test, if it does not."""
-        if self.reduced.cov is None:
+        if not self.robust:
             return None
         if 0 < self.cosines < self.k:
             return (

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sfvar._typing import Array, Columns
+from sfvar._typing import Array, Columns, Table
 from sfvar.base.display.tables import Report, fixed
 from sfvar.base.hypothesis import ConfidenceSet, HypothesisTest, chi2_test, no_test
 from sfvar.base.model import BaseModel
@@ -108,6 +108,11 @@ class FactorIVResults(RobustInference, TermTests):
 
         This is Sargan's test on the fit's residuals under ``"nonrobust"``, and
         otherwise Hansen's J at the two-step GMM estimate, whatever the method.
+
+        Returns
+        -------
+        HypothesisTest
+            If the model is exactly identified, its ``reason`` says so.
         """
         name = "Sargan's test" if self.cov_type == "nonrobust" else "Hansen's J test"
         null = "the instruments are uncorrelated with the error"
@@ -120,7 +125,11 @@ class FactorIVResults(RobustInference, TermTests):
         return chi2_test(name, null, self._fit.overid, df)
 
     def predict(
-        self, exog: Any = None, transform: bool = True, *, eval_env: Any = None
+        self,
+        exog: Table | Mapping[str, Any] | None = None,
+        transform: bool = True,
+        *,
+        eval_env: int | Mapping[str, Any] | None = None,
     ) -> pd.Series:
         """
         Multiply new regressors, endogenous ones included, by the coefficients.
@@ -146,28 +155,28 @@ class FactorIVResults(RobustInference, TermTests):
         if exog is None:
             self.model._require_data("predict without exog")
             return pd.Series(self.fittedvalues, copy=True)
-        names, recipe = self.params.index.tolist(), self._inputs.recipe
-        exog = to_pandas(exog)
-        if isinstance(exog, pd.Series) and len(names) > 1 and exog.name not in names:
-            if all(isinstance(label, str) for label in exog.index):
-                exog = exog.to_frame().T.infer_objects()
-        elif isinstance(exog, Mapping):
-            one_row = all(np.ndim(value) == 0 for value in exog.values())
-            exog = pd.DataFrame(exog, index=[0] if one_row else None)
-        if recipe is not None and transform:
+        names, saved = self.params.index.tolist(), self._inputs.recipe
+        rows = to_pandas(exog)
+        if isinstance(rows, pd.Series) and len(names) > 1 and rows.name not in names:
+            if all(isinstance(label, str) for label in rows.index):
+                rows = rows.to_frame().T.infer_objects()
+        elif isinstance(rows, Mapping):
+            one_row = all(np.ndim(value) == 0 for value in rows.values())
+            rows = pd.DataFrame(rows, index=[0] if one_row else None)
+        if saved is not None and transform:
             env = None if eval_env is None else caller_env(eval_env)
-            exog = follow(recipe, exog, self.model._unsaved, env)
-        if isinstance(exog, pd.DataFrame):
-            exog = exog.rename(columns=str)
-            if absent := [name for name in names if name not in exog]:
+            rows = follow(saved, rows, self.model._unsaved, env)
+        if isinstance(rows, pd.DataFrame):
+            rows = rows.rename(columns=str)
+            if absent := [name for name in names if name not in rows]:
                 raise ValueError(
                     f"exog lacks the columns {listing(absent)}. Add them, or pass an "
                     "array to match columns by position."
                 )
-            exog = exog[names]
-        elif np.ndim(exog) == 1 and len(names) > 1:
-            exog = np.asarray(exog)[None]
-        frame = as_frame(exog, "exog", "x")
+            rows = rows[names]
+        elif np.ndim(rows) == 1 and len(names) > 1:
+            rows = np.asarray(rows)[None]
+        frame = as_frame(rows, "exog", "x")
         if frame.shape[1] != len(names):
             raise ValueError(
                 f"exog has {frame.shape[1]} columns; it needs one for each of "
@@ -190,7 +199,7 @@ class FactorIVResults(RobustInference, TermTests):
             name = self.params.index[i]
             cells[name] = {"Wald": str(ConfidenceSet([bounds.iloc[i]], alpha))}
             for test, head in (("ar", "Anderson-Rubin"), ("clr", "conditional LR")):
-                if self._problem((i,)).obstacle:
+                if self._canonical((i,)).obstacle:
                     cells[name][head] = "none"
                     continue
                 found = self.conf_set(name, test, alpha)
@@ -212,19 +221,19 @@ class FactorIVResults(RobustInference, TermTests):
                 "The instruments may be weak: rely on the robust sets, not on the "
                 "standard errors and Wald intervals."
             )
-        problem = self._problem(endogenous[:1])
-        if problem.obstacle:
-            return [*notes, f"No robust sets. {problem.obstacle}"]
-        if problem.cosines:
+        form = self._canonical(endogenous[:1])
+        if form.obstacle:
+            return [*notes, f"No robust sets. {form.obstacle}"]
+        if form.cosines:
             notes.append(f"Covariance of the robust sets: {self._test_covariance}.")
         if (sets == "empty").any(axis=None):
             notes.append("An empty set rejects the model or its instruments.")
-        if problem.free and self.cov_type != "nonrobust":
+        if form.free and self.cov_type != "nonrobust":
             notes.append(
                 "Each robust set takes the other endogenous regressors to be well "
                 "identified; conf_set(name, projection=True) does not."
             )
-        return notes + self._crowding(problem)
+        return notes + self._crowding(form)
 
     def _report(self, series: Columns | None, alpha: float) -> Report:
         inputs, fit, first = self._inputs, self._fit, self.first_stage
@@ -235,6 +244,7 @@ class FactorIVResults(RobustInference, TermTests):
         if self.method in ("liml", "fuller"):
             method += f" (kappa {self.kappa:.4f})"
         clusters = f" ({fit.n_groups} groups)" if fit.n_groups else ""
+        rsquared = "R-squared" if fit.has_constant else "R-squared (uncentred)"
         facts: list[tuple[str, Any]] = [
             ("Dep. Variable", inputs.names[0]),
             ("Method", method),
@@ -242,10 +252,7 @@ class FactorIVResults(RobustInference, TermTests):
             *([("Sample", inputs.sample.span)] if inputs.sample.span else []),
             ("Observations", self.nobs),
             ("Instruments", len(inputs.instruments.names)),
-            (
-                "R-squared" + " (uncentred)" * (not fit.has_constant),
-                fixed(fit.rsquared),
-            ),
+            (rsquared, fixed(fit.rsquared)),
             *first._facts(),
         ]
         sets, strays = self._sets_table(

@@ -99,7 +99,7 @@ def describe(
 
     Returns
     -------
-    recipe : SavedTerms
+    saved : SavedTerms
     unsaved : dict
         What no file can hold: the caller's ``"names"`` that the terms use, and the
         ``"categories"`` and ``"memory"`` of each factor as they are.
@@ -174,9 +174,9 @@ def _revive(
     return patsy.FactorInfo(factor, "categorical", state, categories=tuple(levels))
 
 
-def _design(recipe: SavedTerms, infos: dict[str, patsy.FactorInfo]) -> patsy.DesignInfo:
+def _design(saved: SavedTerms, infos: dict[str, patsy.FactorInfo]) -> patsy.DesignInfo:
     codings = OrderedDict()
-    for parts in filter(None, recipe.terms):
+    for parts in filter(None, saved.terms):
         subterms = []
         for part in parts:
             contrasts = {
@@ -185,11 +185,11 @@ def _design(recipe: SavedTerms, infos: dict[str, patsy.FactorInfo]) -> patsy.Des
                 if matrix is not None
             }
             factors = [infos[code].factor for code in part]
-            subterms.append(patsy.SubtermInfo(factors, contrasts, recipe._width(part)))
+            subterms.append(patsy.SubtermInfo(factors, contrasts, saved._width(part)))
         term = patsy.Term([infos[code].factor for part in parts for code in part])
         codings[term] = subterms
     used = {info.factor: info for info in infos.values()}
-    return patsy.DesignInfo(list(recipe.columns), used, codings)
+    return patsy.DesignInfo(list(saved.columns), used, codings)
 
 
 def _match_categories(data: pd.DataFrame, infos: dict[str, patsy.FactorInfo]) -> None:
@@ -201,13 +201,13 @@ def _match_categories(data: pd.DataFrame, infos: dict[str, patsy.FactorInfo]) ->
 
 
 def follow(
-    recipe: SavedTerms,
+    saved: SavedTerms,
     data: Any,
     unsaved: Mapping[str, Any] | None,
     env: patsy.EvalEnvironment | None,
 ) -> pd.DataFrame:
     """Make the regressors of new `data`; `unsaved` is None after loading a file."""
-    codes = [factor.code for factor in recipe.factors]
+    codes = [factor.code for factor in saved.factors]
     if env is None:
         if unsaved is None and (doubtful := [c for c in codes if not _harmless(c)]):
             raise ValueError(
@@ -227,10 +227,10 @@ def follow(
             "columns, or pass other variables in eval_env."
         )
     try:
-        infos = {f.code: _revive(f, env, unsaved) for f in recipe.factors}
+        infos = {f.code: _revive(f, env, unsaved) for f in saved.factors}
         columns = plain_columns(evaluator.data, needed)
         _match_categories(columns, infos)
-        values = KeepMissing().build(_design(recipe, infos), columns)
+        values = KeepMissing().build(_design(saved, infos), columns)
     except Exception as error:  # the terms are the user's own code
         raise ValueError(
             "The formula cannot be evaluated on the new data. "
@@ -240,4 +240,4 @@ def follow(
         check_index(evaluator.data.index, "the new data")
         # A comparison such as lag(x, 1) > 0 is False, not NaN, where it is undefined.
         values[: evaluator.rows.start] = values[evaluator.rows.stop :] = np.nan
-    return pd.DataFrame(values, evaluator.data.index, list(recipe.columns))
+    return pd.DataFrame(values, evaluator.data.index, list(saved.columns))

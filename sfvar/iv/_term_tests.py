@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import patsy
 from statsmodels.base.model import LikelihoodModelResults
-from statsmodels.stats.contrast import MultiCompResult, t_test_multi
+from statsmodels.stats.contrast import MultiCompResult, WaldTestResults, t_test_multi
 
 from sfvar._limits import check_level
 from sfvar._typing import Array
@@ -22,8 +22,8 @@ class TermTests(BaseResults):
 
     def _term_rows(self) -> dict[str, Array]:
         """Give, for each term, the rows that pick out its coefficients."""
-        names, recipe = self.params.index, self._inputs.recipe
-        terms = {n: [n] for n in names} if recipe is None else recipe.term_columns()
+        names, saved = self.params.index, self._inputs.recipe
+        terms = {n: [n] for n in names} if saved is None else saved.term_columns()
         identity = np.eye(len(names))
         return {name: identity[names.get_indexer(c)] for name, c in terms.items() if c}
 
@@ -33,7 +33,7 @@ class TermTests(BaseResults):
         extra_constraints: Sequence[tuple[str, Any]] | None = None,
         combine_terms: Sequence[str] | None = None,
         scalar: bool = True,
-    ) -> Any:
+    ) -> WaldTestResults:
         """
         Test each term of the formula, or each regressor, as statsmodels does.
 
@@ -47,6 +47,11 @@ class TermTests(BaseResults):
             For each, a joint test of the terms whose names contain it.
         scalar : bool
             Give the statistics as numbers rather than arrays.
+
+        Returns
+        -------
+        WaldTestResults
+            Its ``table`` has a row for each test.
         """
         terms = self._term_rows()
         tests = [(n, r) for n, r in terms.items() if len(r) > 1 or not skip_single]
@@ -65,7 +70,7 @@ class TermTests(BaseResults):
         method: str | list[str] = "hs",
         alpha: float = 0.05,
         factor_labels: Sequence[str] | None = None,
-    ) -> Any:
+    ) -> MultiCompResult:
         """
         Compare every two levels of a categorical term, as statsmodels does.
 
@@ -85,21 +90,21 @@ class TermTests(BaseResults):
         MultiCompResult
             Its ``result_frame`` has a row for each pair.
         """
-        recipe, terms = self._inputs.recipe, self._term_rows()
-        if recipe is None:
+        saved, terms = self._inputs.recipe, self._term_rows()
+        if saved is None:
             raise ValueError(
                 "t_test_pairwise needs a categorical term, so build the model with "
                 "from_formula; or compare coefficients with t_test('a = b')."
             )
-        if (coding := recipe.coding(term_name)) is None:
-            choices = listing(t for t in terms if recipe.coding(t) is not None)
+        if (coding := saved.coding(term_name)) is None:
+            choices = listing(t for t in terms if saved.coding(t) is not None)
             raise ValueError(
                 f"term_name must be a categorical term that is no interaction, not "
                 f"{term_name!r}. The formula has {choices or 'none'}."
             )
         labels = factor_labels
         if labels is None:
-            labels = next(f.categories for f in recipe.factors if f.code == term_name)
+            labels = next(f.categories for f in saved.factors if f.code == term_name)
         if labels is None or len(labels) != len(coding):
             raise ValueError(f"factor_labels must name the {len(coding)} levels.")
         first, second = np.triu_indices(len(coding), 1)

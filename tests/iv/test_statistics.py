@@ -144,11 +144,11 @@ def test_subvector_statistics_are_global_minima(test, cov_type, strength):
 
 
 def test_derivatives_of_the_robust_objective():
-    problem = model(sample()).fit(cov_type="HAC")._problem([2])
+    form = model(sample()).fit(cov_type="HAC")._canonical((2,))
     b, steps = np.array([[0.8, -0.3, 0.5]]), 1e-6 * np.eye(3)
-    value, gradient, hessian = _robust.derivatives(problem, b)
-    up, down = (_robust.derivatives(problem, b + s) for s in (steps, -steps))
-    assert_allclose(value, _robust.objective(problem, b))
+    value, gradient, hessian = _robust.derivatives(form, b)
+    up, down = (_robust.derivatives(form, b + s) for s in (steps, -steps))
+    assert_allclose(value, _robust.objective(form, b))
     assert_allclose(gradient[0], (up[0] - down[0]) / 2e-6, rtol=1e-6)
     assert_allclose(hessian[0], (up[1] - down[1]) / 2e-6, rtol=1e-6)
 

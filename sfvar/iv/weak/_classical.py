@@ -1,8 +1,8 @@
 """
 The statistics for i.i.d. errors, for many hypotheses at once.
 
-Each function takes a `Problem` and the `spans` of N hypotheses, and works in the
-problem's canonical coordinates, where every quadratic form is diagonal.
+Each function takes a `CanonicalForm` and the `spans` of N hypotheses, and works in the
+form's canonical coordinates, where every quadratic form is diagonal.
 """
 
 from __future__ import annotations
@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from sfvar._typing import Array
-from sfvar.iv._reduced import Problem
+from sfvar.iv._reduced import CanonicalForm
 from sfvar.iv.weak._search import find_roots
 
 
@@ -36,12 +36,12 @@ def least_ratio(top: Array, bottom: Array, spans: Array) -> tuple[Array, Array]:
     return (top * squares).sum(axis=-1) / (squares @ bottom), b
 
 
-def anderson_rubin(problem: Problem, spans: Array) -> Array:
+def anderson_rubin(form: CanonicalForm, spans: Array) -> Array:
     """Compute u'Pu over the error variance, at the LIML value of free coefficients."""
-    return least_ratio(problem.explained, problem.noise, spans)[0]
+    return least_ratio(form.explained, form.noise, spans)[0]
 
 
-def kleibergen(problem: Problem, spans: Array) -> Array:
+def kleibergen(form: CanonicalForm, spans: Array) -> Array:
     """
     Compute K, minimised over the free coefficients.
 
@@ -49,18 +49,18 @@ def kleibergen(problem: Problem, spans: Array) -> Array:
     over the error variance. For a given s the best b is an eigenvector, so one
     search over s finds the global minimum for any number of free coefficients.
     """
-    if problem.surplus == 0:
-        return anderson_rubin(problem, spans)
-    explained, noise = problem.explained, problem.noise
+    if form.surplus == 0:
+        return anderson_rubin(form, spans)
+    explained, noise = form.explained, form.noise
 
     def best_s(b: Array) -> Array:
         weights = b * b * noise
-        return weights.sum(axis=-1) / (weights @ (1 / problem.roots))
+        return weights.sum(axis=-1) / (weights @ (1 / form.roots))
 
     def penalty(s: Array) -> Array:
         return (explained - s[..., None] * noise) ** 2 / explained
 
-    if problem.free == 0:
+    if form.free == 0:
         return least_ratio(penalty(best_s(spans[..., 0])), noise, spans)[0]
 
     def profile(log_s: Array, spans: Array) -> tuple[Array, Array]:
@@ -68,7 +68,7 @@ def kleibergen(problem: Problem, spans: Array) -> Array:
         return value, log_s - np.log(best_s(b))
 
     # Roots are infinite where the instruments fit a combination exactly.
-    knots = np.log(problem.roots[noise * problem.dof > 1e-20])
+    knots = np.log(form.roots[noise * form.dof > 1e-20])
     steps = np.linspace(0, len(knots) - 1, 4 * len(knots) - 3)
     grid = np.interp(steps, np.arange(len(knots)), knots)
     grid = np.concatenate([[grid[0] - 0.1], grid, [grid[-1] + 0.1]])
@@ -84,22 +84,22 @@ def kleibergen(problem: Problem, spans: Array) -> Array:
     return least
 
 
-def strengths(problem: Problem, spans: Array) -> Array:
+def strengths(form: CanonicalForm, spans: Array) -> Array:
     """Compute the eigenvalues of Moreira's conditioning matrix; none may be free."""
-    normal = spans[..., 0] * problem.noise
+    normal = spans[..., 0] * form.noise
     others = complement(normal / np.linalg.norm(normal, axis=1, keepdims=True))
-    total = problem.explained + problem.noise
+    total = form.explained + form.noise
     basis = np.linalg.qr(np.sqrt(total)[:, None] * others)[0]
-    share = np.linalg.eigvalsh(basis.mT @ ((problem.noise / total)[:, None] * basis))
+    share = np.linalg.eigvalsh(basis.mT @ ((form.noise / total)[:, None] * basis))
     return 1 / np.clip(share[:, ::-1], 1e-100, 1) - 1
 
 
-def wang_zivot_lm(problem: Problem) -> tuple[Array, Array]:
+def wang_zivot_lm(form: CanonicalForm) -> tuple[Array, Array]:
     """
     Write LM as ``sum(top c**2) / sum(c**2)``, with ``c = turn @ b``.
 
     Its numerator is the part of u that the first-stage fitted values explain.
     """
-    fitted = np.linalg.qr(problem.coefs @ problem.to_canonical[:, 1:])[0]
-    _, singular, turn = np.linalg.svd(fitted.T @ problem.coefs)
-    return np.append(singular**2, 0) * (problem.dof + problem.k), turn
+    fitted = np.linalg.qr(form.coefs @ form.to_canonical[:, 1:])[0]
+    _, singular, turn = np.linalg.svd(fitted.T @ form.coefs)
+    return np.append(singular**2, 0) * (form.dof + form.k), turn

@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import cache
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from sfvar._typing import Array
 
@@ -22,10 +22,8 @@ def _nodes(count: int) -> tuple[Array, Array]:
 def _shares(m: int) -> tuple[Array, Array]:
     """Give a rule for the squared coordinates of a point uniform on a sphere."""
     if m > 4:
-        from scipy.stats import qmc
-
         # Too many dimensions for a product rule: a net, in every rotation.
-        net = qmc.Sobol(m, scramble=False).random_base2(8) + 0.5 / 256
+        net = stats.qmc.Sobol(m, scramble=False).random_base2(8) + 0.5 / 256
         squares = special.chdtri(1, net)
         squares = np.vstack([np.roll(squares, i, axis=1) for i in range(m)])
         return squares / squares.sum(axis=1)[:, None], np.ones(256 * m) / (256 * m)

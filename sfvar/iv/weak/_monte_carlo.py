@@ -11,7 +11,7 @@ from sfvar._typing import Array, Seed
 from sfvar.base.parallel import seed_sequence
 from sfvar.iv._estimate import IVFit
 from sfvar.iv._inputs import IVInputs
-from sfvar.iv._reduced import Problem, instrument_basis, moment_cov
+from sfvar.iv._reduced import CanonicalForm, instrument_basis, moment_cov
 from sfvar.iv._sandwich import Sandwich
 
 
@@ -35,15 +35,15 @@ def _draw(errors: Any, generator: np.random.Generator, nobs: int) -> Array:
 
 
 def null_draws(
-    inputs: IVInputs, fit: IVFit, problem: Problem, errors: Any, reps: int, rng: Seed
+    inputs: IVInputs, fit: IVFit, form: CanonicalForm, errors: Any, reps: int, rng: Seed
 ) -> Array:
     """Simulate the statistic in chi-square form, given the instruments; sorted."""
     reps = check_count(reps, "reps", 1, MAX_REPS)
     generator = np.random.default_rng(seed_sequence(rng))
     basis = instrument_basis(inputs)
-    tested = basis @ problem.rotation
-    sandwich = Sandwich(fit.covariance, inputs.sample.rows, fit.groups, problem.cosines)
-    cosine = problem.cosines > 0
+    tested = basis @ form.rotation
+    sandwich = Sandwich(fit.covariance, inputs.sample.rows, fit.groups, form.cosines)
+    cosine = form.cosines > 0
     controls = basis[:, : len(inputs.exogenous)] if cosine else basis
     draws = np.empty(reps)
     for i in range(reps):
@@ -51,7 +51,7 @@ def null_draws(
         moments = u @ tested
         if fit.reduced.cov is None:
             resid = u - basis @ (u @ basis)
-            draws[i] = moments @ moments / (resid @ resid) * problem.dof
+            draws[i] = moments @ moments / (resid @ resid) * form.dof
         else:
             cov = moment_cov(u[:, None], controls, tested, sandwich, cosine)
             draws[i] = moments @ np.linalg.solve(cov, moments)

@@ -10,18 +10,13 @@ import pandas as pd
 from scipy import stats
 
 from sfvar._typing import Array
-from sfvar.base.display.plotting import (
-    COLORS,
-    GREY,
-    LINES,
-    finish,
-    literal,
-    small_multiples,
-)
+from sfvar.base.display import plotting as style
+from sfvar.base.results import BaseResults
 from sfvar.iv.weak._tests import RobustTest
 from sfvar.iv.weak.sets import STRAY, invert
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 Size = tuple[float, float] | None
@@ -42,7 +37,7 @@ def check_bounds(bounds: Any, count: int | None = None) -> Array:
     return box
 
 
-def _window(results: Any, i: int, ends: Sequence[float], alpha: float) -> Array:
+def _window(results: BaseResults, i: int, ends: Sequence[float], alpha: float) -> Array:
     """Choose a range that holds the Wald interval and the `ends` not far from it."""
     low, high = results.conf_int(alpha).iloc[i]
     width = high - low
@@ -51,7 +46,7 @@ def _window(results: Any, i: int, ends: Sequence[float], alpha: float) -> Array:
     return np.array([min(points) - room, max(points) + room])
 
 
-def _footnote(notes: list[str], tests: list[RobustTest], results: Any) -> str:
+def _footnote(notes: list[str], tests: list[RobustTest], results: BaseResults) -> str:
     """Add the caveats of the tests and of the Wald inference drawn beside them."""
     notes = [*notes, *(note for test in tests for note in test.notes)]
     if results.first_stage.is_weak:
@@ -60,7 +55,7 @@ def _footnote(notes: list[str], tests: list[RobustTest], results: Any) -> str:
 
 
 def pvalue_curves(
-    results: Any,
+    results: BaseResults,
     i: int,
     tests: list[RobustTest],
     alpha: float,
@@ -71,26 +66,25 @@ def pvalue_curves(
     sets = [invert(test, alpha) for test in tests]
     pieces = [piece for found in sets for piece in found.intervals]
     ends = np.ravel(pieces).tolist()
-    low, high = (
-        _window(results, i, ends, alpha)
-        if bounds is None
-        else check_bounds(bounds, 1)[0]
-    )
+    if bounds is None:
+        low, high = _window(results, i, ends, alpha)
+    else:
+        low, high = check_bounds(bounds, 1)[0]
     estimate = results.params.iloc[i]
     within = [np.linspace(a, b, 25) for a, b in pieces if np.isfinite(b - a)]
     x = np.unique(np.concatenate([np.linspace(low, high, 400), [estimate], *within]))
     x = x[(low <= x) & (x <= high)]
-    figure, (ax,) = small_multiples(1, figsize=figsize or (7.0, 3.6))
+    figure, (ax,) = style.small_multiples(1, figsize=figsize or (7.0, 3.6))
     legend = {}
     for n, test in enumerate(tests):
-        style = {"color": COLORS[n % 7], "linestyle": LINES[n % 4]}
-        (line,) = ax.plot(x, test(x[:, None])[1], **style)
+        look = {"color": style.COLORS[n % 7], "linestyle": style.LINES[n % 4]}
+        (line,) = ax.plot(x, test(x[:, None])[1], **look)
         legend[test.name.replace(" test", "")] = line
     wald = 2 * results._distribution.sf(abs(x - estimate) / results.bse.iloc[i])
-    (legend["Wald"],) = ax.plot(x, wald, color=GREY, linewidth=1, zorder=1)
+    (legend["Wald"],) = ax.plot(x, wald, color=style.GREY, linewidth=1, zorder=1)
     legend[f"{100 * alpha:g}% level"] = ax.axhline(alpha, color="black", linewidth=0.6)
     ax.set(xlim=(low, high), ylim=(0, 1.02), ylabel="p-value")
-    ax.set_xlabel(literal(f"Coefficient of {results.params.index[i]}"))
+    ax.set_xlabel(style.literal(f"Coefficient of {results.params.index[i]}"))
     note = "Each set is where its curve is above the line."
     if any(not low <= end <= high for end in ends):
         note += " A set runs past the range shown."
@@ -99,11 +93,11 @@ def pvalue_curves(
         for test, found in zip(tests, sets, strict=True)
         if any(STRAY in line for line in found.notes)
     ]
-    return finish(figure, "", _footnote([note, *strays], tests, results), legend)
+    return style.finish(figure, "", _footnote([note, *strays], tests, results), legend)
 
 
 def _shade(
-    ax: Any, box: Array, margins: dict[float, Array]
+    ax: Axes, box: Array, margins: dict[float, Array]
 ) -> tuple[dict[str, Any], str]:
     """Shade where each level's margin is not positive; give a legend and a note."""
     from matplotlib.colors import to_rgba
@@ -113,7 +107,7 @@ def _shade(
     for n, (alpha, margin) in enumerate(margins.items()):
         x, y = np.linspace(box[:, 0], box[:, 1], len(margin)).T
         tint = 0.25 + 0.5 * n / len(margins)
-        color = tuple(1 - tint * (1 - np.array(to_rgba(COLORS[0]))))
+        color = tuple(1 - tint * (1 - np.array(to_rgba(style.COLORS[0]))))
         if margin.min() < 0:
             ax.contourf(x, y, margin.T, [margin.min() - 1, 0], colors=[color])
         legend[f"{100 * (1 - alpha):g}% set"] = Patch(color=color)
@@ -122,17 +116,17 @@ def _shade(
     if not inside.any():
         return legend, "No point of the grid over this range is in the set."
     touches = inside[[0, -1]].any() or inside[:, [0, -1]].any()
-    return legend, "The set touches the edge of the range shown." * bool(touches)
+    return legend, "The set touches the edge of the range shown." if touches else ""
 
 
-def _mark(ax: Any, point: pd.Series) -> Any:
-    ax.set(xlabel=literal(point.index[0]), ylabel=literal(point.index[1]))
+def _mark(ax: Axes, point: pd.Series) -> Any:
+    ax.set(xlabel=style.literal(point.index[0]), ylabel=style.literal(point.index[1]))
     x, y = point
     return ax.plot(x, y, "+", color="black", markersize=8, zorder=4)[0]
 
 
 def joint_set(
-    results: Any,
+    results: BaseResults,
     pair: list[int],
     test: RobustTest,
     levels: list[float],
@@ -150,11 +144,11 @@ def joint_set(
             ends = np.ravel(shadow.intervals).tolist()
             bounds.append(_window(results, i, ends, alpha / 3))
     box = check_bounds(bounds, 2)
-    count = 61 if test.robust and test.problem.free else 121
+    count = 61 if test.robust and test.form.free else 121
     mesh = np.meshgrid(*np.linspace(box[:, 0], box[:, 1], count).T, indexing="ij")
     pvalues = test(np.stack(mesh, axis=-1).reshape(-1, 2))[1].reshape(count, count)
     depth = -np.log(np.maximum(pvalues, 1e-300))
-    figure, (ax,) = small_multiples(1, figsize=figsize or (6.4, 4.2))
+    figure, (ax,) = style.small_multiples(1, figsize=figsize or (6.4, 4.2))
     legend, note = _shade(ax, box, {level: depth + np.log(level) for level in levels})
     radius = stats.chi2.isf(alpha, 2)
     if results.use_t:
@@ -167,11 +161,11 @@ def joint_set(
         point.to_numpy() + circle * np.sqrt(radius * spread.clip(0)) @ axes.T * bse
     )
     (legend[f"{100 * (1 - alpha):g}% Wald"],) = ax.plot(
-        *ellipse.T, color=COLORS[1], linestyle="--", linewidth=1.2
+        *ellipse.T, color=style.COLORS[1], linestyle="--", linewidth=1.2
     )
     legend["Estimate"] = _mark(ax, point)
     title = test.name.replace(" test", "") + " confidence set"
-    return finish(figure, title, _footnote([note], [test], results), legend)
+    return style.finish(figure, title, _footnote([note], [test], results), legend)
 
 
 def nonlinear_set(
@@ -183,9 +177,9 @@ def nonlinear_set(
     figsize: Size,
 ) -> Figure:
     """Draw a set of two structural parameters, and its least-rejected point."""
-    figure, (ax,) = small_multiples(1, figsize=figsize or (6.4, 4.2))
+    figure, (ax,) = style.small_multiples(1, figsize=figsize or (6.4, 4.2))
     legend, note = _shade(ax, box, {alpha: margin})
     legend["Least rejected"] = _mark(ax, point)
     legend["Least rejected"].set_clip_on(False)
     note = " ".join([note, *notes]).strip()
-    return finish(figure, "Anderson-Rubin confidence set", note, legend)
+    return style.finish(figure, "Anderson-Rubin confidence set", note, legend)

@@ -14,7 +14,7 @@ _FAR = 1e3
 _STARTS = 8
 
 
-class Region:
+class GridSearch:
     """
     A grid search, with its boundary and its extremes refined.
 

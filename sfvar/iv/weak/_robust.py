@@ -10,44 +10,45 @@ from __future__ import annotations
 from functools import cache
 
 import numpy as np
+from scipy import special, stats
 
 from sfvar._typing import Array
-from sfvar.iv._reduced import Problem
+from sfvar.iv._reduced import CanonicalForm
 from sfvar.iv.weak._classical import complement, least_ratio
 
 
-def _covariance(problem: Problem, left: Array, right: Array) -> Array:
+def _covariance(form: CanonicalForm, left: Array, right: Array) -> Array:
     """Give the covariance of ``coefs @ left[n]`` and ``coefs @ right[n]``."""
     pairs = (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
-    k = problem.k
-    return (pairs @ problem.cov.reshape(-1, k * k)).reshape(-1, k, k)
+    k = form.k
+    return (pairs @ form.cov.reshape(-1, k * k)).reshape(-1, k, k)
 
 
-def _variance(problem: Problem, b: Array) -> Array:
+def _variance(form: CanonicalForm, b: Array) -> Array:
     # The ridge matters only where the instruments fit a combination exactly.
-    ridge = 1e-18 * np.trace(problem.cov[0, 0]) * np.eye(problem.k)
-    return _covariance(problem, b, b) + ridge
+    ridge = 1e-18 * np.trace(form.cov[0, 0]) * np.eye(form.k)
+    return _covariance(form, b, b) + ridge
 
 
 def _solve(matrices: Array, vectors: Array) -> Array:
     return np.linalg.solve(matrices, vectors[..., None])[..., 0]
 
 
-def objective(problem: Problem, b: Array) -> Array:
+def objective(form: CanonicalForm, b: Array) -> Array:
     """Compute the Wald statistic for ``coefs @ b = 0``, for each row of `b`."""
-    moments = b @ problem.coefs.T
-    return (moments * _solve(_variance(problem, b), moments)).sum(axis=1)
+    moments = b @ form.coefs.T
+    return (moments * _solve(_variance(form, b), moments)).sum(axis=1)
 
 
-def derivatives(problem: Problem, b: Array) -> tuple[Array, Array, Array]:
+def derivatives(form: CanonicalForm, b: Array) -> tuple[Array, Array, Array]:
     """Compute `objective`, its gradient and its Hessian."""
-    variance, moments = _variance(problem, b), b @ problem.coefs.T
+    variance, moments = _variance(form, b), b @ form.coefs.T
     u = _solve(variance, moments)
-    pulled = np.tensordot(u, problem.cov, (1, 3))
+    pulled = np.tensordot(u, form.cov, (1, 3))
     inner = np.einsum("nijs,ns->nij", pulled, u)
     both = pulled + pulled.transpose(0, 2, 1, 3)
-    moved = problem.coefs - np.einsum("nijs,nj->nsi", both, b)
-    gradient = 2 * (u @ problem.coefs - np.einsum("nij,nj->ni", inner, b))
+    moved = form.coefs - np.einsum("nijs,nj->nsi", both, b)
+    gradient = 2 * (u @ form.coefs - np.einsum("nij,nj->ni", inner, b))
     hessian = 2 * (moved.mT @ np.linalg.solve(variance, moved) - inner)
     return (moments * u).sum(axis=1), gradient, hessian
 
@@ -58,14 +59,11 @@ def _directions(size: int) -> Array:
     if size == 2:
         angles = np.pi * (np.arange(16) + 0.37) / 16
         return np.column_stack([np.cos(angles), np.sin(angles)])
-    from scipy import special
-    from scipy.stats import qmc
-
-    net = special.ndtri(qmc.Halton(size, scramble=False).random(20 * size)[2:])
+    net = special.ndtri(stats.qmc.Halton(size, scramble=False).random(20 * size)[2:])
     return net / np.linalg.norm(net, axis=1, keepdims=True)
 
 
-def _descend(problem: Problem, spans: Array, x: Array) -> tuple[Array, Array]:
+def _descend(form: CanonicalForm, spans: Array, x: Array) -> tuple[Array, Array]:
     """Run Newton's method on the unit vectors ``spans @ x``, with a step limit."""
     x, best = x.copy(), np.full(len(x), np.inf)
     step, limit = np.zeros_like(x), np.full(len(x), 0.4)
@@ -76,7 +74,7 @@ def _descend(problem: Problem, spans: Array, x: Array) -> tuple[Array, Array]:
         trial = x[live] + step[live] * (taken / np.maximum(length, 1e-300))[:, None]
         trial /= np.linalg.norm(trial, axis=1, keepdims=True)
         b = (spans[live] @ trial[..., None])[..., 0]
-        value, gradient, hessian = derivatives(problem, b)
+        value, gradient, hessian = derivatives(form, b)
         better = value <= best[live] * (1 + 1e-12)
         limit[live[~better]] = taken[~better] / 4
         tangent = complement(trial)
@@ -93,43 +91,43 @@ def _descend(problem: Problem, spans: Array, x: Array) -> tuple[Array, Array]:
     return best, x
 
 
-def anderson_rubin(problem: Problem, spans: Array) -> tuple[Array, Array]:
+def anderson_rubin(form: CanonicalForm, spans: Array) -> tuple[Array, Array]:
     """Minimise the statistic over the free coefficients; give the best b too."""
     n, width, size = spans.shape
     if size == 1:
-        return objective(problem, spans[..., 0]), spans[..., 0]
-    liml = least_ratio(problem.explained, problem.noise, spans)[1][:, None] @ spans
+        return objective(form, spans[..., 0]), spans[..., 0]
+    liml = least_ratio(form.explained, form.noise, spans)[1][:, None] @ spans
     liml /= np.linalg.norm(liml, axis=2, keepdims=True)
     # The objective can have several minima: start from LIML and the best of a net.
     net = _directions(size)
-    values = objective(problem, (net @ spans.mT).reshape(-1, width)).reshape(n, -1)
+    values = objective(form, (net @ spans.mT).reshape(-1, width)).reshape(n, -1)
     starts = np.concatenate([liml, net[values.argsort(axis=1)[:, :3]]], axis=1)
-    best, x = _descend(problem, np.repeat(spans, 4, axis=0), starts.reshape(-1, size))
+    best, x = _descend(form, np.repeat(spans, 4, axis=0), starts.reshape(-1, size))
     winner = 4 * np.arange(n) + best.reshape(n, 4).argmin(axis=1)
     return best[winner], (spans @ x[winner, :, None])[..., 0]
 
 
-def score(problem: Problem, b: Array) -> tuple[Array, Array]:
+def score(form: CanonicalForm, b: Array) -> tuple[Array, Array]:
     """
     Compute K, and a statistic for the rank of the Jacobian that it is built on.
 
     The rank statistic is the Wald statistic of the Jacobian's weakest combination.
     """
-    others, moments = complement(b), b @ problem.coefs.T
-    root = np.linalg.inv(np.linalg.cholesky(_variance(problem, b)))
+    others, moments = complement(b), b @ form.coefs.T
+    root = np.linalg.inv(np.linalg.cholesky(_variance(form, b)))
     white = root @ moments[..., None]
     # links[n, i]: the covariance of the Jacobian's column i with the white moments.
-    crossed = np.tensordot(b, problem.cov, (1, 1))
+    crossed = np.tensordot(b, form.cov, (1, 1))
     links = np.einsum("nai,nast->nist", others, crossed) @ root.mT[:, None]
-    jacobian = problem.coefs @ others - (links @ white[:, None])[..., 0].mT
+    jacobian = form.coefs @ others - (links @ white[:, None])[..., 0].mT
     k = ((np.linalg.qr(root @ jacobian)[0].mT @ white) ** 2).sum(axis=(1, 2))
 
-    spread = others.mT @ np.trace(problem.cov, axis1=2, axis2=3) @ others
+    spread = others.mT @ np.trace(form.cov, axis1=2, axis2=3) @ others
     spread -= np.einsum("nist,njst->nij", links, links)
     scale = np.linalg.inv(np.linalg.cholesky(jacobian.mT @ jacobian + spread))
     weakest = scale.mT @ np.linalg.eigh(scale @ spread @ scale.mT)[1][..., -1:]
     link = np.einsum("ni,nist->nst", weakest[..., 0], links)
-    variance = _variance(problem, (others @ weakest)[..., 0])
+    variance = _variance(form, (others @ weakest)[..., 0])
     # With few clusters the conditional variance is singular, and the statistic huge.
     variance = variance * (1 + 1e-11) - link @ link.mT
     column = (jacobian @ weakest)[..., 0]

@@ -3,27 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from sfvar._limits import check_choice, check_level
 from sfvar._typing import Array, Columns, Seed
+from sfvar.base.bands import once
 from sfvar.base.hypothesis import ConfidenceSet, HypothesisTest, no_test
 from sfvar.base.results import BaseResults
 from sfvar.data.frames import as_list, listing, position, positions
-from sfvar.iv._reduced import Problem
+from sfvar.iv._reduced import CanonicalForm
 from sfvar.iv._sandwich import usual_cosines
 from sfvar.iv.weak import _plots, _tests
 from sfvar.iv.weak._monte_carlo import null_draws
-from sfvar.iv.weak.nonlinear import NonlinearSet, Restriction
+from sfvar.iv.weak.nonlinear import NonlinearSet, ParameterMap
 from sfvar.iv.weak.sets import invert
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+# A number for each endogenous regressor, or numbers by the names of any regressors.
+Coefficients: TypeAlias = ArrayLike | Mapping[Any, float] | pd.Series
 _OPTIONS = {
     "ar": ("distribution", "projection", "errors", "reps", "rng"),
     "k": (),
@@ -36,14 +39,9 @@ _LONG_NAMES = {"anderson_rubin": "ar", "kleibergen": "k", "wang_zivot": "wz"}
 class RobustInference(BaseResults):
     """Tests, confidence sets and plots, all computed from the reduced form."""
 
-    @cached_property
-    def _problems(self) -> dict[tuple[int, ...], Problem]:
-        return {}
-
-    def _problem(self, tested: Sequence[int]) -> Problem:
-        if (key := tuple(tested)) not in self._problems:
-            self._problems[key] = Problem(self._fit.reduced, key)
-        return self._problems[key]
+    @once
+    def _canonical(self, tested: tuple[int, ...]) -> CanonicalForm:
+        return CanonicalForm(self._fit.reduced, tested)
 
     def _hypothesis(self, value: Any, what: str = "value") -> tuple[list[int], Array]:
         """Read a value into the positions of the coefficients and their numbers."""
@@ -74,21 +72,21 @@ class RobustInference(BaseResults):
             )
         return endogenous[0]
 
-    def _crowding(self, problem: Problem) -> list[str]:
+    def _crowding(self, form: CanonicalForm) -> list[str]:
         """Warn of more instruments than asymptotic distributions can bear."""
-        fit, k = self._fit, problem.k
+        fit, k = self._fit, form.k
         if self.cov_type == "nonrobust":
-            if k <= self.nobs / 10 or problem.surplus == 0:
+            if k <= self.nobs / 10 or form.surplus == 0:
                 return []
             return [
                 f"With {k} instruments for {self.nobs} observations, the K and CLR "
                 "tests may reject too often; lower k_factors."
             ]
-        if problem.cosines:
-            if problem.cosines <= usual_cosines(self.nobs):
+        if form.cosines:
+            if form.cosines <= usual_cosines(self.nobs):
                 return []
             return [
-                f"{problem.cosines} cosines are many for {self.nobs} observations, so "
+                f"{form.cosines} cosines are many for {self.nobs} observations, so "
                 "robust tests may reject too often if the errors are persistent; lower "
                 "k_factors, or cov_kwds['cosines'] if you set it."
             ]
@@ -96,7 +94,7 @@ class RobustInference(BaseResults):
         size = fit.n_groups or self.nobs / (1 + 2 * fit.covariance.maxlags / 3)
         if k <= size / 20:
             return []
-        cure = "fit without maxlags and kernel, " * (self.cov_type == "HAC")
+        cure = "fit without maxlags and kernel, " if self.cov_type == "HAC" else ""
         return [
             f"The sample is small for a robust covariance of {k} moments, so robust "
             f"tests may reject too often; {cure}lower k_factors, or use the AR test's "
@@ -111,7 +109,7 @@ class RobustInference(BaseResults):
 
     def _anderson_rubin(
         self,
-        problem: Problem,
+        form: CanonicalForm,
         distribution: str | None = None,
         projection: bool = False,
         errors: Any = None,
@@ -119,19 +117,19 @@ class RobustInference(BaseResults):
         rng: Seed = None,
     ) -> _tests.AndersonRubin:
         if distribution is None:
-            exact = self.cov_type == "nonrobust" or problem.cosines
+            exact = self.cov_type == "nonrobust" or form.cosines
             distribution = "f" if exact else "chi2"
-        df_denom = self._fit.df_inference if self._fit.n_groups else problem.dof
+        df_denom = self._fit.df_inference if self._fit.n_groups else form.dof
         if check_choice(distribution, "distribution", ("f", "chi2")) == "chi2":
             df_denom = None
-        if errors is None or problem.obstacle:
-            return _tests.AndersonRubin(problem, bool(projection), df_denom)
+        if errors is None or form.obstacle:
+            return _tests.AndersonRubin(form, bool(projection), df_denom)
         self.model._require_data("A Monte Carlo test")
-        draws = null_draws(self._inputs, self._fit, problem, errors, reps, rng)
-        return _tests.AndersonRubin(problem, True, df_denom, draws)
+        draws = null_draws(self._inputs, self._fit, form, errors, reps, rng)
+        return _tests.AndersonRubin(form, True, df_denom, draws)
 
     def _test(
-        self, tested: Sequence[int], test: Any, **options: Any
+        self, tested: Sequence[int], test: str, **options: Any
     ) -> _tests.RobustTest:
         test = _LONG_NAMES.get(str(test).lower().replace("-", "_"), test)
         test = check_choice(test, "test", tuple(_OPTIONS))
@@ -140,43 +138,36 @@ class RobustInference(BaseResults):
                 f"test={test!r} has no option {listing(unknown)}. It takes "
                 f"{listing(_OPTIONS[test]) or 'none'}."
             )
-        problem = self._problem(tested)
-        built = self._build(problem, test, options)
+        form = self._canonical(tuple(tested))
+        built: _tests.RobustTest
+        if test == "ar":
+            built = self._anderson_rubin(form, **options)
+        elif test == "k":
+            built = _tests.Kleibergen(form)
+        elif test == "clr":
+            built = _tests.ConditionalLR(form, **options)
+        else:
+            built = _tests.WangZivot(form, **options)
         exact = test == "ar" and (not built.robust or options.get("errors") is not None)
         if not exact and test != "wz":
-            built.notes += self._crowding(problem)
-        if not exact and problem.cosines and test == "ar" and np.ndim(built.df) == 0:
+            built.notes += self._crowding(form)
+        if not exact and form.cosines and test == "ar" and np.ndim(built.df) == 0:
             built.notes.append(
                 "The chi-square distribution ignores the noise in a cosine variance, "
                 "and rejects too often; use distribution='f'."
             )
-        if test in ("k", "clr") and problem.surplus:
-            built.companion = self._anderson_rubin(problem)
+        if test in ("k", "clr") and form.surplus:
+            built.companion = self._anderson_rubin(form)
         built.notes += self._inputs.instruments.caveats
         return built
 
-    def _build(
-        self, problem: Problem, test: str, options: dict[str, Any]
-    ) -> _tests.RobustTest:
-        if test == "ar":
-            return self._anderson_rubin(problem, **options)
-        if test == "k":
-            return _tests.Kleibergen(problem)
-        choices = ("lr1", "lr2") if test == "clr" else ("lm", "lr")
-        chosen = check_choice(
-            options.get("statistic", choices[0]), "statistic", choices
-        )
-        if test == "clr":
-            return _tests.ConditionalLR(problem, chosen == "lr2")
-        return _tests.WangZivot(problem, chosen)
-
-    def _invertible(self, tested: Sequence[int], test: Any, **options: Any) -> Any:
+    def _invertible(self, tested: Sequence[int], test: str, **options: Any) -> Any:
         built = self._test(tested, test, **options)
-        if built.robust and built.problem.obstacle:
-            raise ValueError(built.problem.obstacle)
+        if built.robust and built.form.obstacle:
+            raise ValueError(built.form.obstacle)
         return built
 
-    def _run(self, value: Any, test: str, **options: Any) -> HypothesisTest:
+    def _run(self, value: Coefficients, test: str, **options: Any) -> HypothesisTest:
         tested, numbers = self._hypothesis(value)
         if not np.isfinite(numbers).all():
             raise ValueError(f"value must be finite, not {value!r}.")
@@ -185,8 +176,8 @@ class RobustInference(BaseResults):
         null = ", ".join(f"{names[i]} = {number:g}" for i, number in pairs)
         notes = built.notes
         if built.robust:
-            if built.problem.obstacle:
-                return no_test(built.name, null, built.problem.obstacle)
+            if built.form.obstacle:
+                return no_test(built.name, null, built.form.obstacle)
             notes = [f"Covariance: {self._test_covariance}.", *notes]
         statistic, pvalue = built(numbers[None])[:, 0].tolist()
         facts = (statistic, pvalue, built.df, built.distribution)
@@ -194,7 +185,7 @@ class RobustInference(BaseResults):
 
     def test_anderson_rubin(
         self,
-        value: Any,
+        value: Coefficients,
         *,
         distribution: str | None = None,
         projection: bool = False,
@@ -227,47 +218,78 @@ class RobustInference(BaseResults):
             Monte Carlo samples; the test is exact if ``alpha * (reps + 1)`` is whole.
         rng : int or Generator, optional
             Their seed.
+
+        Returns
+        -------
+        HypothesisTest
+            The null is that the coefficients equal `value`.
         """
         options = {"errors": errors, "reps": reps, "rng": rng}
         return self._run(
             value, "ar", distribution=distribution, projection=projection, **options
         )
 
-    def test_kleibergen(self, value: Any) -> HypothesisTest:
+    def test_kleibergen(self, value: Coefficients) -> HypothesisTest:
         """
         Test coefficients with Kleibergen's score statistic K.
 
-        `value` is as in `test_anderson_rubin`. K is minimised over the endogenous
-        coefficients left out or, under a robust `cov_type`, evaluated at their
-        continuously updated estimates.
+        K is minimised over the endogenous coefficients left out or, under a robust
+        `cov_type`, evaluated at their continuously updated estimates.
+
+        Parameters
+        ----------
+        value : float, sequence or dict
+            A number for each endogenous regressor, or a dict from some regressors,
+            endogenous or not, to numbers. Those left out are free.
+
+        Returns
+        -------
+        HypothesisTest
+            The null is that the coefficients equal `value`.
         """
         return self._run(value, "k")
 
-    def test_clr(self, value: Any, *, statistic: str = "lr1") -> HypothesisTest:
+    def test_clr(
+        self, value: Coefficients, *, statistic: str = "lr1"
+    ) -> HypothesisTest:
         """
         Test coefficients with Moreira's conditional likelihood ratio.
 
         Parameters
         ----------
         value : float, sequence or dict
-            As in `test_anderson_rubin`.
+            A number for each endogenous regressor, or a dict from some regressors,
+            endogenous or not, to numbers. Those left out are free.
         statistic : {"lr1", "lr2"}
             LR1 plugs in the estimated error covariance, and under a robust
             `cov_type` becomes Kleibergen's (2005) statistic. LR2 is the likelihood
             ratio for an unknown covariance, and needs ``"nonrobust"``.
+
+        Returns
+        -------
+        HypothesisTest
+            The null is that the coefficients equal `value`.
         """
         return self._run(value, "clr", statistic=statistic)
 
-    def test_wang_zivot(self, value: Any, *, statistic: str = "lm") -> HypothesisTest:
+    def test_wang_zivot(
+        self, value: Coefficients, *, statistic: str = "lm"
+    ) -> HypothesisTest:
         """
         Test coefficients with Wang and Zivot's bounds, which assume i.i.d. errors.
 
         Parameters
         ----------
         value : float, sequence or dict
-            As in `test_anderson_rubin`.
+            A number for each endogenous regressor, or a dict from some regressors,
+            endogenous or not, to numbers. Those left out are free.
         statistic : {"lm", "lr"}
             The score or the likelihood ratio statistic.
+
+        Returns
+        -------
+        HypothesisTest
+            The null is that the coefficients equal `value`.
         """
         return self._run(value, "wz", statistic=statistic)
 
@@ -303,7 +325,7 @@ class RobustInference(BaseResults):
 
     def nonlinear_conf_set(
         self,
-        phi: Callable[[Array], Any],
+        phi: Callable[[Array], Coefficients],
         bounds: Any,
         *,
         alpha: float = 0.05,
@@ -330,7 +352,8 @@ class RobustInference(BaseResults):
             Points for each parameter in the search that is then refined. By
             default there are about 10,000 points in all.
         **options
-            The keywords of `test_anderson_rubin`.
+            The keywords of `test_anderson_rubin`: ``distribution``, ``projection``,
+            ``errors``, ``reps`` and ``rng``.
 
         Returns
         -------
@@ -338,10 +361,10 @@ class RobustInference(BaseResults):
             Projection intervals, and the least-rejected point.
         """
         names = self._inputs.exog_names
-        restriction = Restriction(phi, bounds, derived, self._hypothesis, names)
-        test = self._invertible(restriction.tested, "ar", **options)
+        mapping = ParameterMap(phi, bounds, derived, self._hypothesis, names)
+        test = self._invertible(mapping.tested, "ar", **options)
         label = self._test_covariance
-        return NonlinearSet(restriction, test, check_level(alpha), grid, label)
+        return NonlinearSet(mapping, test, check_level(alpha), grid, label)
 
     def plot_pvalues(
         self,
@@ -358,14 +381,25 @@ class RobustInference(BaseResults):
 
         Parameters
         ----------
-        name, alpha, **options
-            As in `conf_set`.
-        test : str or list of str
-            The tests to show.
+        name : name or position, optional
+            The regressor, endogenous or not; by default the only endogenous one.
+        test : {"ar", "k", "clr", "wz"} or list of them
+            The tests to show: Anderson-Rubin, Kleibergen, conditional likelihood ratio
+            or Wang-Zivot.
+        alpha : float
+            The level at which a line is drawn.
         bounds : pair of float, optional
             The range to show; by default it covers the sets near the estimate.
         figsize : pair of float, optional
             Width and height in inches.
+        **options
+            The keywords of the test's method: ``statistic`` for ``"clr"`` and ``"wz"``;
+            ``distribution``, ``projection``, ``errors``, ``reps`` and ``rng`` for
+            ``"ar"``.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
         """
         i = self._regressor(name)
         tests = [self._invertible([i], each, **options) for each in as_list(test)]
@@ -388,14 +422,22 @@ class RobustInference(BaseResults):
         ----------
         names : pair of names or positions, optional
             By default the endogenous regressors, if there are two.
-        test, **options
-            As in `conf_set`.
+        test : {"ar", "k", "clr", "wz"}
+            Anderson-Rubin, Kleibergen, conditional likelihood ratio or Wang-Zivot.
         alpha : float or list of float
             One minus each confidence level.
         bounds : two pairs of float, or a dict of them, optional
             The ranges to show. The plot says if the set runs past them.
         figsize : pair of float, optional
             Width and height in inches.
+        **options
+            The keywords of the test's method: ``statistic`` for ``"clr"`` and ``"wz"``;
+            ``distribution``, ``projection``, ``errors``, ``reps`` and ``rng`` for
+            ``"ar"``.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
         """
         pair = list(self._inputs.endogenous)
         if names is not None:

@@ -14,7 +14,7 @@ from sfvar.base.display.tables import Report, Reportable, fixed
 from sfvar.base.hypothesis import ConfidenceSet
 from sfvar.data.frames import listing, position, positions
 from sfvar.iv.weak import _plots
-from sfvar.iv.weak._region import Region
+from sfvar.iv.weak._region import GridSearch
 from sfvar.iv.weak._tests import AndersonRubin
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 MAX_GRID_POINTS = 2_000_000
 
 
-class Restriction:
+class ParameterMap:
     """A user's map from parameters, rescaled to the unit cube, to coefficients."""
 
     def __init__(
@@ -99,13 +99,13 @@ class NonlinearSet(Reportable):
 
     def __init__(
         self,
-        restriction: Restriction,
+        mapping: ParameterMap,
         test: AndersonRubin,
         alpha: float,
         grid: int | None,
         covariance: str,
     ) -> None:
-        d, m = len(restriction.box), len(restriction.tested)
+        d, m = len(mapping.box), len(mapping.tested)
         if grid is None:
             grid = int(np.clip(10_000 ** (1 / d) + 1, 5, 2001))
         grid = check_count(grid, "grid", 3)
@@ -116,24 +116,24 @@ class NonlinearSet(Reportable):
             )
 
         def evaluate(points: Array) -> tuple[Array, Array]:
-            values = restriction(points)
+            values = mapping(points)
             defined = np.isfinite(values[:, d : d + m]).all(axis=1)
             margin = np.full(len(points), np.nan)
             if defined.any():
                 margin[defined] = test.margin(values[defined, d : d + m], alpha)
             return margin, values
 
-        region = Region(evaluate, d, grid)
-        best = restriction(region.best[None])
-        self.least_rejected = pd.Series(best[0], restriction.names)
+        region = GridSearch(evaluate, d, grid)
+        best = mapping(region.best[None])
+        self.least_rejected = pd.Series(best[0], mapping.names)
         self.statistic, self.pvalue = test(best[:, d : d + m])[:, 0].tolist()
         self.alpha, self.is_empty = alpha, not region.pieces
         self.at_bounds: list[str] = []
         self.projections: dict[str, ConfidenceSet] = {}
-        for j, name in enumerate(restriction.names):
+        for j, name in enumerate(mapping.names):
             intervals, notes = region.project(j), []
             if j < d and intervals:
-                box = restriction.box[j]
+                box = mapping.box[j]
                 gaps = abs(np.array([np.min(intervals), np.max(intervals)]) - box)
                 if (touched := gaps < 1e-7 * np.ptp(box)).any():
                     self.at_bounds.append(name)
@@ -145,7 +145,7 @@ class NonlinearSet(Reportable):
             elif self.at_bounds:
                 notes.append("The joint set touches the edge of its search range.")
             self.projections[name] = ConfidenceSet(intervals, alpha, notes + test.notes)
-        self._box, self._margins = restriction.box, region.margins
+        self._box, self._margins = mapping.box, region.margins
         self._facts = [("Covariance", covariance), ("Distribution", test.distribution)]
         self._notes = list(test.notes)
         if region.undefined:
@@ -173,6 +173,10 @@ class NonlinearSet(Reportable):
             By default the first two parameters.
         figsize : pair of float, optional
             Width and height in inches.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
         """
         parameters = list(self.projections)[: len(self._box)]
         pair = [0, 1] if names is None else positions(names, parameters, "names")

@@ -22,7 +22,7 @@ def _searched_ends(test: RobustTest, alpha: float) -> tuple[Array, bool]:
     infinity. The grid is made finer where the AR statistic turns, since narrow
     pieces lie there, and where the test comes close to changing its verdict.
     """
-    centre, scale = test.problem.line
+    centre, scale = test.form.line
 
     def values(angles: Array) -> Array:
         return (centre + scale * np.tan(angles))[:, None]
@@ -38,7 +38,7 @@ def _searched_ends(test: RobustTest, alpha: float) -> tuple[Array, bool]:
     if test.robust:
         seeds = turning_points(wald, grid, wald(grid))
     else:
-        seeds = np.arctan((test.problem.stationary()[:, 0] - centre) / scale)
+        seeds = np.arctan((test.form.stationary()[:, 0] - centre) / scale)
     offsets = step * np.array([0.4, 0.1, 0.02, 0.003])
     near = np.add.outer([*seeds, -edge, edge], [0, *offsets, *-offsets]).ravel()
     grid = np.union1d(grid, near[abs(near) < edge])
@@ -60,7 +60,7 @@ def invert(test: RobustTest, alpha: float) -> ConfidenceSet:
         inside = np.arange(len(ends) + 1) % 2 != starts_inside
         notes = [*notes, _NUMERICAL]
     else:
-        ends, (centre, scale) = np.sort(ends), test.problem.line
+        ends, (centre, scale) = np.sort(ends), test.form.line
         angles = np.arctan((np.array([-np.inf, *ends, np.inf]) - centre) / scale)
         between = centre + scale * np.tan((angles[1:] + angles[:-1]) / 2)
         inside = test.margin(between[:, None], alpha) <= 0
