@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from sfvar._limits import check_choice
-from sfvar._typing import Array
+from sfvar._typing import Array, Date
 from sfvar._warnings import DataWarning, warn
 from sfvar.data._transform import checked_frame, shaped_like
 from sfvar.data.calendar import (
+    MONTHS,
     WEEKDAYS,
     bound_fiscal_periods,
     clock_times,
@@ -40,7 +41,6 @@ from sfvar.data.dates import (
 )
 from sfvar.data.frames import as_frame, check_finite, is_labelled, position, to_pandas
 
-_MONTHS = {"M": 1, "Q": 3, "Y": 12}
 _SPELLINGS = {
     "M": ("M", "MS", "ME", "month", "monthly"),
     "Q": ("Q", "QS", "QE", "quarter", "quarterly"),
@@ -72,7 +72,7 @@ def _blocks(
     first, last = periods[0] // size, periods[-1] // size
     padded = np.full(((last - first + 1) * size, values.shape[1]), np.nan)
     padded[periods - first * size] = values
-    starts = (np.arange(first, last + 1) * _MONTHS[freq]).astype("datetime64[M]")
+    starts = (np.arange(first, last + 1) * MONTHS[freq]).astype("datetime64[M]")
     index = pd.DatetimeIndex(
         starts.astype("datetime64[us]"), freq="infer", name=like.name
     )
@@ -81,7 +81,9 @@ def _blocks(
     return padded.reshape(-1, size, values.shape[1]), index
 
 
-def to_quarterly(data: Any, how: Any = "mean") -> Any:
+def to_quarterly(
+    data: pd.DataFrame | pd.Series, how: str | Mapping[Any, str] = "mean"
+) -> pd.DataFrame | pd.Series:
     """
     Turn monthly series into quarterly ones.
 
@@ -101,6 +103,7 @@ def to_quarterly(data: Any, how: Any = "mean") -> Any:
 
     Examples
     --------
+    >>> import sfvar
     >>> fred = sfvar.datasets.load_fred_md()
     >>> sfvar.to_quarterly(fred.data.loc["1960":"2019"]).shape
     (240, 117)
@@ -224,14 +227,12 @@ def _own_unit(dates: pd.Index, target: str) -> tuple[str, bool]:
         return "M", False
     # A few events that happen to lie whole quarters apart are still events.
     steps = np.diff(ordinals(dates, own))
-    if (
-        not isinstance(dates, pd.PeriodIndex)
-        and np.median(steps if len(steps) else 1) > 1
-    ):
+    sparse = len(steps) > 0 and np.median(steps) > 1
+    if sparse and not isinstance(dates, pd.PeriodIndex):
         return "M", False
     if own == "2Q" and target == "Y":
         return own, True
-    if own == "2Q" or _MONTHS[own] > _MONTHS.get(target, 0):
+    if own == "2Q" or MONTHS[own] > MONTHS.get(target, 0):
         raise ValueError(
             f"instruments are {FREQUENCY_NAMES[own]}, and cannot be split into "
             f"{FREQUENCY_NAMES[target]} values. Lower the panel's frequency "
@@ -240,11 +241,13 @@ def _own_unit(dates: pd.Index, target: str) -> tuple[str, bool]:
     return own, True
 
 
-def _fiscal_shift(dates: pd.Index, unit: str, target: str, panel: Any) -> int:
+def _fiscal_shift(
+    dates: pd.Index, unit: str, target: str, panel: pd.Index | None
+) -> int:
     """Count the rows by which a panel's fiscal periods start before the calendar's."""
     month = first_month(panel, target)
     if unit == "M":
-        return -month % _MONTHS[target]
+        return -month % MONTHS[target]
     if month and (unit, first_month(dates, unit)) != (target, month):
         raise ValueError(
             f"instruments are {FREQUENCY_NAMES[unit]}, and only months or "
@@ -253,7 +256,9 @@ def _fiscal_shift(dates: pd.Index, unit: str, target: str, panel: Any) -> int:
     return 0
 
 
-def _report_fiscal(dates: pd.Index, unit: str, target: str, panel: Any) -> None:
+def _report_fiscal(
+    dates: pd.Index, unit: str, target: str, panel: pd.Index | None
+) -> None:
     """Warn of plain dates that suggest fiscal periods, as sums follow the calendar."""
     fiscal = looks_fiscal(dates, unit)
     if panel is not None:
@@ -298,7 +303,7 @@ def _inside(observed: Array) -> Array:
     return (observed.cumsum(axis=0) > 0) & (observed[::-1].cumsum(axis=0)[::-1] > 0)
 
 
-def _sorted_events(instruments: Any) -> pd.DataFrame:
+def _sorted_events(instruments: pd.DataFrame | pd.Series) -> pd.DataFrame:
     frame = as_frame(instruments, "instruments", "z")
     # Announcements may share a day, and a sum does not depend on their order.
     if not frame.index.hasnans:
@@ -312,13 +317,13 @@ def _sorted_events(instruments: Any) -> pd.DataFrame:
 
 
 def aggregate_instruments(
-    instruments: Any,
-    freq: Any,
+    instruments: pd.DataFrame | pd.Series,
+    freq: str | pd.DataFrame | pd.Series | pd.Index,
     *,
     missing: str = "propagate",
-    start: Any = None,
-    end: Any = None,
-) -> Any:
+    start: Date | None = None,
+    end: Date | None = None,
+) -> pd.DataFrame | pd.Series:
     """
     Sum monthly or announcement-dated instruments to a panel's frequency.
 
@@ -355,6 +360,8 @@ def aggregate_instruments(
 
     Examples
     --------
+    >>> import pandas as pd
+    >>> import sfvar
     >>> days = pd.to_datetime(["2001-01-03", "2001-01-31", "2001-03-20"])
     >>> sfvar.aggregate_instruments(pd.Series([-2.0, 0.5, 1.0], days), "M").tolist()
     [-1.5, 0.0, 1.0]
@@ -365,7 +372,7 @@ def aggregate_instruments(
     if panel is not None:
         frame.index = in_zone_of(frame.index, panel, "instruments")
     unit, periodic = _own_unit(frame.index.unique(), target)
-    days = None if target in _MONTHS else _Days(target, freq, panel)
+    days = None if target in MONTHS else _Days(target, freq, panel)
     number = partial(ordinals, freq=unit) if days is None else days.number
     periods, values = number(frame.index), frame.to_numpy()
     if periodic and frame.index.has_duplicates:
@@ -418,14 +425,11 @@ def aggregate_instruments(
         days.report_open_weeks(frame, span)
         index = days.labels(span, frame.index)
     else:
-        size = _MONTHS[target] // _MONTHS.get(unit, 6)
+        size = MONTHS[target] // MONTHS[unit]
         span += _fiscal_shift(frame.index, unit, target, panel)
         _report_fiscal(frame.index, unit, target, panel)
         blocks, index = _blocks(sums, span, size, target, frame.index)
         sums = blocks.sum(axis=1)
         if panel is not None and first_month(panel, target):
-            starts = (
-                index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
-            )
-            index = starts.to_period(panel.freq)
+            index = clock_times(index, "start").to_period(panel.freq)
     return shaped_like(instruments, pd.DataFrame(sums, index, frame.columns))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sfvar._typing import Array
+from sfvar._typing import Array, BySeries, Table
 from sfvar._warnings import DataWarning, warn
 from sfvar.data._join_keys import date_keys
 from sfvar.data.calendar import days_of, in_zone_of, open_day_steps
@@ -27,7 +27,7 @@ from sfvar.data.tcodes import DIFFERENCES, resolve_tcodes
 _LOGGED = (4, 5, 6)
 
 
-def checked_frame(data: Any, what: str, regular: bool = True) -> pd.DataFrame:
+def checked_frame(data: Table, what: str, regular: bool = True) -> pd.DataFrame:
     """Copy `data` to a float frame with checked dates, and perhaps missing cells."""
     frame = as_frame(data, what, "y")
     frame.index = check_index(frame.index, what, regular)
@@ -35,7 +35,7 @@ def checked_frame(data: Any, what: str, regular: bool = True) -> pd.DataFrame:
     return frame
 
 
-def shaped_like(data: Any, frame: pd.DataFrame) -> Any:
+def shaped_like(data: Table, frame: pd.DataFrame) -> pd.DataFrame | pd.Series:
     """Give `frame` the column labels of `data`; a Series stays a Series."""
     data = to_pandas(data)
     if isinstance(data, pd.Series):
@@ -80,7 +80,11 @@ def _stages(levels: Array, code: int) -> list[Array]:
     return stages
 
 
-def transform(data: Any, tcodes: Any = None, outliers: float | None = None) -> Any:
+def transform(
+    data: Table | FredData,
+    tcodes: BySeries | int | None = None,
+    outliers: float | None = None,
+) -> pd.DataFrame | pd.Series:
     """
     Transform each series by its FRED code.
 
@@ -114,6 +118,7 @@ def transform(data: Any, tcodes: Any = None, outliers: float | None = None) -> A
 
     Examples
     --------
+    >>> import sfvar
     >>> fred = sfvar.datasets.load_fred_md()
     >>> sfvar.transform(fred.data, fred.tcodes).loc["1960":"2019"].shape
     (720, 117)
@@ -145,7 +150,9 @@ def _integrated(changes: Array, before: Array, code: int) -> Array:
     return np.exp(changes) if code in _LOGGED else changes
 
 
-def _known_levels(levels: Any, frame: pd.DataFrame, needed: list[str]) -> Array:
+def _known_levels(
+    levels: Table | None, frame: pd.DataFrame, needed: list[str]
+) -> Array:
     """Put `levels` on the rows of `frame`, with two earlier periods on top."""
     if levels is None:
         if needed:
@@ -199,7 +206,9 @@ def _rows_before(known: pd.Index, keys: Array, key: Any, index: pd.Index) -> int
     return rows if (open_day_steps(days) == 1).all() else None
 
 
-def inverse_transform(data: Any, tcodes: Any, levels: Any = None) -> Any:
+def inverse_transform(
+    data: Table, tcodes: BySeries | int, levels: Table | FredData | None = None
+) -> pd.DataFrame | pd.Series:
     """
     Turn transformed series back into levels.
 
@@ -208,7 +217,8 @@ def inverse_transform(data: Any, tcodes: Any, levels: Any = None) -> Any:
     data : DataFrame, Series or array_like
         Transformed series, such as the output of `transform` or a forecast of it.
     tcodes : Series, dict, sequence or int
-        The codes, as in `transform`.
+        The FRED codes, 1 to 7, that `transform` applied: by name, in the order of the
+        columns, or one for all.
     levels : DataFrame, Series, array_like or FredData, optional
         Untransformed data, joined on dates; needed for all codes but 1 and 4. Each
         unbroken run of `data` starts from the one or two levels just before it.
@@ -221,6 +231,7 @@ def inverse_transform(data: Any, tcodes: Any, levels: Any = None) -> Any:
 
     Examples
     --------
+    >>> import sfvar
     >>> fred = sfvar.datasets.load_fred_md()
     >>> panel = sfvar.transform(fred).loc["2000":]
     >>> back = sfvar.inverse_transform(panel, fred.tcodes, fred.data)
@@ -256,7 +267,7 @@ def inverse_transform(data: Any, tcodes: Any, levels: Any = None) -> Any:
     return shaped_like(data, pd.DataFrame(result, frame.index, frame.columns))
 
 
-def _distances(frame: pd.DataFrame, multiple: Any, name: str) -> Array:
+def _distances(frame: pd.DataFrame, multiple: float, name: str) -> Array:
     """Measure cells in interquartile ranges from the median; NaN if not outliers."""
     if isinstance(multiple, bool) or not isinstance(multiple, Real):
         raise TypeError(
@@ -296,7 +307,7 @@ def _without_outliers(frame: pd.DataFrame, multiple: float) -> pd.DataFrame:
     return frame.mask(found)
 
 
-def find_outliers(data: Any, threshold: float = 10) -> pd.DataFrame:
+def find_outliers(data: Table, threshold: float = 10) -> pd.DataFrame:
     """
     List the values that ``transform(..., outliers=threshold)`` removes.
 

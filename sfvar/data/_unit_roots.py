@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import contextlib
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sfvar._limits import check_choice, check_level
-from sfvar._typing import Array, Columns
+from sfvar._typing import Array, Columns, Table
 from sfvar.data._transform import checked_frame, runs
 from sfvar.data.frames import positions
 from sfvar.data.reading.fred import FredData
@@ -68,13 +67,13 @@ def _differences(
 
 
 def suggest_tcodes(
-    data: Any,
+    data: Table | FredData,
     test: str = "adf",
     alpha: float = 0.05,
     *,
     log: Columns | None = None,
     details: bool = False,
-) -> Any:
+) -> pd.Series | pd.DataFrame:
     """
     Suggest a transformation code, 1 to 6, for each series.
 
@@ -106,6 +105,7 @@ def suggest_tcodes(
 
     Examples
     --------
+    >>> import sfvar
     >>> fred = sfvar.datasets.load_fred_md()
     >>> sfvar.suggest_tcodes(fred.data[["INDPRO"]]).to_dict()
     {'INDPRO': 5}

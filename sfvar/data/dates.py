@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sfvar._typing import Array
+from sfvar._typing import Array, Date
 from sfvar._warnings import DataWarning, warn
 from sfvar.data._join_keys import date_keys, number_keys
 from sfvar.data.calendar import FREQUENCY_NAMES as FREQUENCY_NAMES
@@ -122,18 +122,18 @@ def _check_gaps(index: pd.Index, what: str) -> None:
     wide = steps > 1.5 * steps.min()
     if wide.any():
         i = int(np.argmax(wide))
-        holidays = (
-            " If they are holidays, give the dates their calendar with "
-            "asfreq(pandas.offsets.CustomBusinessDay(holidays=...))."
-        )
-        raise ValueError(
+        text = (
             f"The dates of {what} have a gap between {format_date(index[i])} and "
             f"{format_date(index[i + 1])}, so lags would join the wrong periods. "
             "Restore the missing rows (dropna() removes them), shorten the sample, "
             "or use reset_index(drop=True) if the rows really are consecutive."
-            + holidays
-            * (freq == "B")
         )
+        if freq == "B":
+            text += (
+                " If they are holidays, give the dates their calendar with "
+                "asfreq(pandas.offsets.CustomBusinessDay(holidays=...))."
+            )
+        raise ValueError(text)
 
 
 def align(
@@ -239,7 +239,7 @@ def _rows_holding(stamp: pd.DatetimeIndex, index: pd.Index, what: str) -> Array:
     return weeks == weeks_holding(stamp, index)
 
 
-def locate(date: Any, index: pd.Index, what: str) -> int:
+def locate(date: Date, index: pd.Index, what: str) -> int:
     """Find the row of the period that holds `date` (or the row labelled so)."""
     if is_dated(index):
         try:

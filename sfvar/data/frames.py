@@ -155,8 +155,6 @@ def check_distinct(frame: pd.DataFrame, what: str) -> None:
 
 def check_full_rank(values: Array, names: Sequence[str], what: str) -> None:
     """Refuse collinear columns, naming the first that earlier ones explain."""
-    if values.shape[1] == 0:
-        return
     norms = np.linalg.norm(values, axis=0)
     upper: Any = np.linalg.qr(values / np.where(norms > 0, norms, 1), mode="r")
     small = np.flatnonzero(abs(np.diag(upper)) < 1e-7)

@@ -32,6 +32,7 @@ def load_fred_md() -> FredData:
 
     Examples
     --------
+    >>> import sfvar
     >>> fred = sfvar.datasets.load_fred_md()
     >>> fred.data.shape
     (811, 117)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from types import ModuleType
 
 import pandas as pd
 
@@ -60,7 +60,7 @@ _SOURCES = (
 )
 
 
-def _fetch(pooch: Any, source: _Source, folder: Path) -> str:
+def _fetch(pooch: ModuleType, source: _Source, folder: Path) -> str:
     import requests
 
     url = f"{_HOST}/{source.repository}/{source.commit}/{source.name}"
@@ -132,6 +132,7 @@ def fetch_monetary_shocks(cache: str | os.PathLike[str] | None = None) -> pd.Dat
 
     Examples
     --------
+    >>> import sfvar
     >>> z = sfvar.datasets.fetch_monetary_shocks()  # doctest: +SKIP
     """
     pooch = import_extra("pooch", "download", "Downloading the instruments")
