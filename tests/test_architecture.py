@@ -1,7 +1,8 @@
 """The rules of docs/architecture.md that import-linter's contracts do not cover."""
 
 import ast
-from collections import Counter
+import graphlib
+from collections import Counter, defaultdict
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
@@ -16,6 +17,38 @@ def nodes(kind):
     """Each node of a kind with its module, those in functions and ``if`` included."""
     for module, tree in TREES.items():
         yield from ((module, n) for n in ast.walk(tree) if isinstance(n, kind))
+
+
+def imports():
+    """The importing module, the module of sfvar that it reads, and the dotted name."""
+    for module, node in nodes(ast.Import | ast.ImportFrom):
+        assert not getattr(node, "level", 0), f"{module} has a relative import"
+        prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+        for name in (prefix + alias.name for alias in node.names):
+            homes = [name, name.rpartition(".")[0]]
+            found = [m for h in homes for m in (h, f"{h}.__init__") if m in FILES]
+            if found:
+                yield module, found[0], name
+
+
+def test_no_import_cycle():
+    graph = defaultdict(set)
+    for module, source, _ in imports():
+        graph[module].add(source)
+    assert graph
+    graphlib.TopologicalSorter(graph).prepare()  # raises, and names the cycle
+
+
+def test_private_names_stay_in_their_folder_and_those_below():
+    faults = []
+    for module, source, name in imports():
+        parts = name.split(".")
+        private = [i for i, part in enumerate(parts) if part.startswith("_")]
+        if private:
+            folder = parts[: min(private[-1], source.count("."))]
+            if module.split(".")[: len(folder)] != folder:
+                faults.append(f"{module} imports {name}")
+    assert not faults
 
 
 def test_no_class_name_is_defined_twice():
