@@ -19,6 +19,7 @@ DESIGNS = [
 VARIATIONS = [
     (90, 6, 1, 0.5, 0.05, "heteroskedastic"),
     (90, 6, 1, 0.5, 0.05, "30 more rows missing"),
+    (90, 6, 1, 0.5, 0.05, "12 controls"),
     (90, 6, 1, 0.8, 0.05, ""),
     (90, 2, 1, 0.5, 0.05, ""),
     (90, 12, 1, 0.5, 0.05, ""),
@@ -41,6 +42,9 @@ def draw(rng, nobs, k, g, rho, strength, variation):
     y = x.sum(axis=1) + u[:, 0]
     y[30 : 30 + gap] = np.nan
     exog = np.column_stack([x, np.ones(len(y))])
+    if variation.endswith("controls"):
+        controls = signal.lfilter([1], [1, -rho], rng.normal(size=(nobs, 12)), axis=0)
+        exog = np.hstack([exog, controls])
     return sfvar.FactorIVRegression(y, exog, z, range(g), "all", missing="drop")
 
 

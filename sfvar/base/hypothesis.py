@@ -45,15 +45,6 @@ class HypothesisTest(Reportable):
     reason: str | None = None
     notes: tuple[str, ...] = ()
 
-    def _line(self) -> str:
-        """Say the outcome in a sentence, for the notes of a larger summary."""
-        if self.reason is not None:
-            return f"{self.name}: no test. {self.reason}"
-        return (
-            f"{self.name}: {self.statistic:.3f}, {self.distribution}, "
-            f"p-value {self.pvalue:.3f}."
-        )
-
     def _report(self) -> Report:
         notes = [f"H0: {self.null}", *self.notes]
         if self.reason is not None:
@@ -66,6 +57,16 @@ class HypothesisTest(Reportable):
         if self.df is not None:
             facts.append(("Degrees of freedom", self.df))
         return Report(self.name, facts, notes=notes)
+
+
+def outcome_line(test: HypothesisTest) -> str:
+    """Say the outcome in a sentence, for the notes of a larger summary."""
+    if test.reason is not None:
+        return f"{test.name}: no test. {test.reason}"
+    return (
+        f"{test.name}: {test.statistic:.3f}, {test.distribution}, "
+        f"p-value {test.pvalue:.3f}."
+    )
 
 
 def chi2_test(

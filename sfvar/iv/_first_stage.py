@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import special
 
 from sfvar.base.display.tables import Report, Reportable, fixed
-from sfvar.base.hypothesis import HypothesisTest, chi2_test, no_test
+from sfvar.base.hypothesis import HypothesisTest, chi2_test, no_test, outcome_line
 from sfvar.instruments.strength import measure_strength
 from sfvar.iv._estimate import IVFit
 from sfvar.iv._inputs import IVInputs
@@ -134,7 +134,7 @@ class IVFirstStage(Reportable):
     def _report(self) -> Report:
         facts = [("Instruments", self._k), ("Covariance", self._covariance)]
         notes = [
-            self.test_rank()._line(),
+            outcome_line(self.test_rank()),
             "The effective F's critical value is for a bias of 10%, and is derived "
             "for one endogenous regressor.",
             *([self._weakness()] if self.is_weak else []),

@@ -69,7 +69,12 @@ def moment_cov(
     The scores take `columns` net of the orthonormal `controls`.
     """
     resid = columns - controls @ (controls.T @ columns)
-    resid *= sandwich.inflation(controls)[:, None]
+    n, k = controls.shape
+    if cosine and not sandwich.covariance.corrected:
+        # Each control costs a degree of freedom, but for a constant: cosines ignore it.
+        resid *= np.sqrt((n - min(k, 1)) / (n - k))
+    else:
+        resid *= sandwich.inflation(controls)[:, None]
     scores = (resid[:, :, None] * instruments[:, None, :]).reshape(len(resid), -1)
     return sandwich.cosine_meat(scores) if cosine else sandwich.meat(scores)
 

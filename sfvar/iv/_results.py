@@ -11,7 +11,13 @@ import pandas as pd
 
 from sfvar._typing import Array, Columns, Table
 from sfvar.base.display.tables import Report, fixed
-from sfvar.base.hypothesis import ConfidenceSet, HypothesisTest, chi2_test, no_test
+from sfvar.base.hypothesis import (
+    ConfidenceSet,
+    HypothesisTest,
+    chi2_test,
+    no_test,
+    outcome_line,
+)
 from sfvar.base.model import BaseModel
 from sfvar.data.frames import as_frame, listing, positions, to_pandas
 from sfvar.data.terms import caller_env
@@ -209,7 +215,7 @@ class FactorIVResults(RobustInference, TermTests):
 
     def _notes(self, sets: pd.DataFrame) -> list[str]:
         sample, endogenous = self._inputs.sample, self._inputs.endogenous
-        notes = [*self._inputs.instruments.notes(), self.test_overid()._line()]
+        notes = [*self._inputs.instruments.notes(), outcome_line(self.test_overid())]
         if sample.lost_to_shifts:
             notes.append(f"Rows lost to lags and leads: {sample.lost_to_shifts}.")
         if sample.dropped:

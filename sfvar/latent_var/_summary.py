@@ -9,7 +9,7 @@ import pandas as pd
 
 from sfvar._typing import Array, Columns
 from sfvar.base.display.tables import Report, fixed
-from sfvar.base.hypothesis import HypothesisTest, chi2_test, no_test
+from sfvar.base.hypothesis import HypothesisTest, chi2_test, no_test, outcome_line
 from sfvar.data.dates import format_span
 from sfvar.data.frames import listing, positions
 from sfvar.latent_var import _diagnostics
@@ -117,7 +117,7 @@ def report(
         normalize = [names[i] for i in inputs.normalize]
         notes.append(f"The loadings of {listing(normalize)} are fixed at the identity.")
     tests = [hansen_test(inputs, fit, j, i) for i in range(1 + bool(factors))]
-    notes += [test._line() for test in tests]
+    notes += [outcome_line(test) for test in tests]
     if any(_UNDERSIZED in test.notes for test in tests):
         notes.append(_UNDERSIZED)
     if fit.llf is not None:

@@ -13,7 +13,7 @@ from sfvar._limits import MAX_INSTRUMENT_SEARCH, check_level
 from sfvar._typing import Array, Columns
 from sfvar._warnings import WeakInstrumentWarning
 from sfvar.base.display.tables import Report, fixed
-from sfvar.base.hypothesis import HypothesisTest
+from sfvar.base.hypothesis import HypothesisTest, outcome_line
 from sfvar.base.panel import Panel
 from sfvar.data.frames import positions
 from sfvar.instruments.checks import check_instruments, usable
@@ -216,7 +216,7 @@ class ProxyResults(StructuralResults):
         used = f"Instruments: {', '.join(stage.names)}"
         if len(stage.names) > 1:
             used += f", on their {rule}"
-        notes = [f"{used} ({stage.span}).", self.test_overid()._line()]
+        notes = [f"{used} ({stage.span}).", outcome_line(self.test_overid())]
         tables = [
             (f"Impact of a shock that raises {stage.series} by one", table),
             ("First stage", strength_table(stage)),

@@ -7,7 +7,7 @@ from scipy import stats
 
 from sfvar import ConfidenceSet, Selection, _limits
 from sfvar.base.covariance import parse_covariance
-from sfvar.base.hypothesis import chi2_test, no_test
+from sfvar.base.hypothesis import chi2_test, no_test, outcome_line
 
 
 @pytest.mark.parametrize("statistic", [-1e-12, 0.5, 3.84, 200])
@@ -31,7 +31,7 @@ def test_an_undefined_statistic_never_looks_like_a_verdict():
     test = no_test("J", "valid.", "Exactly identified.")
     assert np.isnan([test.statistic, test.pvalue]).all()
     assert "No test. Exactly identified." in str(test)
-    assert "nan" not in str(test) + test._line()
+    assert "nan" not in str(test) + outcome_line(test)
 
 
 def test_a_selection_prints_its_choices_and_its_table():

@@ -320,7 +320,9 @@ def test_any_table_gives_a_frame_or_one_of_our_errors(rows, sep, reader):
     except ValueError as error:
         assert re.fullmatch(r"(?s).{20,}\.", str(error))
         assert (
-            pytest.ExceptionInfo.from_current().traceback[-1].path.match("sfvar/data/*")
+            pytest.ExceptionInfo.from_current()
+            .traceback[-1]
+            .path.match("sfvar/data/reading/*")
         )
     else:
         frame = getattr(result, "data", result)

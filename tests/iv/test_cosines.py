@@ -35,7 +35,8 @@ def test_statistics_are_their_formulas(nobs, kwds, count, holes):
     res = model(data, missing="drop").fit(cov_type="HAC", cov_kwds=kwds)
     y, x, z = partialled(data.dropna())
     u = y - 0.7 * x[:, 0]
-    f, q = waves(z * u[:, None], count), waves(z * x, count)
+    free = np.sqrt((len(y) - 1) / (len(y) - 2))  # for the control beside the constant
+    f, q = free * waves(z * u[:, None], count), free * waves(z * x, count)
     g, weight, link = z.T @ u, linalg.inv(f.T @ f), q.T @ f
     d = z.T @ x[:, 0] - link @ weight @ g
     s, k = g @ weight @ g, (g @ weight @ d) ** 2 / (d @ weight @ d)

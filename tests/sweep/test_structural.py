@@ -71,21 +71,8 @@ def literal_responses(res, steps, levels):
     return out
 
 
-def leaks_an_observed_innovation(case, seed):
-    names_all = case.scheme in ("Heteroskedasticity", *structural.TRIANGULAR)
-    return names_all and case.bias_correction and case.shock_method
-
-
 class TestStructural(Checks):
     sweep, toured = structural.SWEEP, ("scheme", ["Signs", "instruments"])
-    faults = (
-        (
-            "zero_by_construction",
-            leaks_an_observed_innovation,
-            "With fewer shocks than factors, bias correction moves part of an observed "
-            "factor's innovation out of the shocks.",
-        ),
-    )
 
     def fit(self, case, seed, disguise):
         return structural.fit(case, seed, disguise)

@@ -107,6 +107,7 @@ def correct(
     loadings = fit.loadings - bias.loadings @ back
     loadings[observed] = fit.loadings[observed]
     shrink = change @ bias.shocks @ back
+    impact = shrink @ fit.impact
     return dataclasses.replace(
         fit,
         params=params,
@@ -115,6 +116,6 @@ def correct(
         intercepts=fit.intercepts
         + (fit.loadings - loadings) @ fit.factors.mean(axis=0),
         resid=fit.resid @ shrink.T,
-        sigma=shrink @ fit.sigma @ shrink.T,
-        impact=shrink @ fit.impact,
+        sigma=fit.sigma + impact @ impact.T - fit.impact @ fit.impact.T,
+        impact=impact,
     )
