@@ -48,7 +48,7 @@ class FactorCholesky(Triangular):
         """Name each shock after its factor."""
         return [form.factor_names[i] for i in self._chosen(form)]
 
-    def featured(self, form: ReducedForm) -> tuple[list[int], list[int]]:
+    def shown_by_default(self, form: ReducedForm) -> tuple[list[int], list[int]]:
         """Show the observed factors' shocks."""
         return [], list(range(form.k_shocks - form.k_observed, form.k_shocks))
 
@@ -63,9 +63,9 @@ class FactorCholesky(Triangular):
             "factors are not affected."
         ]
 
-    def caveats(self, form: ReducedForm) -> list[str]:
+    def fit_caveats(self, form: ReducedForm) -> list[str]:
         """Note also latent factors whose order is in doubt, if none is observed."""
-        found = super().caveats(form)
+        found = super().fit_caveats(form)
         if form.k_observed or form.eigenvalues is None:
             return found
         # The gap between two log eigenvalues has a standard error of 2 / √T.

@@ -170,10 +170,10 @@ class Heteroskedasticity(Scheme):
 
     def check(self, form: ReducedForm) -> None:
         """Warn if two shocks' variance ratios cannot be told apart."""
-        for doubt in self.caveats(form):
+        for doubt in self.fit_caveats(form):
             warn(f"{doubt} See test_variance_ratios().", WeakIdentificationWarning)
 
-    def caveats(self, form: ReducedForm) -> list[str]:
+    def fit_caveats(self, form: ReducedForm) -> list[str]:
         """Note two shocks whose variance ratios cannot be told apart."""
         if form.innovations is None:  # removed with the data
             return []

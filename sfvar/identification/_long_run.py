@@ -54,9 +54,9 @@ class LongRun(Recursive):
 
     avoids_unit_root = True  # at one, the restriction identifies another shock
 
-    def caveats(self, form: ReducedForm) -> list[str]:
+    def fit_caveats(self, form: ReducedForm) -> list[str]:
         """Note also a root near one."""
-        found = super().caveats(form)
+        found = super().fit_caveats(form)
         if (root := var.spectral_radius(form.coefs)) > _NEAR_UNIT:
             found.append(
                 f"The VAR has a root of {root:.3f}, so long-run restrictions "

@@ -124,10 +124,10 @@ class MaxShare(Scheme):
 
     def check(self, form: ReducedForm) -> None:
         """Warn if a second shock explains nearly as much."""
-        for doubt in self.caveats(form):
+        for doubt in self.fit_caveats(form):
             warn(doubt, WeakIdentificationWarning)
 
-    def caveats(self, form: ReducedForm) -> list[str]:
+    def fit_caveats(self, form: ReducedForm) -> list[str]:
         """Note a second shock that explains nearly as much."""
         values = self._solve(form)[0]
         if len(values) == 1 or values[1] <= 0.8 * values[0]:

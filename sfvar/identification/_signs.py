@@ -160,7 +160,7 @@ class Signs(Scheme):
         )
 
     @property
-    def set_size(self) -> int:  # type: ignore[override]
+    def identified_set_size(self) -> int:  # type: ignore[override]
         """How many rotations stand for the set."""
         return self.draws
 
@@ -236,7 +236,7 @@ class Signs(Scheme):
                 "Use another resample."
             )
 
-    def featured(self, form: ReducedForm) -> tuple[list[int], list[int]]:
+    def shown_by_default(self, form: ReducedForm) -> tuple[list[int], list[int]]:
         """Show the restricted series first."""
         named = [form._named(list(inner)) for inner in self.restrictions.values()]
         return [row for names in named for row in form.positions(names)], []

@@ -47,11 +47,11 @@ class Triangular(Scheme):
                 f"only {form.k_shocks} shocks. Name fewer, or raise k_factors or "
                 "k_shocks."
             )
-        for doubt in Triangular.caveats(self, form):
+        for doubt in Triangular.fit_caveats(self, form):
             cure = "Name series that differ more, or make it an observed factor."
             warn(f"{doubt} {cure}", WeakIdentificationWarning)
 
-    def caveats(self, form: ReducedForm) -> list[str]:
+    def fit_caveats(self, form: ReducedForm) -> list[str]:
         """Note a series that is nearly collinear with earlier ones."""
         names, effects = self.shock_names(form), self._rows(form) @ form.impact
         own = lapack.dgeqrf(effects.T)[0].diagonal() ** 2

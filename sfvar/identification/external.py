@@ -40,7 +40,7 @@ class ExternalInstruments(Scheme):
         """Name the shock after the normalising series."""
         return [form.names[self.normalize]]
 
-    def unit_series(self, form: ReducedForm) -> list[int]:
+    def unit_effect_series(self, form: ReducedForm) -> list[int]:
         """Give the normalising series."""
         return [self.normalize]
 

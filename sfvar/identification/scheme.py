@@ -36,7 +36,7 @@ class Scheme:
     band_types : tuple of str
         The values that ``irf(bands=)`` takes, the default first. All but
         ``"bootstrap"`` need `moment_influence` and `impact_influence`.
-    set_size : int or None
+    identified_set_size : int or None
         For a scheme that identifies a set, how many models `rotation_set` gives.
     corrects_variance : bool
         Whether the bootstrap corrects the innovations' variance for bias.
@@ -74,7 +74,7 @@ class Scheme:
     corrects_variance: ClassVar[bool] = True
     avoids_unit_root: ClassVar[bool] = False
 
-    set_size: int | None = None
+    identified_set_size: int | None = None
 
     def shock_names(self, form: ReducedForm) -> Sequence[str]:
         """
@@ -137,7 +137,7 @@ class Scheme:
             The estimate.
         """
 
-    def caveats(self, form: ReducedForm) -> list[str]:
+    def fit_caveats(self, form: ReducedForm) -> list[str]:
         """
         List the doubts about the fit that its tables and plots should carry.
 
@@ -176,7 +176,7 @@ class Scheme:
             What the user asked for, such as ``"series"`` or ``"wild"``.
         """
 
-    def unit_series(self, form: ReducedForm) -> list[int] | None:
+    def unit_effect_series(self, form: ReducedForm) -> list[int] | None:
         """
         Find the series that each shock moves by one on impact.
 
@@ -192,7 +192,7 @@ class Scheme:
         """
         return None
 
-    def featured(self, form: ReducedForm) -> tuple[list[int], list[int]]:
+    def shown_by_default(self, form: ReducedForm) -> tuple[list[int], list[int]]:
         """
         Find the series to show first, and the shocks to show, if not all.
 
@@ -212,7 +212,7 @@ class Scheme:
         self, form: ReducedForm, rng: np.random.Generator | None, acceptance: float
     ) -> tuple[Array, float]:
         """
-        Give the models of the identified set; needed if `set_size` is not None.
+        Give the models of the identified set, if `identified_set_size` is not None.
 
         Parameters
         ----------
@@ -226,7 +226,7 @@ class Scheme:
         Returns
         -------
         rotations : ndarray, shape (models, q, s)
-            At most `set_size` of them.
+            At most `identified_set_size` of them. A draw with none counts as failed.
         acceptance : float
             Their share of the candidates.
         """
@@ -271,12 +271,12 @@ class Scheme:
         -------
         directions : ndarray, shape (any, q, s)
             Admissible columns with no such impact, signed as the sized shock is when
-            it nears them, and padded with zeros; NaN if they need data that
-            were removed.
+            it nears them, and padded with zeros; NaN if they cannot be found, as
+            by default. The set's ends are then refused.
         crossing : ndarray of bool, shape (s,)
             Whether the impact can pass through zero, and not only touch it.
         """
-        return np.zeros((0, form.k_shocks, len(targets))), np.zeros(len(targets), bool)
+        return np.full((1, *rotations.shape[1:]), np.nan), np.zeros(len(targets), bool)
 
     def moment_influence(self, form: ReducedForm) -> Array:
         """
@@ -401,6 +401,11 @@ class UnsavedScheme(Scheme):
     """Stands, in a saved file, for a user's scheme, since files hold no code."""
 
     name: str
+    unit_effects: list[int] | None = None
+
+    def unit_effect_series(self, form: ReducedForm) -> list[int] | None:
+        """Give what the scheme gave."""
+        return self.unit_effects
 
     def strata(self, form: ReducedForm) -> Array | None:
         """Refuse the bootstrap."""
@@ -422,9 +427,11 @@ def check_scheme(scheme: object) -> None:
         )
 
 
-def saveable(scheme: Scheme) -> Scheme:
+def saveable(scheme: Scheme, form: ReducedForm) -> Scheme:
     """Replace a user's scheme by its name, since files hold no code."""
-    return scheme if is_record(scheme) else UnsavedScheme(type(scheme).__name__)
+    if is_record(scheme):
+        return scheme
+    return UnsavedScheme(type(scheme).__name__, scheme.unit_effect_series(form))
 
 
 def plain_keys(keys: Columns, what: str) -> tuple[int | str, ...]:

@@ -67,7 +67,7 @@ class FittedModel:
     def labels(self, levels: bool = False) -> Labels:
         """Name the series and shocks, and choose those to show by default."""
         panel, fit = self.panel, self.fit
-        series, shocks = fit.scheme.featured(self.form)
+        series, shocks = fit.scheme.shown_by_default(self.form)
         series += [panel.names.index(s) for s in fit.shock_names if s in panel.names]
         # After the named series come the best explained, spread over the panel.
         parts = np.array_split(np.arange(len(panel.names)), min(len(panel.names), 12))
@@ -97,7 +97,7 @@ class FittedModel:
         fit = self.fit
         # Files of format 1 hold none of the scheme's.
         found = list(
-            fit.scheme.caveats(self.form)
+            fit.scheme.fit_caveats(self.form)
             if fit.scheme_caveats is None
             else fit.scheme_caveats
         )

@@ -136,16 +136,16 @@ def _check_innovations(
     return (doubt,)
 
 
-def _check_rotation(
-    rotation: Array, names: tuple[str, ...], form: ReducedForm, scheme: Scheme
+def _check_rotations(
+    rotations: Array, names: tuple[str, ...], form: ReducedForm, scheme: Scheme
 ) -> None:
     shape = (form.k_shocks, len(names))
-    if rotation.shape != shape or not names:
+    if rotations.shape[1:] != shape or not names:
         raise ValueError(
             f"{scheme!r}.rotation must return one column for each of its shock_names, "
-            f"shape {shape}, not {rotation.shape}."
+            f"shape {shape}, not {rotations.shape[1:]}."
         )
-    if not np.allclose(rotation.T @ rotation, np.eye(len(names)), atol=1e-6):
+    if not np.allclose(rotations.mT @ rotations, np.eye(len(names)), atol=1e-6):
         raise ValueError(f"{scheme!r}.rotation must return orthonormal columns.")
     if len({*names, UNIDENTIFIED, IDIOSYNCRATIC, BASELINE}) < len(names) + 3:
         raise ValueError(
@@ -170,22 +170,24 @@ def identify(procedure: Procedure, sample: FittedSample) -> dict[str, Any]:
     accepted, acceptance = None, 1.0
     try:
         scheme.check(form)
-        if scheme.set_size is None:
+        if scheme.identified_set_size is None:
             rotation = procedure.rotation(sample)
         else:
-            accepted, acceptance = scheme.rotation_set(form, None, acceptance)
+            accepted, acceptance = procedure.rotation_set(sample, None, acceptance)
             rotation = scheme.central_rotation(form, accepted)
     except np.linalg.LinAlgError as error:
         raise ValueError(f"{scheme!r} cannot identify the shocks: {error}.") from None
     names = tuple(str(name) for name in scheme.shock_names(form))
-    _check_rotation(rotation, names, form, scheme)
-    caveats = list(map(str, scheme.caveats(form)))
-    if accepted is not None and len(accepted) < (scheme.set_size or 0):
+    _check_rotations(
+        rotation[None] if accepted is None else accepted, names, form, scheme
+    )
+    caveats = list(map(str, scheme.fit_caveats(form)))
+    if accepted is not None and len(accepted) < (scheme.identified_set_size or 0):
         caveats.append(
-            f"Only {len(accepted)} of the {scheme.set_size} rotations asked for were "
-            "accepted, so the identified set will look too narrow."
+            f"Only {len(accepted)} of the {scheme.identified_set_size} rotations asked "
+            "for were accepted, so the identified set will look too narrow."
         )
-        warn(f"{caveats[-1]} Raise max_tries.", WeakIdentificationWarning)
+        warn(f"{caveats[-1]} Try more, as by max_tries.", WeakIdentificationWarning)
     return {
         "rotation": rotation,
         "shock_names": names,

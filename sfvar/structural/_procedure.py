@@ -68,6 +68,15 @@ class Procedure:
         """Identify the shocks, (q, s)."""
         return np.asarray(self.scheme.rotation(self.form(sample)), dtype=float)
 
+    def rotation_set(
+        self, sample: FittedSample, rng: np.random.Generator | None, acceptance: float
+    ) -> tuple[Array, float]:
+        """Identify a set of models, (models, q, s), and give their acceptance rate."""
+        found, rate = self.scheme.rotation_set(self.form(sample), rng, acceptance)
+        if len(found) == 0:
+            raise np.linalg.LinAlgError("no rotation was accepted")
+        return np.asarray(found, dtype=float), float(rate)
+
     def require_delta(self, what: str) -> None:
         """Refuse analytic standard errors for a scheme that has none."""
         if "delta" not in self.scheme.band_types:

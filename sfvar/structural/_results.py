@@ -74,7 +74,8 @@ class StructuralResults(StructuralAnalysis, StructuralTests):
         return len(self._fit.estimate.params)
 
     def _saved_fit(self) -> StructuralFit:
-        return dataclasses.replace(self._fit, scheme=saveable(self._fit.scheme))
+        scheme = saveable(self._fit.scheme, self._fitted.form)
+        return dataclasses.replace(self._fit, scheme=scheme)
 
     def _facts(self) -> list[tuple[str, Any]]:
         panel, estimator = self._inputs, self._fit.design
@@ -142,7 +143,7 @@ class StructuralResults(StructuralAnalysis, StructuralTests):
         if fit.accepted is not None:
             notes.append(
                 f"{len(fit.accepted)} rotations kept, at an acceptance rate of "
-                f"{fit.acceptance:.2%}. Impacts are the model's nearest the median."
+                f"{fit.acceptance:.2%}. Impacts are those of one central model."
             )
         notes += [note, *self._notes()]
         if len(shocks) < len(self.shock_names):

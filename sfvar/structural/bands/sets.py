@@ -58,8 +58,9 @@ class ModelSet(NamedTuple):
         ends = self.reduce(sizing, cumulative, np.min, np.max)
         if np.isnan(self.escapes).any():
             raise ValueError(
-                "A normalised set under narrative restrictions needs the data, which "
-                "remove_data() has removed. Fit again, or leave normalize out."
+                "Whether this normalised set is bounded cannot be told: that needs the "
+                "scheme's unbounded_directions, and data that remove_data() removes. "
+                "Leave normalize out, or fit the model again."
             )
         if self.escapes.any():
             unsized = sizing._replace(targets=np.full_like(sizing.targets, -1))

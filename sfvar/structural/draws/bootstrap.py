@@ -99,12 +99,10 @@ class _Worker:
         self, sample: FittedSample, factors: Array, rng: np.random.Generator
     ) -> Array:
         scheme = self.procedure.scheme
-        if scheme.set_size is not None:
-            found = scheme.rotation_set(
-                self.procedure.form(sample), rng, self.acceptance
-            )[0]
+        if scheme.identified_set_size is not None:
+            found = self.procedure.rotation_set(sample, rng, self.acceptance)[0]
             # Repeats pad the set to a common size, and leave its range as it is.
-            return np.resize(found, (scheme.set_size, *found.shape[1:]))
+            return np.resize(found, (scheme.identified_set_size, *found.shape[1:]))
         rotation = self.procedure.rotation(sample)
         if match := scheme.match:
             # The estimate's own shocks, in this draw's coordinates.
@@ -193,7 +191,7 @@ class Bootstrap(DrawSource[Draws]):
         each = (
             fit.loadings.size
             + fit.params.size
-            + (procedure.scheme.set_size or 1) * rotation.size
+            + (procedure.scheme.identified_set_size or 1) * rotation.size
         )
         check_cells(2 * plan.reps * each, "The bootstrap's draws", "lower reps")
 

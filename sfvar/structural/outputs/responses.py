@@ -33,7 +33,7 @@ def _targets(fitted: FittedModel, normalize: Normalize, silent: Array) -> Array:
     """Find the series that sets each shock's size; -1 leaves unit variance."""
     names, shocks = fitted.panel.names, fitted.fit.shock_names
     find = fitted.labels().find_one
-    if (own := fitted.fit.scheme.unit_series(fitted.form)) is not None:
+    if (own := fitted.fit.scheme.unit_effect_series(fitted.form)) is not None:
         if normalize is not None and [find(normalize, "normalize")] != own:
             raise ValueError(
                 f"This model normalises on {listing(names[i] for i in own)}, as do its "

@@ -135,7 +135,7 @@ def set_responses(
     fit, estimate = fitted.fit, fitted.estimate
     assert fit.accepted is not None
     if options.interval != "percentile":
-        raise ValueError("Sign restrictions take interval='percentile' only.")
+        raise ValueError("A set of models takes interval='percentile' only.")
     escapes, extra = np.empty(0), None
     if (sizing.targets >= 0).any():
         tries = int(len(fit.accepted) / fit.acceptance)
