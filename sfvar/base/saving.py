@@ -269,13 +269,23 @@ def read(fname: File) -> tuple[int, dict[str, Any]]:
             "fname must be a path or a file opened with 'rb', not "
             f"{type(fname).__name__}."
         )
+    name = getattr(fname, "name", "The file")
     try:
+        if getattr(fname, "seekable", bool)():  # refuse a large wrong file unread
+            start = fname.read(4096)
+            fname.seek(-len(start), os.SEEK_CUR)
+            if len(start) == 4096 and b"sfvar" not in start:
+                raise pickle.UnpicklingError("it does not start as saved results do")
         saved = _Unpickler(_one_pickle(fname)).load()
         if not isinstance(saved, _Saved):
             raise pickle.UnpicklingError(f"it holds a {type(saved).__name__}")
         return saved.version, saved.state
+    except MemoryError:
+        raise ValueError(
+            f"{name} is damaged, or too large for the free memory."
+        ) from None
     except Exception as error:  # damaged pickles fail in many ways
         raise ValueError(
-            f"{getattr(fname, 'name', 'The file')} is damaged or was not written by "
-            f"an sfvar results' save(): {error}."
+            f"{name} is damaged or was not written by an sfvar results' save(): "
+            f"{str(error) or type(error).__name__}."
         ) from None

@@ -12,7 +12,7 @@ import pandas as pd
 from sfvar._limits import check_choice
 from sfvar._typing import Array, Date
 from sfvar._warnings import DataWarning, warn
-from sfvar.data._transform import checked_frame, shaped_like
+from sfvar.data._transform import checked_frame, shaped_like, warn_of_emptied
 from sfvar.data.calendar import (
     MONTHS,
     WEEKDAYS,
@@ -128,7 +128,14 @@ def to_quarterly(
         name: _SUMMARIES[check_choice(rule, "how", tuple(_SUMMARIES))](blocks[..., j])
         for j, (name, rule) in enumerate(zip(names, rules, strict=True))
     }
-    return shaped_like(data, pd.DataFrame(columns, index))
+    quarters = pd.DataFrame(columns, index)
+    warn_of_emptied(
+        frame,
+        quarters.to_numpy(),
+        "Pass how={name: 'last'} or how={name: 'first'}, for the month that holds "
+        "the value; move it there with shift(1) if it is the middle one.",
+    )
+    return shaped_like(data, quarters)
 
 
 def _target(freq: Any) -> tuple[str, pd.Index | None]:

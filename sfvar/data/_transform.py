@@ -50,6 +50,18 @@ def runs(values: Array) -> Array:
     return np.flatnonzero(np.diff(np.r_[0, ~np.isnan(values), 0])).reshape(-1, 2)
 
 
+def warn_of_emptied(frame: pd.DataFrame, result: Array, cure: str) -> None:
+    """Warn of series whose values lie so far apart that none is left in `result`."""
+    seen = frame.notna().to_numpy()
+    apart = (seen.sum(axis=0) > 1) & ~(seen[1:] & seen[:-1]).any(axis=0)
+    if (lost := apart & np.isnan(result).all(axis=0)).any():
+        warn(
+            f"No value is left of {listing(frame.columns[lost])}, whose values are "
+            f"never in neighbouring rows, as with quarters among months. {cure}",
+            DataWarning,
+        )
+
+
 def _check_domain(frame: pd.DataFrame, codes: Array) -> None:
     values = frame.to_numpy()
     bad = (values <= 0) & np.isin(codes, _LOGGED)
@@ -133,6 +145,13 @@ def transform(
     values = frame.to_numpy(copy=True)
     for code in np.unique(codes):
         values[:, codes == code] = _stages(values[:, codes == code], code)[-1]
+    warn_of_emptied(
+        frame,
+        values,
+        "Transform them on their own dates, as in transform(data[name].dropna(), "
+        "code), or first lower the frequency with to_quarterly(data, "
+        "how={name: 'last'}).",
+    )
     frame = pd.DataFrame(values, frame.index, frame.columns)
     if outliers is not None:
         frame = _without_outliers(frame, outliers)

@@ -1,4 +1,5 @@
 import datetime
+import io
 import re
 import warnings
 
@@ -236,3 +237,54 @@ def test_only_clear_errors_come_out(cells, options):
         assert re.search(r"(?s) in row \d.*(Pass|pass|Correct|Write)", str(error))
     else:
         assert len(index) == len(cells) and not index.hasnans
+
+
+@pytest.mark.parametrize(
+    ("form", "freq"),
+    [
+        ("%Y-W%W", "W-MON"),
+        ("%Y-%U", "W-SUN"),
+        ("%G-W%V", "W-MON"),
+        ("%Yw%W-%u", "W-FRI"),
+    ],
+)
+def test_weeks(form, freq):
+    weeks = pd.date_range("2018-12", periods=120, freq=freq)
+    assert dates(weeks.strftime(form), date_format=form) == list(weeks)
+
+
+def test_iso_weeks_and_half_years():
+    labels, mondays = ["2020-W53", "2021-W01"], ["2020-12-28", "2021-01-04"]
+    with pytest.warns(DataWarning, match="ISO weeks"):
+        assert dates(labels) == list(pd.to_datetime(mondays))
+    assert dates(labels, date_format="%Y-W%V") == list(pd.to_datetime(mondays))
+    with pytest.raises(ValueError, match="'2020-W53' in row 2 does not match"):
+        dates(labels, date_format="%Y-W%W")
+    with pytest.raises(ValueError, match="'2021-W53' in row 2 is not an ISO week"):
+        dates(["2021-W53"])
+    assert dates(["2020-S2", "2021H1"]) == list(pd.to_datetime(["2020-07", "2021-01"]))
+
+
+@pytest.mark.parametrize(
+    ("kind", "first"),
+    [("tm", 480), ("tq", 160), ("tw", 2080), ("th", 80), ("td", 366)],
+)
+def test_statas_counts_are_read_as_pandas_reads_them(kind, first):
+    counts = range(first, first + 60)
+    assert dates(counts, date_format=f"%{kind}") == list(
+        pd.read_stata(io.BytesIO(stata_file(counts, kind)))["when"]
+    )
+    with pytest.raises(ValueError, match=f"ambiguous.*'%{kind}'|'%tq'"):
+        dates(counts, date_format="stata")
+
+
+def stata_file(counts, kind):
+    frame = pd.DataFrame({"when": np.array(counts, float), "x": np.float32(1)})
+    frame.to_stata(buffer := io.BytesIO(), write_index=False)
+    return buffer.getvalue().replace(b"%10.0g", f"%{kind}\0\0\0".encode())
+
+
+def test_statas_clock_with_leap_seconds():
+    days = pd.to_datetime(["1970-01-01", "1972-07-01", "2000-01-01", "2020-01-01"])
+    clock = (days - pd.Timestamp("1960")).total_seconds() + np.array([0, 1, 22, 27])
+    assert list(read(stata_file(1000 * clock, "tC")).index) == list(days)

@@ -175,6 +175,37 @@ def test_a_numeric_mark_for_missing_is_pointed_out():
     assert_same(read(PANEL.to_csv(na_rep="k.A."), na_values="k.A."), PANEL)
 
 
+@pytest.mark.parametrize("code", [9999, -8888, 1e30, -1234567, 5e6])
+def test_other_fillers_are_pointed_out(code):
+    content = PANEL.assign(rate=PANEL["rate"].shift(2)).to_csv(na_rep=str(code))
+    with pytest.warns(DataWarning, match=re.escape(f"na_values={code:.15g}")):
+        read(content)
+    assert read(content, na_values=code)["rate"].isna().sum() == 3
+
+
+def test_running_out_of_memory_is_explained(monkeypatch):
+    def exhausted(cell):
+        raise MemoryError
+
+    monkeypatch.setattr(_grid, "_cleaned", exhausted)
+    for reader in (sfvar.read_table, sfvar.read_fred):
+        with pytest.raises(MemoryError, match="Save only the rows and columns"):
+            read(CSV, reader)
+
+
+def test_load_gives_a_reason_for_a_large_wrong_file():
+    class Huge(io.BytesIO):
+        def read(self, size=-1):
+            if size < 0:
+                raise MemoryError
+            return super().read(size)
+
+    with pytest.raises(ValueError, match="does not start as saved results do"):
+        sfvar.load(Huge(10 * CSV.encode()))
+    with pytest.raises(ValueError, match="too large for the free memory"):
+        sfvar.load(Huge(b"sfvar"))
+
+
 def test_columns_match_in_any_case_and_names_stay_text():
     assert_same(
         read(CSV.upper(), columns=["rate", "output"]), PANEL[["rate", "output"]]
@@ -207,7 +238,6 @@ def test_ambiguity_names_the_argument_that_settles_it(content, cure, values):
         ("", "empty"),
         (HEADER, "no rows of data"),
         (BODY, "no header"),
-        (PANEL.T.to_csv(), "Transpose"),
         (PANEL.to_csv(index=False), "No column of dates"),
         ("people,x\n40000,1\n40200,2\n40410,3\n40615,4\n", "No column of dates"),
         ("date,a,date,b\n1990-01,1,1991-01,2\n", "different dates"),

@@ -40,6 +40,8 @@ _FORMS = [
         ("quarter", rf"q(?P<q>\d){_GAP}{_ANY_YEAR}"),
         ("quarter", rf"(?P<q>\d)q{_GAP}{_ANY_YEAR}"),
         ("quarter", rf"{_YEAR}[-:. ](?P<q>iv|i{{1,3}})"),
+        ("half", rf"{_YEAR}{_GAP}[hs]0?(?P<half>[12])"),
+        ("week", rf"{_YEAR}{_GAP}w(?P<w>\d\d?)"),
         ("month", rf"{_YEAR}{_GAP}m(?P<m>\d\d?)"),
         ("month", rf"(?P<m>\d\d?)[-/]{_YEAR}"),
         ("month", rf"{_NAME},?{_GAP}{_ANY_YEAR}"),
@@ -80,10 +82,33 @@ def form_of(cell: Any) -> str:
     return match_date(date_text(cell))[0]
 
 
+def is_year(cell: Any) -> bool:
+    """Whether a cell is a bare year."""
+    return bool(re.fullmatch(r"(1\d|2[0-2])\d\d([.,]0+)?", date_text(cell)))
+
+
+def _strptime(text: str, date_format: str) -> datetime.datetime:
+    """Parse `text`; a week with no weekday, which `strptime` ignores, is its first."""
+    if "%V" in date_format:
+        date_format = date_format.replace("%Y", "%G")
+    if not re.search("%[UWV]", date_format) or re.search("%[aAuwdj]", date_format):
+        return datetime.datetime.strptime(text, date_format)
+    first = 7 if "%U" in date_format else 1
+    date = datetime.datetime.strptime(f"{text} {first}", f"{date_format} %u")
+    # A 53rd week that the year lacks would pass for one of the next year.
+    if "%V" in date_format:
+        overflows = str(date.isocalendar().year) not in text
+    else:
+        overflows = date.year > datetime.datetime.strptime(text, date_format).year
+    if overflows:
+        raise ValueError("The year has no such week.")
+    return date
+
+
 def match_format(text: str, date_format: str) -> dict[str, str] | None:
     """Give the fields of `text` under a `strptime` format, in which %q is a quarter."""
     try:
-        date = datetime.datetime.strptime(text, date_format.replace("%q", "%m"))
+        date = _strptime(text, date_format.replace("%q", "%m"))
     except (ValueError, re.error):
         return None
     year = f"{date.year % 100:02}" if "%y" in date_format else f"{date.year:04}"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import datetime
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -15,11 +16,12 @@ from sfvar._typing import Array
 from sfvar._warnings import DataWarning, warn
 from sfvar.data.reading._date_forms import MONTHS, date_text, match_date, match_format
 from sfvar.data.reading._grid import quoted
+from sfvar.data.reading._stata import STATA_FORMATS, stata_dates
 
 Fields = list[dict[str, str]]
 
 _ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
-_ORIGINS = {"excel": "1899-12-30", "stata": "1960-01-01"}
+_COUNTS = ("excel", "stata", *STATA_FORMATS)
 _ORDERS = {"month first": "aby", "day first": "bay", "year first": "bya"}
 # Stata's count of days reaches this in 2040, and a spreadsheet's did in 1979.
 _LAST_STATA_DAY = 29_220
@@ -27,12 +29,18 @@ _LAST_STATA_DAY = 29_220
 
 @dataclass(frozen=True)
 class DateOptions:
-    """The arguments that settle ambiguous dates; `monthly` rules out daily ones."""
+    """
+    What settles ambiguous dates.
+
+    Beside the caller's arguments, `monthly` rules out daily dates, and `from_1904`
+    says where a workbook starts its count of days.
+    """
 
     date_format: str | None = None
     dayfirst: bool | None = None
     century: int | None = None
     monthly: bool = False
+    from_1904: bool = False
 
     def __post_init__(self) -> None:
         if self.dayfirst not in (None, True, False):
@@ -41,11 +49,12 @@ class DateOptions:
             raise ValueError(f"century must be like 1900, not {self.century!r}.")
         given = self.date_format
         if given is not None and not (
-            isinstance(given, str) and (given in _ORIGINS or "%y" in given.lower())
+            isinstance(given, str) and (given in _COUNTS or re.search("%[yYG]", given))
         ):
             raise ValueError(
-                "date_format must be 'excel', 'stata' or a format with a year, such "
-                f"as '%d/%m/%Y' or '%Y:%q', not {given!r}."
+                "date_format must be 'excel', 'stata', one of Stata's such as '%tm', "
+                "or a format with a year, such as '%d/%m/%Y' or '%Y:%q', not "
+                f"{given!r}."
             )
 
 
@@ -66,6 +75,12 @@ def _is_gapless(dates: Array, steps: tuple[int, ...] = (1, 3)) -> bool:
     return len(found) == 1 and found[0] in steps
 
 
+def _may_count_periods(counts: Array) -> bool:
+    """Whether Stata's counts are small and dense enough to be longer than days."""
+    steps = np.diff(np.unique(counts))
+    return bool(counts.max() < (4200 if (steps == 1).all() else 1000))
+
+
 class _Column:
     """The cells of one column, and the readings that they allow."""
 
@@ -84,7 +99,7 @@ class _Column:
 
     def read(self) -> Array:
         given = self.options.date_format
-        if given is not None and given not in _ORIGINS:
+        if given is not None and given not in _COUNTS:
             return self.formatted(given)
         forms, matched = zip(*map(match_date, self.texts), strict=True)
         fields = list(matched)
@@ -101,16 +116,45 @@ class _Column:
             )
             raise ValueError(
                 f"The dates are written in two ways: {self.at(0)} and "
-                f"{self.at(other[0])}.{swapped} Write them all in one."
+                f"{self.at(other[0])}.{swapped} Write them all in one, or choose "
+                "among several frequencies with frequency=."
             )
         if forms[0] == "number":
             return self.numbers()
+        if forms[0] == "week":
+            return self.weeks(fields)
         if forms[0] == "numeric":
             fields = self.numeric(fields)
         elif forms[0] == "period":
             fields = self.periods(fields, iso=":" not in self.texts[0])
         dates = self.build(fields, final=True)
+        dates = self.from_hours(dates)
         return self.unswapped(dates) if forms[0] == "day" else dates
+
+    def weeks(self, fields: Fields) -> Array:
+        """Read 2020-W05 as the Monday of that ISO week."""
+        found = [match_format("{y} {w}".format(**field), "%G %V") for field in fields]
+        if None in found:
+            raise ValueError(
+                f"{self.at(found.index(None))} is not an ISO week. Pass a date_format= "
+                "such as '%Y-W%W', or '%Y-W%U' if weeks start on Sunday."
+            )
+        warn(
+            "The weeks were read as ISO weeks, and dated by their Mondays. To confirm "
+            "or change this, pass a date_format= such as '%G-W%V' or '%Y-W%W'.",
+            DataWarning,
+        )
+        return self.build([field for field in found if field])
+
+    def from_hours(self, dates: Array) -> Array:
+        """Undo a spreadsheet's reading of 1959:01 as hours and minutes of its count."""
+        origin = "1904-01-01" if self.options.from_1904 else "1899-12-30"
+        seconds = (dates - np.datetime64(origin)) / np.timedelta64(1, "s")
+        hours, minutes = np.divmod(seconds / 60, 60)
+        if not ((hours > 1500) & (hours < 2300) & np.isin(minutes, range(1, 13))).all():
+            return dates
+        self.texts = [f"{h:.0f}:{m:02.0f}" for h, m in zip(hours, minutes, strict=True)]
+        return self.read()
 
     def formatted(self, date_format: str) -> Array:
         fields = []
@@ -160,6 +204,8 @@ class _Column:
         for i, (year, field) in enumerate(zip(years, fields, strict=True)):
             if "q" in field:
                 month = 3 * (_ROMAN.get(field["q"]) or int(field["q"])) - 2
+            elif "half" in field:
+                month = 6 * int(field["half"]) - 5
             else:
                 month = MONTHS.get(field.get("m", "")) or int(field.get("m", 1))
             hour, minute, second = (int(field.get(key, 0)) for key in "hns")
@@ -259,7 +305,7 @@ class _Column:
         texts = [text.replace(",", ".") for text in self.texts]
         values = np.array(texts, dtype=float)
         if self.options.date_format is not None:
-            return self.day_counts(values, self.options.date_format)
+            return self.counts(values, self.options.date_format)
         low, high = values.min(), values.max()
         whole = (values == values.round()).all()
         digits = [f"{value:.0f}" for value in values]
@@ -278,7 +324,7 @@ class _Column:
                 if _is_gapless(dates):
                     return dates
         if low >= 1 and high < 73_051:  # to the year 2100
-            dates = self.day_counts(values, "excel")
+            dates = self.counts(values, "excel")
             # Month ends prove nothing: they are also Stata's month starts.
             monthly = len(dates) > 2 and _starts_months(dates)
             if monthly or (high > _LAST_STATA_DAY and low > 10_000):
@@ -287,18 +333,31 @@ class _Column:
         raise ValueError(
             f"The dates are numbers of no known form, such as "
             f"{self.at(int(abs(values - middle).argmax()))}. If they count days, pass "
-            "date_format='excel' (from 1900) or 'stata' (from 1960); if the dates are "
-            "in another column, name it with date=."
+            "date_format='excel' (from 1900) or 'stata' (from 1960); if months or "
+            "quarters, as in Stata, '%tm' or '%tq'. If the dates are in another "
+            "column, name it with date=."
         )
 
-    def day_counts(self, values: Array, origin: str) -> Array:
-        if (wild := abs(values) > 200_000).any():
+    def counts(self, values: Array, kind: str) -> Array:
+        """Read a spreadsheet's count of days, or one of Stata's counts."""
+        if (wild := abs(values) > STATA_FORMATS.get(kind, 200_000)).any():
             raise ValueError(
-                f"{self.at(int(wild.argmax()))} is too large for a count of days. "
+                f"{self.at(int(wild.argmax()))} is too large for date_format={kind!r}. "
                 "Correct it, or check date_format=."
             )
+        if kind == "stata" and _may_count_periods(values):
+            raise self.ambiguous(
+                "count Stata's months, quarters, weeks or days",
+                "date_format='%tm', '%tq', '%tw' or '%td'",
+            )
+        if kind != "excel":
+            return stata_dates(values, "%td" if kind == "stata" else kind)
         seconds = (values * 86_400).round().astype(np.int64).astype("timedelta64[s]")
-        return np.datetime64(_ORIGINS[origin], "us") + seconds
+        dates = np.datetime64("1899-12-30", "us") + seconds
+        # Counts that give first days of months were pasted from an ordinary workbook.
+        if self.options.from_1904 and not (len(dates) > 2 and _starts_months(dates)):
+            return np.datetime64("1904-01-01", "us") + seconds
+        return dates
 
     def decimal_years(self, values: Array, texts: list[str]) -> Array:
         """Read 1959.25 as a fraction of the year, and 1959.04 or 1959.4 as a label."""

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+import contextlib
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,8 @@ class Grid:
         The separator of a text file.
     named : bool
         Whether the format guarantees that the first row holds the names.
+    from_1904 : bool
+        Whether the workbook counts its days from 1904.
     """
 
     cells: Array
@@ -38,6 +41,12 @@ class Grid:
     lengths: Array
     sep: str | None = None
     named: bool = False
+    from_1904: bool = False
+
+    def take(self, keep: Array) -> Grid:
+        """Keep the rows that a mask or a list of positions picks."""
+        cells, rows, lengths = self.cells[keep], self.rows[keep], self.lengths[keep]
+        return replace(self, cells=cells, rows=rows, lengths=lengths)
 
 
 def check_table_size(cells: int) -> None:
@@ -47,6 +56,19 @@ def check_table_size(cells: int) -> None:
             f"The table has more cells than the limit of {MAX_TABLE_CELLS:,}. Save "
             "only the rows and columns you need, or read it with pandas."
         )
+
+
+@contextlib.contextmanager
+def explaining_memory() -> Iterator[None]:
+    """Give a reason and a cure if memory runs out."""
+    try:
+        yield
+    except MemoryError:
+        raise MemoryError(
+            "The file does not fit in the free memory: reading takes about 100 bytes "
+            "a cell, and twice the file's size. Save only the rows and columns you "
+            "need, or read it with pandas."
+        ) from None
 
 
 def _cleaned(cell: Any) -> Any:
@@ -59,6 +81,7 @@ def make_grid(
     numbered: Iterable[tuple[int, Sequence[Any]]],
     sep: str | None = None,
     named: bool = False,
+    from_1904: bool = False,
 ) -> Grid:
     """Collect (number, cells) rows, refusing as soon as there are too many cells."""
     kept, numbers, lengths, width, seen = [], [], [], 0, 0
@@ -76,7 +99,8 @@ def make_grid(
     cells = np.full((len(kept), width), "", dtype=object)
     for i, row in enumerate(kept):
         cells[i, : len(row)] = row
-    return Grid(cells, np.array(numbers, int), np.array(lengths, int), sep, named)
+    rows = np.array(numbers, int)
+    return Grid(cells, rows, np.array(lengths, int), sep, named, from_1904)
 
 
 def quoted(cell: Any) -> str:

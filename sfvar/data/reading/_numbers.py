@@ -23,7 +23,7 @@ MISSING = frozenset(
     | {"#n/a", "#n/a n/a", "#na", "#nv", "#n/d"}
 )
 _ERRORS = frozenset({"#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"})
-_SENTINELS = (-99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -99999.0)
+_FILLER = re.compile(r"-99(\.9+)?|-?(9{3,}(\.9+)?|8{4,}|7{4,}|12345(6|67|678|6789)?)")
 _DASHES = str.maketrans("−–—‐’", "----'")
 _WITH_UNIT = re.compile(r"[-+(]?([$€£¥] ?-?[\d., ]+|[\d., ]+[%$€£¥])\)?")
 _PATTERNS = {
@@ -71,6 +71,11 @@ def is_missing(cell: Any) -> bool:
     return isinstance(cell, str) and _plain(cell) in MISSING
 
 
+def holds_numbers(cells: Array) -> bool:
+    """Whether any of `cells` is a number."""
+    return any(map(is_number, cells[:5])) or any(map(is_number, set(cells)))
+
+
 def _decimal_mark(
     cells: Array, names: Sequence[str], rows: Array, sep: str | None, marks: set[str]
 ) -> str:
@@ -84,7 +89,7 @@ def _decimal_mark(
             text = _plain(cell)
             fits = "".join(m for m in ".," if _PATTERNS[m].fullmatch(text))
             if fits and fits not in proof and text not in marks:
-                proof[fits] = f"{quoted(cell)} (column {names[j]!r}, row {rows[i]})"
+                proof[fits] = f"{quoted(cell)} (column {names[j]!r}, row {rows[i, j]})"
     if "." in proof and "," in proof:
         raise ValueError(
             f"The file mixes decimal points, as in {proof['.']}, with decimal commas, "
@@ -138,6 +143,14 @@ def _column(
     )
 
 
+def _is_filler(end: float, values: Array) -> bool:
+    """Whether a series' least or greatest value looks like a code for "missing"."""
+    others = abs(values[(values != end) & ~np.isnan(values)]).max(initial=0)
+    if _FILLER.fullmatch(f"{end:.15g}"):
+        return bool(others < abs(end) / 3)
+    return bool(0 < others < abs(end) / (1e3 if (values == end).sum() > 1 else 1e6))
+
+
 def _warn_of_doubts(values: Array, cells: Array, name: str, rows: Array) -> None:
     holes = np.flatnonzero(np.isnan(values))
     if broken := [i for i in holes if str(cells[i]).lower() in _ERRORS]:
@@ -146,13 +159,13 @@ def _warn_of_doubts(values: Array, cells: Array, name: str, rows: Array) -> None
             f"{quoted(cells[broken[0]])} in row {rows[broken[0]]} is the first.",
             DataWarning,
         )
-    low = np.fmin.reduce(values)
-    if low in _SENTINELS and (abs(values[values > low]) < -low / 3).all():
-        warn(
-            f"Column {name!r} holds {low:g}, far from its other values. If that marks "
-            f"a missing value, pass na_values={low:g}.",
-            DataWarning,
-        )
+    for end in {np.fmin.reduce(values), np.fmax.reduce(values)}:
+        if _is_filler(end, values):
+            warn(
+                f"Column {name!r} holds {end:.15g}, far from its other values. If that "
+                f"marks a missing value, pass na_values={end:.15g}.",
+                DataWarning,
+            )
 
 
 def read_numbers(
@@ -163,7 +176,12 @@ def read_numbers(
     decimal: str | None,
     na_values: Any,
 ) -> dict[str, Array]:
-    """Read each column as floats; columns of text are left out, with a warning."""
+    """
+    Read each column as floats; columns of text are left out, with a warning.
+
+    `rows` gives the file's row for each cell, and is broadcast against `cells`.
+    """
+    rows = np.broadcast_to(rows, cells.shape)
     if decimal not in (None, ".", ","):
         raise ValueError(f"decimal must be '.' or ',', not {decimal!r}.")
     extra = [] if na_values is None else as_list(na_values)
@@ -171,18 +189,18 @@ def read_numbers(
     mark = decimal or _decimal_mark(cells, names, rows, sep, marks)
     codes = [_cell_value(code, mark, set()) for code in extra]
     columns = {}
-    for name, column in zip(names, cells.T, strict=True):
-        values = _column(column, name, rows, mark, marks)
+    for name, column, at in zip(names, cells.T, rows.T, strict=True):
+        values = _column(column, name, at, mark, marks)
         if values is None:
             continue
         values[np.isin(values, [code for code in codes if code is not None])] = np.nan
         if (infinite := np.isinf(values)).any():
             i = infinite.argmax()
             raise ValueError(
-                f"Column {name!r} has an infinite value in row {rows[i]}. Correct it, "
+                f"Column {name!r} has an infinite value in row {at[i]}. Correct it, "
                 f"or read it as missing with na_values={quoted(column[i])}."
             )
-        _warn_of_doubts(values, column, name, rows)
+        _warn_of_doubts(values, column, name, at)
         columns[name] = values
     text = [name for name in names if name not in columns]
     if not columns:

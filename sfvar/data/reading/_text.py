@@ -5,7 +5,6 @@ from __future__ import annotations
 import codecs
 import contextlib
 import csv
-import io
 import re
 from collections.abc import Iterator
 
@@ -100,7 +99,9 @@ def _separator(text: str) -> str:
 
 
 def _records(text: str, sep: str) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text), delimiter=sep, skipinitialspace=True)
+    # A StringIO would copy the text, at four bytes a character.
+    lines = (line[0] for line in re.finditer(r".*\n|.+", text))
+    reader = csv.reader(lines, delimiter=sep, skipinitialspace=True)
     line = 1
     try:
         for row in reader:

@@ -21,6 +21,7 @@ import pandas as pd
 from sfvar import _limits
 from sfvar._warnings import DataWarning, warn
 from sfvar.data.reading._grid import Grid, check_table_size, make_grid
+from sfvar.data.reading._stata import read_stata
 from sfvar.data.reading._text import read_text
 
 # Each sheet's name, and how to read it; a format without sheets has one, named "".
@@ -142,7 +143,8 @@ def _xlsx(content: bytes) -> Sheets:
     def read(sheet: Any) -> Grid:
         with _parsing("Excel"):
             sheet.reset_dimensions()  # the declared ones are often wrong
-            return make_grid(enumerate(sheet.iter_rows(values_only=True), 1))
+            rows = sheet.iter_rows(values_only=True)
+            return make_grid(enumerate(rows, 1), from_1904=book.epoch.year == 1904)
 
     return {sheet.title: partial(read, sheet) for sheet in book.worksheets}
 
@@ -167,7 +169,8 @@ def _xls(content: bytes) -> Sheets:
     def read(name: str) -> Grid:
         with _parsing("Excel"):
             rows = book.sheet_by_name(name).get_rows()
-            return make_grid(enumerate(([value(c) for c in row] for row in rows), 1))
+            cells = ([value(c) for c in row] for row in rows)
+            return make_grid(enumerate(cells, 1), from_1904=book.datemode == 1)
 
     return {name: partial(read, name) for name in book.sheet_names()}
 
@@ -184,15 +187,7 @@ def _frame_grid(frame: pd.DataFrame) -> Grid:
 
 def _stata(content: bytes) -> Grid:
     with _parsing("Stata"):
-        options = {"convert_categoricals": False, "iterator": True}
-        with pd.read_stata(io.BytesIO(content), **options) as reader:
-            width = max(len(reader.variable_labels()), 1)
-            chunks, cells = [], 0
-            with contextlib.suppress(StopIteration):
-                while len(chunk := reader.read(max(1_000_000 // width, 1))):
-                    check_table_size(cells := cells + chunk.size)
-                    chunks.append(chunk)
-        return _frame_grid(pd.concat(chunks) if chunks else pd.DataFrame())
+        return _frame_grid(read_stata(content))
 
 
 def _parquet(content: bytes) -> Grid:

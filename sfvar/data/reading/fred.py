@@ -14,9 +14,11 @@ from sfvar._warnings import DataWarning, warn
 from sfvar.data.dates import FREQUENCY_NAMES, check_index, format_span, frequency
 from sfvar.data.frames import listing
 from sfvar.data.reading._date_parser import DateOptions
-from sfvar.data.reading._grid import quoted
-from sfvar.data.reading._layout import Layout, name_key, skip_notes
+from sfvar.data.reading._grid import explaining_memory, quoted
+from sfvar.data.reading._layout import Layout, name_key
+from sfvar.data.reading._notes import skip_notes
 from sfvar.data.reading._numbers import is_missing
+from sfvar.data.reading._row_dates import read_dates
 from sfvar.data.reading.table import ReadOptions, locate_table, read_body
 from sfvar.data.tcodes import DIFFERENCES
 
@@ -203,10 +205,13 @@ def read_fred(path: Any, **options: Any) -> FredData:
     >>> panel = sfvar.transform(fred.data, fred.tcodes)  # doctest: +SKIP
     """
     settings = _read_options(options)
-    layout = locate_table(path, settings)
-    rows = _code_rows(layout)
-    skip_notes(layout, [i for i in layout.notes if i not in rows.values()])
-    data, positions = read_body(layout, settings)
+    with explaining_memory():
+        layout = locate_table(path, settings)
+        rows = _code_rows(layout)
+        skip_notes(layout, [i for i in layout.notes if i not in rows.values()])
+        data, positions = read_body(
+            layout, read_dates(layout, settings.dates), settings
+        )
     check_index(data.index, "the file", regular=False)
     freq = frequency(data.index)
     if freq not in ("M", "Q") and len(data) > 1:

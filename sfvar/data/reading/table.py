@@ -8,17 +8,29 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sfvar._limits import check_count
+from sfvar._limits import check_choice, check_count
 from sfvar._typing import Columns
 from sfvar._warnings import DataWarning, warn
 from sfvar.data.dates import format_date
 from sfvar.data.frames import as_list, listing, position
-from sfvar.data.reading import _layout
+from sfvar.data.reading._columns import choose_columns, named_series
 from sfvar.data.reading._date_parser import DateOptions
-from sfvar.data.reading._grid import Grid, quoted
-from sfvar.data.reading._layout import Layout, NoTableError
+from sfvar.data.reading._grid import Grid, explaining_memory
+from sfvar.data.reading._layout import Layout, NoTableError, find_layout, find_name
+from sfvar.data.reading._long import find_long, pivot
+from sfvar.data.reading._notes import skip_notes
 from sfvar.data.reading._numbers import is_number, read_numbers
+from sfvar.data.reading._row_dates import (
+    FREQUENCIES,
+    check_years,
+    one_frequency,
+    read_dates,
+)
+from sfvar.data.reading._transposed import find_date_row, transpose
+from sfvar.data.reading._year_by_period import unfold, with_period_column
 from sfvar.data.reading.files import Sheets, open_sheets
+
+_LAYOUTS = ("wide", "long", "transposed", "year-by-period")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -45,10 +57,8 @@ def _without_rows(grid: Grid, skip_rows: Any) -> Grid:
             f"skip_rows takes a list of row numbers, counted from 1, such as "
             f"[{skip_rows}] or range(1, 4)."
         )
-    keep = ~np.isin(grid.rows, [check_count(n, "skip_rows", 1) for n in skip_rows])
-    return dataclasses.replace(
-        grid, cells=grid.cells[keep], rows=grid.rows[keep], lengths=grid.lengths[keep]
-    )
+    skipped = [check_count(n, "skip_rows", 1) for n in skip_rows]
+    return grid.take(~np.isin(grid.rows, skipped))
 
 
 def _chosen_sheets(sheets: Sheets, sheet: str | int | None) -> list[str]:
@@ -57,12 +67,27 @@ def _chosen_sheets(sheets: Sheets, sheet: str | int | None) -> list[str]:
         return names
     if names == [""]:
         raise ValueError("sheet= is for Excel workbooks, and this file is not one.")
-    found = _layout.find_name(sheet, names)
+    found = find_name(sheet, names)
     return [names[position(sheet, names, "sheet") if found is None else found]]
 
 
-def locate_table(path: Any, options: ReadOptions) -> Layout:
-    """Open a file and find its one dated table."""
+def _find_table(grid: Grid, options: ReadOptions, shape: str | None) -> Layout:
+    """Find a sheet's table; if its dates run along a row, `dates` is empty."""
+    date = None if options.date is None else as_list(options.date)
+    if shape == "transposed" and date is not None:
+        raise ValueError(
+            "date= names a column, and the dates of layout='transposed' are in a row. "
+            "Give that as header_row=."
+        )
+    if date is None and shape not in ("wide", "long"):
+        sure = shape == "transposed"
+        if found := find_date_row(grid, options.header_row, options.dates, sure):
+            return found
+    return find_layout(grid, date, options.header_row, options.dates)
+
+
+def locate_table(path: Any, options: ReadOptions, shape: str | None = "wide") -> Layout:
+    """Open a file and find its one dated table, of any layout if `shape` is None."""
     date = None if options.date is None else as_list(options.date)
     if date is not None and not 1 <= len(date) <= 3:
         raise ValueError(
@@ -77,14 +102,14 @@ def locate_table(path: Any, options: ReadOptions) -> Layout:
     for name in names:
         grid = _without_rows(sheets[name](), options.skip_rows)
         try:
-            layout = _layout.find_layout(grid, date, options.header_row, options.dates)
+            layout = _find_table(grid, options, shape)
         except ValueError as error:
             if len(names) == 1:
                 raise
             if not isinstance(error, NoTableError):
                 found[name] = error
         else:
-            data = np.delete(grid.cells[layout.body], layout.dates, axis=1)
+            data = np.delete(layout.cells, layout.dates, axis=1)
             if len(names) == 1 or any(map(is_number, data.flat)):
                 found[name] = layout
     if len(found) != 1:
@@ -99,67 +124,64 @@ def locate_table(path: Any, options: ReadOptions) -> Layout:
     return only
 
 
-def _named_columns(
+def read_body(
     layout: Layout, dates: pd.DatetimeIndex, options: ReadOptions
-) -> dict[str, int]:
-    grid, columns = layout.grid, options.columns
-    kept = _layout.series_columns(layout, dates, options.date is not None)
-    for j in kept:
-        cells = grid.cells[layout.body, j]
-        # In a text file, a field too many may have pushed the others to the right.
-        if not layout.names[j] and (columns is None or grid.sep):
-            i = (cells != "").argmax()
-            raise ValueError(
-                f"Column {j + 1} has no name, but holds {quoted(cells[i])} in row "
-                f"{grid.rows[layout.body][i]}. Name it, or check header_row= and "
-                "sep=: a number with a comma in it needs quotation marks."
-            )
-    names = [layout.names[j] for j in kept]
-    if columns is None:
-        chosen = list(zip(names, kept, strict=True))
-    else:
-        chosen = []
-        for key in as_list(columns):
-            at = _layout.find_name(key, names)
-            if at is None:
-                at = position(key, names, "columns")
-                key = names[at]
-            chosen.append((str(key), kept[at]))
-    index = pd.Index(names)
-    repeated = set(index[index.duplicated()]) & {layout.names[j] for _, j in chosen}
-    if repeated:
-        raise ValueError(
-            f"The header repeats {listing(sorted(repeated))}. Rename the "
-            "repeats, choose other series with columns=, or check header_row=."
-        )
-    return dict(chosen)
-
-
-def read_body(layout: Layout, options: ReadOptions) -> tuple[pd.DataFrame, list[int]]:
-    """Read the dated rows; also give the grid's column for each of the frame's."""
-    grid = layout.grid
-    dates = _layout.read_dates(layout, options.dates)
-    chosen = _named_columns(layout, dates, options)
+) -> tuple[pd.DataFrame, list[int]]:
+    """Read a column for each series; also give the grid's column for each."""
+    check_years(layout, dates)
+    chosen = named_series(layout, dates, options.columns, options.date is not None)
+    at = list(chosen.values())
     values = read_numbers(
-        grid.cells[layout.body, list(chosen.values())],
+        layout.cells[:, at],
         list(chosen),
-        grid.rows[layout.body],
-        grid.sep,
+        layout.cell_rows(at),
+        layout.grid.sep,
         options.decimal,
         options.na_values,
     )
     frame = pd.DataFrame(values, dates)
     if not dates.is_monotonic_increasing:
-        i = int(np.argmax(dates[1:] < dates[:-1])) + 1
-        warn(
-            f"The rows were sorted by date: {format_date(dates[i])}, in row "
-            f"{grid.rows[layout.body][i]}, came after "
-            f"{format_date(dates[i - 1])}.",
-            DataWarning,
-        )
+        if layout.series_rows is None:
+            i = int(np.argmax(dates[1:] < dates[:-1])) + 1
+            warn(
+                f"The rows were sorted by date: {format_date(dates[i])}, in row "
+                f"{layout.rows[i]}, came after {format_date(dates[i - 1])}.",
+                DataWarning,
+            )
         frame = frame.sort_index(kind="stable")
     frame.index = pd.DatetimeIndex(frame.index, freq="infer")
     return frame, [chosen[name] for name in values]
+
+
+def _reshaped(
+    table: Layout,
+    options: ReadOptions,
+    shape: str | None,
+    by: Columns | None,
+    frequency: str | None,
+) -> pd.DataFrame:
+    """Bring a table of any layout to one row a date and one column a series."""
+    if table.dates:
+        skip_notes(table, table.notes)
+    else:
+        table, by = transpose(table, by, options.dates, quiet=shape is not None), None
+    if shape != "wide" and options.dates.date_format is None:
+        table = with_period_column(table)
+    if shape in (None, "year-by-period"):
+        table = unfold(table, options.columns, sure=shape is not None)
+    table = one_frequency(table, frequency)
+    dates = read_dates(table, options.dates)
+    if shape == "wide" or table.series_rows is not None:
+        return read_body(table, dates, options)[0]
+    long = find_long(table, dates, by, options.columns, sure=shape == "long")
+    if long is None:
+        return read_body(table, dates, options)[0]
+    quiet = shape is not None or by is not None
+    frame = pivot(table, dates, long, options.decimal, options.na_values, quiet)
+    if options.columns is None or long.chosen:
+        return frame
+    chosen = choose_columns(options.columns, list(frame))
+    return frame.iloc[:, list(chosen.values())].set_axis(list(chosen), axis=1)
 
 
 def read_table(
@@ -177,28 +199,33 @@ def read_table(
     decimal: str | None = None,
     na_values: Any = None,
     encoding: str | None = None,
+    layout: str | None = None,
+    by: Columns | None = None,
+    frequency: str | None = None,
 ) -> pd.DataFrame:
     """
     Read a panel or instruments from a CSV, Excel, Stata or Parquet file.
 
-    The format, encoding, separator, decimal mark, header and form of the dates are
-    detected. Where the file leaves one open, the error names the keyword to pass.
+    The format, encoding, separator, decimal mark, layout, header and form of the dates
+    are detected. Where the file leaves one open, the error names the keyword to pass.
 
     Parameters
     ----------
     path : str, path or open file
-        One row per date and one column per series. It may be packed with gzip or
-        zip. Excel and Parquet need the ``files`` extra.
+        The file, which may be packed with gzip or zip. Excel and Parquet need the
+        ``files`` extra.
     sheet : str or int, optional
         A workbook's sheet, by name or by position from 0. By default, the only one
         with a dated table.
     columns : list of names, optional
         The series to read, in any letter case. The result spells them as given here.
+        In a long table, these may instead be the columns of values.
     date : name or list of names, optional
         The column of dates, or those of the year, the month or quarter, and the day.
     date_format : str, optional
-        A `strptime` format, in which ``%q`` is a quarter; or ``"excel"`` or
-        ``"stata"`` for counts of days.
+        A `strptime` format, in which ``%q`` is a quarter; ``"excel"`` or
+        ``"stata"`` for counts of days; or Stata's ``"%td"``, ``"%tw"``, ``"%tm"``,
+        ``"%tq"`` or ``"%th"`` for its counts.
     dayfirst : bool, optional
         Whether 1/2/1990 is the first of February.
     century : int, optional
@@ -215,6 +242,15 @@ def read_table(
         Further marks for a missing value, such as -999.
     encoding : str, optional
         The encoding of a text file.
+    layout : {"wide", "long", "transposed", "year-by-period"}, optional
+        A row holds a date, one series at a date, a series, or a year's months or
+        quarters. By default this is detected, with a warning if it is not "wide".
+    by : name or list of names, optional
+        The columns that tell series apart, in any layout but "wide". Their entries
+        are joined into the names.
+    frequency : {"D", "W", "M", "Q", "2Q", "Y"}, optional
+        The dates to read from a file that has several frequencies. By default the
+        highest, with a warning.
 
     Returns
     -------
@@ -225,8 +261,8 @@ def read_table(
     Warns
     -----
     DataWarning
-        If undated rows or columns of text are left out, rows are sorted, or a code
-        page or century is guessed.
+        If the table is reshaped, rows or columns are left out, rows are sorted, or a
+        code page or century is guessed.
 
     Notes
     -----
@@ -248,6 +284,12 @@ def read_table(
         na_values=na_values,
         encoding=encoding,
     )
-    layout = locate_table(path, options)
-    _layout.skip_notes(layout, layout.notes)
-    return read_body(layout, options)[0]
+    if layout is not None:
+        check_choice(layout, "layout", _LAYOUTS)
+    if frequency is not None:
+        check_choice(frequency, "frequency", tuple(FREQUENCIES))
+    if by is not None and layout == "wide":
+        raise ValueError("by= reshapes a table, and layout='wide' does not. Drop one.")
+    with explaining_memory():
+        table = locate_table(path, options, layout)
+        return _reshaped(table, options, layout, by, frequency)

@@ -1,0 +1,263 @@
+"""Tables with dates along the top and a series in each row."""
+
+from __future__ import annotations
+
+import dataclasses
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sfvar._typing import Array, Columns
+from sfvar._warnings import DataWarning, warn
+from sfvar.data.frames import listing
+from sfvar.data.reading._columns import warn_of_short_rows
+from sfvar.data.reading._date_forms import date_text, form_of, is_year, match_format
+from sfvar.data.reading._date_parser import DateOptions
+from sfvar.data.reading._grid import Grid, quoted
+from sfvar.data.reading._layout import (
+    DATE_NAME,
+    TOP,
+    Layout,
+    NoTableError,
+    clean_name,
+    could_be_dates,
+    date_part,
+    name_key,
+    usual_form,
+)
+from sfvar.data.reading._long import fewest_keys, find_keys, is_numeric, join_labels
+from sfvar.data.reading._notes import warn_of_rows
+from sfvar.data.reading._numbers import holds_numbers, is_missing, is_number
+from sfvar.data.reading._year_by_period import period_of
+
+# "2015 [YR2015]" from the World Bank, and "X2015" from R.
+_DRESSED = re.compile(r"(\w+) \[\w+\]|(?:x|y|yr)(\d{4})", re.IGNORECASE)
+# Eurostat's first heading lists the labels, and its values carry flags.
+_EUROSTAT = re.compile(r"([\w,]+)\\time(_period)?", re.IGNORECASE)
+_FLAGGED = re.compile(r"(:|-?[\d.,]+) +([a-z]{0,5}(?:@[A-Z])?)")
+
+
+def _date_in(cell: Any, options: DateOptions) -> Any:
+    """Give the date that a heading holds, or ""."""
+    if isinstance(cell, str) and (dressed := _DRESSED.fullmatch(cell)):
+        cell = dressed[1] or dressed[2]
+    given, form = options.date_format, form_of(cell)
+    if given and (form == "number" or match_format(date_text(cell), given)):
+        return cell
+    packed = r"(19|20)\d\d(0[1-9]|1[0-2])([0-3]\d)?"
+    if form == "number" and not (
+        is_year(cell) or re.fullmatch(packed, date_text(cell))
+    ):
+        return ""
+    return cell if form else ""
+
+
+def _row_dates(grid: Grid, i: int, options: DateOptions) -> Array:
+    """Give each column's date in row `i`; that of a month may have its year above."""
+    dates = np.array([_date_in(cell, options) for cell in grid.cells[i]], dtype=object)
+    if i == 0 or (dates != "").any():
+        return dates
+    year, last = "", ""
+    for j, (above, cell) in enumerate(zip(*grid.cells[i - 1 : i + 1], strict=True)):
+        period = period_of(cell)
+        if above != "" or (period[:1] == last[:1] and period <= last):
+            year = date_text(above)[:4] if is_year(above) else ""
+        if year and period:
+            dates[j] = f"{year} {period}"
+        last = period
+    return dates
+
+
+def _is_run(dates: Array) -> bool:
+    """Whether cells are different dates, and not numbers that look like years."""
+    texts = [date_text(cell) for cell in dates if cell != ""]
+    if len(texts) < 2 or 2 * len(set(texts)) <= len(texts):
+        return False
+    if not all(map(is_year, texts)):
+        return sum(form_of(text) != "number" for text in texts) > 1 or (
+            all(form_of(text) == "number" for text in texts)
+            and could_be_dates(np.array(texts, dtype=object))
+        )
+    steps = np.diff([int(text[:4]) for text in texts])
+    one_way = (steps > 0).all() or (steps < 0).all()
+    return bool(one_way and np.median(abs(steps)) <= (10 if len(steps) > 1 else 1))
+
+
+def _heads_a_table(grid: Grid, i: int, at: Array, options: DateOptions) -> bool:
+    """Whether the dates of row `i` stand above numbers, and no column has a claim."""
+    below = grid.cells[i + 1 : i + 1 + TOP]
+    if at[0] == 0 or not len(below) or not (below[:, : at[0]] != "").any():
+        return False
+    if any(period_of(cell) for cell in below[0, at]):
+        return False
+    values = [cell for cell in below[:, at[:20]].flat if not is_missing(cell)]
+    if values and not any(is_number(str(cell).split()[0]) for cell in values):
+        return False
+    first = (below != "").any(axis=0).argmax()
+    for j in range(grid.cells.shape[1]):
+        if j in at:
+            continue
+        heads = [name_key(cell) for cell in grid.cells[: i + 2, j]]
+        named = any(DATE_NAME.fullmatch(h) or date_part(h) == "year" for h in heads)
+        if named or j == first:
+            form = usual_form(below[:, j], options)
+            if form not in ("", "number") or (
+                form and (named or could_be_dates(below[:, j]))
+            ):
+                return False
+    # Numbers below a row of names are data, however much they look like years.
+    names = {c for c in grid.cells[max(i - 1, 0) : i, at].flat if not is_number(c)}
+    return len(names - {""}) < len(at) or not is_number(grid.cells[i, at[0]])
+
+
+def find_date_row(
+    grid: Grid, header_row: int | None, options: DateOptions, sure: bool
+) -> Layout | None:
+    """Find the header of dates, if there is one; `sure` if the caller says so."""
+    rows = range(min(1 if grid.named else TOP, len(grid.rows) - 1))
+    if header_row is not None and not grid.named:
+        rows = range(*np.searchsorted(grid.rows, [header_row, header_row + 1]))
+    for i in rows:
+        # Dates at the left of two rows running leave no room for a header.
+        left = {form_of(cell) for cell in grid.cells[i : i + 2, 0]}
+        if not sure and not left & {"", "number"}:
+            break
+        dates = _row_dates(grid, i, options)
+        at = np.flatnonzero(dates != "")
+        if sure and header_row is not None:
+            found = len(at) > 0 and i + 1 < len(grid.rows)
+        else:
+            found = _is_run(dates) and (sure or _heads_a_table(grid, i, at, options))
+        if found:
+            names = [clean_name(cell) for cell in grid.cells[i]]
+            return Layout(grid, names, [], slice(i + 1, len(grid.rows)), [], i)
+    if sure:
+        raise NoTableError(
+            "No row of dates was found. Give it as header_row=, and describe unusual "
+            "dates with date_format=."
+        )
+    return None
+
+
+def _series_rows(layout: Layout, at: Array, options: DateOptions) -> Array:
+    """Find the rows of series, and warn of headings, notes and a second table."""
+    grid, top = layout.grid, layout.body.start
+    stop = len(grid.rows)
+    for i in range(top + 1, stop):
+        heads = [cell for cell in grid.cells[i, at] if cell != ""]
+        if len(heads) > 1 and all(_date_in(cell, options) != "" for cell in heads):
+            texts = [date_text(cell) for cell in heads]
+            years = [int(text[:4]) for text in texts if is_year(text)]
+            if not any(map(is_number, heads)) or set(np.abs(np.diff(years))) == {1}:
+                warn_of_rows(grid, range(i, stop), "of a second table below")
+                stop = i
+                break
+    filled = grid.cells[top:stop] != ""
+    keep = np.array([any(map(_is_value, row)) for row in grid.cells[top:stop, at]])
+    # An empty series has all the labels of the others; a heading or a note has one.
+    usual = filled[keep, : at[0]].all(axis=0)
+    if keep.any() and usual.sum() > 1:
+        keep |= filled[:, : at[0]][:, usual].all(axis=1)
+    warn_of_rows(grid, (top + np.flatnonzero(~keep)).tolist(), "that have no values")
+    if not keep.any():
+        raise ValueError("The table has no row of numbers below its dates.")
+    return top + np.flatnonzero(keep)
+
+
+def _is_value(cell: Any) -> bool:
+    return cell != "" and (is_missing(cell) or bool(re.search(r"^\W*\d|^:", str(cell))))
+
+
+def _split_eurostat(labels: Array, heading: str) -> tuple[Array, list[str]]:
+    parts = [str(label).split(",") for label in labels[:, 0]]
+    names = heading.split(",")
+    if {len(row) for row in parts} != {len(names)}:
+        return labels, [heading]
+    return np.array(parts, dtype=object), names
+
+
+def _without_flags(values: Array, rows: Array) -> Array:
+    values, flagged = values.copy(), []
+    for (i, j), cell in np.ndenumerate(values):
+        if isinstance(cell, str) and (found := _FLAGGED.fullmatch(cell)):
+            values[i, j] = found[1]
+            flagged.append(f"{quoted(cell)} in row {rows[i]}")
+    if flagged:
+        warn(
+            f"Values were read without their flags ({len(flagged):,} in all, first "
+            f"{flagged[0]}). A flag may mark a break or an estimate.",
+            DataWarning,
+        )
+    return values
+
+
+def _series_names(
+    labels: Array, headings: list[str], rows: Array, by: Columns | None
+) -> list[str]:
+    if by is not None:
+        keys = find_keys(by, headings)
+    else:
+        text = [j for j, column in enumerate(labels.T) if not is_numeric(column)]
+        text = [j for j in text if labels[0, j] != ""]
+        keys = fewest_keys(pd.DataFrame(labels, dtype=object))
+        keys = keys or text[:1] or list(range(labels.shape[1]))
+    names = pd.Index(join_labels(labels[:, keys]))
+    if (bad := names.duplicated() | (names == "")).any():
+        i = bad.argmax()
+        fault = f"repeats the label {names[i]!r}" if names[i] else "has no label"
+        raise ValueError(
+            f"The dates run along a row, and row {rows[i]} {fault}. Label it, name the "
+            f"columns of labels with by=, or leave it out with skip_rows=[{rows[i]}]."
+        )
+    return names.tolist()
+
+
+def transpose(
+    layout: Layout, by: Columns | None, options: DateOptions, quiet: bool
+) -> Layout:
+    """Give each date of the header a row, and each series a column."""
+    grid, number = layout.grid, layout.grid.rows[layout.header]
+    dates = _row_dates(grid, layout.header, options)
+    at = np.flatnonzero(dates != "")
+    if (again := pd.Index([date_text(d) for d in dates[at]]).duplicated()).any():
+        raise ValueError(
+            f"Row {number} repeats the date {quoted(dates[at][again.argmax()])}. Give "
+            "each column a date of its own, or name the row of dates with header_row=."
+        )
+    body = grid.take(_series_rows(layout, at, options))
+    unread = []
+    for j, name in enumerate(layout.names):
+        like_dates = j > at[0] or re.search(r"\d{4}", name)
+        if dates[j] == "" and like_dates and holds_numbers(body.cells[:, j]):
+            if not name or (j < at[-1] and re.search(r"\d", name)):
+                raise ValueError(
+                    f"Column {j + 1} holds numbers, but {quoted(name)} above it in row "
+                    f"{number} is not a date. Correct it, or check date_format= and "
+                    "sep=: a number with a comma in it needs quotation marks."
+                )
+            unread.append(name)
+    if unread:
+        warn(f"Left out columns that have no date: {listing(unread)}.", DataWarning)
+    if grid.sep and (short := body.lengths <= at[-1]).any():
+        warn_of_short_rows(body.rows[short])
+    labels, headings = body.cells[:, : at[0]], layout.names[: at[0]]
+    values = body.cells[:, at]
+    if headings and (eurostat := _EUROSTAT.fullmatch(headings[-1])):
+        values = _without_flags(values, body.rows)
+        if len(headings) == 1:
+            labels, headings = _split_eurostat(labels, eurostat[1])
+    names = _series_names(labels, headings, body.rows, by)
+    if not quiet:
+        warn(
+            f"The dates run along row {number}, so the table was transposed to "
+            f"{len(names)} series: {listing(names)}. Pass layout='transposed' to "
+            "confirm this, and by= to name them from other columns.",
+            DataWarning,
+        )
+    cells = np.column_stack([dates[at], values.T])
+    rows, lengths = np.full(len(at), number), np.full(len(at), cells.shape[1])
+    turned = dataclasses.replace(grid, cells=cells, rows=rows, lengths=lengths)
+    sources = np.r_[number, body.rows]
+    return Layout(turned, ["", *names], [0], slice(0, len(at)), [], 0, sources)
