@@ -33,7 +33,7 @@ def says(pattern):
 
 def frame(start, freq, **series):
     size = len(next(iter(series.values())))
-    return pd.DataFrame(series, pd.date_range(start, periods=size, freq=freq), float)
+    return pd.DataFrame(series, pd.date_range(start, periods=size, freq=freq))
 
 
 def lines(*rows):
@@ -65,6 +65,11 @@ def test_saved_files(name, shape, start, first, warning):
     assert data.shape == shape and data.index[0] == pd.Timestamp(start)
     assert data.iloc[: len(first), 0].tolist() == first
     assert data.index.freq is not None and data.index.name == "date"
+
+
+def test_months_taken_for_hours_follow_a_date_format():
+    data = sfvar.read_table(FILES / "months_as_hours.xls", date_format="%Y:%m")
+    assert data.index[-1] == pd.Timestamp("1961-12")
 
 
 def test_the_date_written_another_way_is_left_out_whichever_is_chosen():
@@ -160,6 +165,7 @@ LONG = {
         M,
     ),
     "country and year": (stacked("id,iso,year,gdp", "{n},{k},{d},{v}", YEARS), Y),
+    "R's row numbers": (stacked('"",id,t,x', "{n}{d},{k},2019Q{d},{v}", "123"), Q),
     "semicolons": (stacked("Land;Zeit;Wert", "{k};{d};{v}").replace(".", ","), Q),
     "by date, latest first": (
         Q.stack()
@@ -331,13 +337,25 @@ AROUND = {
     ),
     "a second table": (M.to_csv() + "\nGrowth\n" + (2 * M).to_csv(), M),
     "years below": (M.to_csv() + lines("", "Year,A,B", "2019,9,9", "2020,9,9"), M),
-    "another table above": ((2 * M).to_csv() + "\n" + M.to_csv(index_label="date"), M),
+    "another table above": (
+        (2 * M[:2]).to_csv() + "\n" + M.to_csv(index_label="date"),
+        M,
+    ),
     "a mean right below": (M.to_csv() + "Mean 2019,2.5,5.5\n2019-2020,1,1\n", M),
+    "annual factors below": (
+        lines(",AA,BB", "201901,1.5,4.5", "201902,2.5,5.5", "201903,3.5,6.5", "")
+        + lines("Annual", ",AA,BB", "2019,9,9"),
+        M,
+    ),
     "a note beside": (M.to_csv().replace("5.5", "5.5,revised"), M),
     "sums beside": (
         workbook(
-            a=[["date", "AA", "BB"], [2019, 1.5, 4.5, None, "sum", 7.5]]
-            + [[2020, 2.5, 5.5], [2021, 3.5, 6.5]]
+            a=[
+                ["date", "AA", "BB"],
+                [2019, 1.5, 4.5, None, "sum", 7.5],
+                [2020, 2.5, 5.5],
+                [2021, 3.5, 6.5],
+            ]
         ),
         Y,
     ),
@@ -389,6 +407,9 @@ def test_keywords_choose_series_measures_and_frequencies():
         (stacked("geo,time,value,base", "{k},{d},{v},{f}"), {}, "'base' may name"),
         (stacked("id,time,gdp", "{n},{d},{v}"), {}, "Row 5 repeats.*by=, from 'id'"),
         (lines("geo,time,OBS_VALUE", "AA,2019,1", "BB,2020,2"), {}, "'geo' may name"),
+        (stacked("status,time,value", "{k},{d},{v}"), {}, "by=, from 'status'"),
+        (stacked("release,time,value", "2{n}-01-05,{d},{v}"), {}, "from 'release'"),
+        (M.to_csv() + "\n2019-O4-01,1,2\n", {}, "Row 6 holds numbers"),
         (PLAIN, {"by": "land"}, "by='land' is not among"),
         (PLAIN, {"by": "geo", "layout": "wide"}, "Drop one"),
         (PLAIN, {"layout": "tall"}, "layout"),
@@ -427,6 +448,15 @@ def test_doubts_are_refused(content, options, message):
 def test_wide_tables_that_resemble_other_layouts_stay_as_they_are(content):
     plain = pd.read_csv(io.StringIO(content), index_col=0)
     assert read(content).to_dict("list") == plain.to_dict("list")
+
+
+def test_a_column_of_periods_joins_the_years():
+    rows = [f"2019,{name},{k + 0.5}" for k, name in enumerate([*GERMAN, "Dez"])]
+    with says("'Monat' was read as the period"):
+        assert_same(read(lines("year,Monat,value", *rows)), RUN[:12])
+    rows = [f"{year},Q{q},{q}" for year in YEARS for q in (1, 2, 3, 4)]
+    assert read(lines("year,part,x", *rows), layout="long").shape == (12, 1)
+    assert read(lines("year,part,x", *rows), by="part").shape == (3, 4)
 
 
 def test_events_that_share_a_day_stay_in_their_rows():

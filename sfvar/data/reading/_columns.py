@@ -97,7 +97,8 @@ def _is_note(layout: Layout, j: int) -> bool:
     cells, left = layout.cells[:, j], layout.cells[:, max(j - 1, 0)]
     if layout.names[j] or not (filled := cells != "").any():
         return False
-    if j > layout.dates[0] and not layout.names[j - 1] and (left == "").all():
+    last = max((k for k in range(j) if layout.names[k]), default=j)
+    if (layout.cells[:, last + 1 : j] == "").all(axis=0).any():  # past an empty column
         return bool(filled.mean() <= 0.5 or not holds_numbers(cells))
     if any(form_of(cell) or is_number(cell) for cell in cells[filled]):
         return False

@@ -153,8 +153,8 @@ class _Column:
         hours, minutes = np.divmod(seconds / 60, 60)
         if not ((hours > 1500) & (hours < 2300) & np.isin(minutes, range(1, 13))).all():
             return dates
-        self.texts = [f"{h:.0f}:{m:02.0f}" for h, m in zip(hours, minutes, strict=True)]
-        return self.read()
+        texts = [f"{h:.0f}:{m:02.0f}" for h, m in zip(hours, minutes, strict=True)]
+        return _Column(texts, self.rows, self.options).read()
 
     def formatted(self, date_format: str) -> Array:
         fields = []
@@ -173,7 +173,7 @@ class _Column:
                     "one of them, or leave the row out with skip_rows=."
                 )
             fields.append(found)
-        return self.build(fields, final=True)
+        return self.from_hours(self.build(fields, final=True))
 
     def years(self, fields: Fields, final: bool) -> Array:
         """Give full years; two-digit ones move on a century where they wrap round."""

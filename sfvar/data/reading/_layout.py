@@ -250,6 +250,13 @@ def _find_header(
     found: tuple[int | None, list[int]] = header, []
     for i in rows:
         if dates := _named_dates(grid, i, date, options):
+            above = sum(bool(_form(cell, options)) for cell in grid.cells[:i, dates[0]])
+            if (
+                header is None
+                and date is None
+                and above >= max(len(grid.rows) - i, 3) - 1
+            ):
+                break  # the header of a smaller table, below the main one
             # "Date: 2024-01-05" above the table is a note, and not the header.
             others = np.delete(grid.cells[i], dates)
             if not found[1] or any(c != "" for c in others):

@@ -127,7 +127,8 @@ class _Roles:
             if same_dates(layout, j, dates) is not None:
                 continue
             if is_numeric(cells):
-                self.numbers.append(j)
+                if j > 0 or layout.names[j] or len(set(cells)) < len(cells):
+                    self.numbers.append(j)  # and not R's numbers for the rows
             elif not _REMARK.search(name_key(layout.names[j])):
                 self.labels.append(j)
         self.annual = len(layout.dates) == 1 and is_year(
@@ -145,6 +146,19 @@ class _Roles:
         """Keep those of `columns` that change within a series."""
         series = _count(self.table, keys)
         return [j for j in columns if _count(self.table, [*keys, j]) > series]
+
+    def could_be_keys(self) -> bool:
+        """Whether another column parts the rows, with few values or with dates."""
+        layout, most = self.layout, len(self.dates) / 2
+        return not self.annual and any(
+            not self.repeats([j]).any()
+            and (
+                self.table[j].nunique() <= most
+                or same_dates(layout, j, self.dates) is False
+            )
+            for j in self.others
+            if j not in self.named
+        )
 
     def doubt(self, keys: list[int], given: bool) -> str:
         """Say why `keys` may not be what tells the series apart, or give ""."""
@@ -202,14 +216,16 @@ def _keys_of_repeated_dates(
     """Tell several series from events that share their days, and give the keys."""
     dates, doubt = roles.dates, roles.doubt(keys, given=False)
     most = dates.duplicated(keep=False).mean() >= 0.5
-    if not doubt and (sure or most or roles.named):
-        return keys
-    maybe = keys or roles.varying(roles.codes, [])
-    regular = frequency(dates.unique().sort_values()) is not None
-    if sure or roles.sdmx or (most and maybe and (regular or roles.named)):
-        roles.refuse(doubt)
     ordered = dates.is_monotonic_increasing or dates.is_monotonic_decreasing
-    if not roles.annual and ((most and maybe) or (not ordered and (most or keys))):
+    spacing = frequency(dates.unique().sort_values())
+    if not doubt and (sure or most or roles.named or (spacing and not ordered)):
+        return keys
+    maybe = keys or roles.could_be_keys()
+    if sure or roles.sdmx or (most and maybe and (spacing or roles.named)):
+        roles.refuse(doubt)
+    if not roles.annual and (
+        (most and maybe) or (not ordered and (most or keys)) or roles.named
+    ):
         warn(
             f"Dates are repeated, first {format_date(dates[dates.duplicated()][0])}, "
             "and the rows were kept as they are. If they belong to several series, "

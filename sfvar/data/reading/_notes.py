@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sfvar._warnings import DataWarning, warn
-from sfvar.data.reading._date_forms import form_of
+from sfvar.data.reading._date_forms import form_of, is_year
 from sfvar.data.reading._grid import Grid, quoted
 from sfvar.data.reading._numbers import is_missing, is_number
 
@@ -28,6 +28,17 @@ def _words(grid: Grid, i: int, date: int) -> tuple[str, ...]:
     return tuple(c for c in others if not is_missing(c) and not is_number(c))
 
 
+def _kind(date: object) -> str:
+    return "year" if is_year(date) else form_of(date)
+
+
+def _is_slip(label: object, date: object) -> bool:
+    """Whether `label` is no date, but differs little from one."""
+    ours, theirs = str(label), str(date)
+    differences = sum(map(str.__ne__, ours, theirs))
+    return len(ours) == len(theirs) and differences <= 2 and not form_of(label)
+
+
 def table_end(grid: Grid, dated: list[int], date: int) -> int:
     """Find where the `dated` rows stop, or give way to summaries or another table."""
     breaks = np.flatnonzero(np.diff(dated) > 1)
@@ -39,9 +50,9 @@ def table_end(grid: Grid, dated: list[int], date: int) -> int:
     # A header that is repeated on each page does not start another table.
     known = {_words(grid, i, date) for i in range(above[0])} | {()}
     renamed = any(_words(grid, i, date) not in known for i in headings)
-    restarts = column[below[0]] in set(column[above])
+    restarts = not set(column[above]).isdisjoint(column[below])
     apart = grid.rows[between[0]] > grid.rows[above[-1]] + 1
-    other_form = form_of(column[above[-1]]) not in map(form_of, column[below])
+    other_form = _kind(column[above[-1]]) not in map(_kind, column[below])
     if (headings and restarts) or (apart and (renamed or other_form)):
         return above[-1] + 1
     return dated[-1] + 1
@@ -76,7 +87,11 @@ def skip_notes(layout: Layout, notes: list[int]) -> None:
             apart = grid.rows[i] - grid.rows[i - 1] > spacing
             ended = apart or not numbers or bool(_SUMMARY.search(str(label)))
         like_data = is_missing(label) or re.search(r"\d", str(label))
-        if numbers > words and like_data and not ended:
+        if (
+            numbers > words
+            and like_data
+            and (not ended or _is_slip(label, grid.cells[stop - 1, date]))
+        ):
             fault = "no date" if label == "" else f"{quoted(label)} is not a date"
             raise ValueError(
                 f"Row {grid.rows[i]} holds numbers, but {fault}. Correct it, or leave "

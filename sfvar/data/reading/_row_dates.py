@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import re
+import warnings
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ FREQUENCIES = {
 }
 _BY_FORM = {form: freq for freq, forms in FREQUENCIES.items() for form in forms}
 # The Bureau of Labor Statistics' periods for a whole year.
-WHOLE_YEAR = ("m13", "q05", "s03", "a01")
+_WHOLE_YEAR = ("m13", "q05", "s03", "a01")
 
 
 def _joined_dates(layout: Layout) -> list[str]:
@@ -49,7 +50,7 @@ def _joined_dates(layout: Layout) -> list[str]:
         elif month:
             joined.append(f"{year}m{month}")
         elif not period.isdigit():
-            joined.append(year if period in WHOLE_YEAR else f"{year} {period}")
+            joined.append(year if period in _WHOLE_YEAR else f"{year} {period}")
         else:
             joined.append(
                 year + {"month": "m", "quarter": "q"}.get(part or "", ":") + period
@@ -113,13 +114,13 @@ def _frequencies(cells: list[Any]) -> tuple[Array, Array]:
     return found, years
 
 
-def _check_sole_frequency(layout: Layout, written: str, frequency: str) -> None:
+def _check_sole_frequency(
+    layout: Layout, written: str, frequency: str, options: DateOptions
+) -> None:
     """Refuse `frequency` if the file's only one is another."""
     if written in ("", "D", "M"):  # such dates may also stand for longer periods
-        try:
-            dates = read_dates(layout, DateOptions(century=1900))
-        except ValueError:
-            return  # the caller's own options may read them
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            dates = read_dates(layout, options)
         found = spacing_of(dates.unique().sort_values())
         written = "D" if found == "B" else found or written
     if written and written != frequency:
@@ -130,14 +131,18 @@ def _check_sole_frequency(layout: Layout, written: str, frequency: str) -> None:
         )
 
 
-def one_frequency(layout: Layout, frequency: str | None) -> Layout:
+def one_frequency(
+    layout: Layout, frequency: str | None, options: DateOptions
+) -> Layout:
     """Keep the rows of one frequency, if years, quarters and months are stacked."""
     codes, distinct = pd.factorize(_date_cells(layout))
     found, years = _frequencies(distinct.tolist())
     present = [freq for freq in FREQUENCIES if freq in found]
     if "" in found or len(present) == 1:
         if frequency is not None:
-            _check_sole_frequency(layout, "" if "" in found else present[0], frequency)
+            _check_sole_frequency(
+                layout, "" if "" in found else present[0], frequency, options
+            )
         return layout
     rows = found[codes]
     if frequency is None:

@@ -32,8 +32,10 @@ from sfvar.data.reading._notes import warn_of_rows
 from sfvar.data.reading._numbers import holds_numbers, is_missing, is_number
 from sfvar.data.reading._year_by_period import period_of
 
-# "2015 [YR2015]" from the World Bank, and "X2015" from R.
-_DRESSED = re.compile(r"(\w+) \[\w+\]|(?:x|y|yr)(\d{4})", re.IGNORECASE)
+# "2015 [YR2015]" from the World Bank, "X2015" from R, and a provisional "2015p".
+_DRESSED = re.compile(
+    r"(\w+) \[\w+\]|(?:x|y|yr)(\d{4})|(\d{4}) ?(?:\*|[epr]|\([epr]\))", re.IGNORECASE
+)
 # Eurostat's first heading lists the labels, and its values carry flags.
 _EUROSTAT = re.compile(r"([\w,]+)\\time(_period)?", re.IGNORECASE)
 _FLAGGED = re.compile(r"(:|-?[\d.,]+) +([a-z]{0,5}(?:@[A-Z])?)")
@@ -42,7 +44,7 @@ _FLAGGED = re.compile(r"(:|-?[\d.,]+) +([a-z]{0,5}(?:@[A-Z])?)")
 def _date_in(cell: Any, options: DateOptions) -> Any:
     """Give the date that a heading holds, or ""."""
     if isinstance(cell, str) and (dressed := _DRESSED.fullmatch(cell)):
-        cell = dressed[1] or dressed[2]
+        cell = dressed[1] or dressed[2] or dressed[3]
     given, form = options.date_format, form_of(cell)
     if given and (form == "number" or match_format(date_text(cell), given)):
         return cell
@@ -251,7 +253,7 @@ def transpose(
     names = _series_names(labels, headings, body.rows, by)
     if not quiet:
         warn(
-            f"The dates run along row {number}, so the table was transposed to "
+            f"The dates run along the top, so the table was transposed to "
             f"{len(names)} series: {listing(names)}. Pass layout='transposed' to "
             "confirm this, and by= to name them from other columns.",
             DataWarning,

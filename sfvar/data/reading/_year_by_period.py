@@ -16,14 +16,19 @@ from sfvar.data.reading._columns import warn_of_short_rows
 from sfvar.data.reading._date_forms import MONTHS, date_text, is_year
 from sfvar.data.reading._grid import Grid
 from sfvar.data.reading._layout import Layout, find_name, name_key
-from sfvar.data.reading._long import is_numeric
+from sfvar.data.reading._long import find_keys, is_numeric
 from sfvar.data.reading._numbers import is_missing
-from sfvar.data.reading._row_dates import WHOLE_YEAR
 
 _QUARTER = re.compile(
     r"(?:q|qtr|quarter)0?(\d)|(\d)(?:st|nd|rd|th)?(?:q|qtr|quarter)|(i{1,3}|iv|v)"
 )
 _ROMAN = ("i", "ii", "iii", "iv", "v")
+# How the months' names start in the languages of western Europe.
+_STEMS = (
+    *("jan|jän|ene|gen", "f[eé][bv]", "m[aä]r|maa|mr[zt]", "a[bpv]r", "ma[gijy]|mei"),
+    *("jun|juin|giu", "jul|juil|lug", "aug|ago|ao[uû]", "se[pt]", "o[cktu]t", "nov"),
+    "d[eéi][cz]",
+)
 
 
 def period_of(label: Any) -> str:
@@ -43,19 +48,43 @@ def _is_annual(layout: Layout) -> bool:
     return len(layout.dates) == 1 and all(map(is_year, years))
 
 
-def with_period_column(layout: Layout) -> Layout:
-    """Join bare years to a column of labels such as M01, Q01 or Jan, if one exists."""
+def _periods_in(column: Array, name: str) -> dict[Any, str] | None:
+    """Give the period for each label of a column, if all of them are periods."""
+    keys = {cell: name_key(cell) for cell in set(column)}
+    # M1 may be money, unless the column says otherwise.
+    digits = r"\d\d?" if name_key(name) == "period" else r"\d\d"
+    if all(re.fullmatch(f"[mqs]{digits}|a01", key) for key in keys.values()):
+        return keys
+    if all(key in MONTHS for key in keys.values()):
+        return keys
+    periods = {cell: period_of(cell) for cell in keys}
+    if set(periods.values()) == {"q1", "q2", "q3", "q4"}:
+        return periods
+    months = {
+        cell: f"m{k:02}"
+        for cell, key in (keys.items() if len(keys) == 12 else ())
+        for k, stem in enumerate(_STEMS, 1)
+        if re.match(stem, key)
+    }
+    return months if len(set(months.values())) == len(months) == 12 else None
+
+
+def with_period_column(layout: Layout, by: Columns | None, quiet: bool) -> Layout:
+    """Join bare years to a column of labels such as M01, Q1 or Jan, if one exists."""
     if not _is_annual(layout):
         return layout
-    for j, column in enumerate(layout.cells.T):
-        labels = {date_text(cell).rstrip(".") for cell in set(column)}
-        labels -= set(WHOLE_YEAR)
-        # M1 and Q1 may be money and a quartile, unless the column says otherwise.
-        digits = r"\d\d?" if name_key(layout.names[j]) == "period" else r"\d\d"
-        if labels and all(
-            label in MONTHS or re.fullmatch(f"[mqs]{digits}", label) for label in labels
-        ):
-            return dataclasses.replace(layout, dates=[*layout.dates, j])
+    taken = layout.dates + ([] if by is None else find_keys(by, layout.names))
+    for j, name in enumerate(layout.names):
+        if j in taken or not (found := _periods_in(layout.cells[:, j], name)):
+            continue
+        if not quiet and name_key(name) != "period":
+            warn(
+                f"Column {name!r} was read as the period within each year. If it names "
+                f"series, pass by={name!r}; to confirm, pass layout='long'.",
+                DataWarning,
+            )
+        layout.cells[:, j] = [found[cell] for cell in layout.cells[:, j]]
+        return dataclasses.replace(layout, dates=[*layout.dates, j])
     return layout
 
 
@@ -65,23 +94,24 @@ def _period_columns(names: list[str], numeric: list[int], sure: bool) -> dict[in
     months = {j: period for j, period in found.items() if period[0] == "m"}
     quarters = {j: period for j, period in found.items() if period[0] == "q"}
     spelt = [j for j in months if name_key(names[j]) in MONTHS]
-    # Other languages spell some months as English does, and December with a D.
-    starts = {j + 1 - int(months[j][1:]) for j in spelt}
-    if len(starts) == 1 and len(spelt) > 2:
-        start = starts.pop()
-        if 0 <= start <= len(names) - 12 and names[start + 11][:1].lower() == "d":
-            months = {start + k: f"m{k + 1:02}" for k in range(12)}
+    keys = [name_key(name) for name in names]
+    for start in range(len(names) - 11):
+        if all(map(re.match, _STEMS, keys[start : start + 12])):
+            months |= {start + k: f"m{k + 1:02}" for k in range(12)}
     if len(spelt) < 3 and len(months) < 12:  # M1, M2 and M3 are money
         months = {}
     if set(quarters.values()) != {"q1", "q2", "q3", "q4"}:
         quarters = {}
     if months or quarters or not sure:
         return months | quarters
+    numeric = [j for j in numeric if names[j].isdigit()] or numeric
     if len(numeric) not in (4, 12):
         raise ValueError(
             "layout='year-by-period' needs columns named by months or quarters, or "
             f"else exactly 12 or 4 columns of numbers, not {len(numeric)}."
         )
+    if all(names[j].isdigit() for j in numeric):
+        numeric.sort(key=lambda j: int(names[j]))
     form = "m{:02}" if len(numeric) == 12 else "q{}"
     return {j: form.format(k) for k, j in enumerate(numeric, 1)}
 
@@ -121,10 +151,12 @@ def unfold(layout: Layout, columns: Columns | None, sure: bool) -> Layout:
     numeric = [j for j in others if is_numeric(cells[:, j])]
     periods = _period_columns(names, numeric, sure)
     if not periods:
-        if [names[j].lstrip("0") for j in numeric][:13] == [*map(str, range(1, 13))]:
+        heads = [names[j].lstrip("0") for j in numeric if names[j].isdigit()]
+        if len(heads) in (4, 12) and heads == [*map(str, range(1, len(heads) + 1))]:
             warn(
-                "The columns 1 to 12 were read as annual series. If they are months, "
-                "pass layout='year-by-period'; if not, layout='wide'.",
+                f"The columns 1 to {len(heads)} were read as annual series. If they "
+                "are months or quarters, pass layout='year-by-period'; if not, "
+                "layout='wide'.",
                 DataWarning,
             )
         return layout
@@ -140,6 +172,12 @@ def unfold(layout: Layout, columns: Columns | None, sure: bool) -> Layout:
     # Beside repeated years, the columns at the left may tell series apart.
     repeated = len(set(cells[:, layout.dates[0]])) < len(cells)
     labels = [j for j in rest if repeated and (j < at[0] or j not in numeric)]
+    if repeated and not labels:
+        i = pd.Index(cells[:, layout.dates[0]]).duplicated().argmax()
+        raise ValueError(
+            f"Row {layout.rows[i]} repeats a year, and no column tells the series "
+            "apart. Add one, or leave out rows with skip_rows=."
+        )
     if not sure:
         unread = listing(names[j] or j + 1 for j in rest if j not in labels)
         warn(

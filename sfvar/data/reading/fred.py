@@ -177,7 +177,8 @@ def read_fred(path: Any, **options: Any) -> FredData:
     path : str, path or open file
         A CSV or Excel file.
     **options
-        The keywords of `read_table`, for a file that is ambiguous without them.
+        The keywords of `read_table`, for a file that is ambiguous without them. It has
+        no `layout`, `by` or `frequency`.
 
     Returns
     -------

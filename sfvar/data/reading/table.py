@@ -161,22 +161,26 @@ def _reshaped(
     frequency: str | None,
 ) -> pd.DataFrame:
     """Bring a table of any layout to one row a date and one column a series."""
+    quiet = shape is not None
     if table.dates:
         skip_notes(table, table.notes)
     else:
-        table, by = transpose(table, by, options.dates, quiet=shape is not None), None
-    if shape != "wide" and options.dates.date_format is None:
-        table = with_period_column(table)
+        table, by = transpose(table, by, options.dates, quiet), None
+    found, settings = table, options.dates
+    if shape != "wide":
+        table = with_period_column(table, by, quiet)
     if shape in (None, "year-by-period"):
-        table = unfold(table, options.columns, sure=shape is not None)
-    table = one_frequency(table, frequency)
-    dates = read_dates(table, options.dates)
+        table = unfold(table, options.columns, sure=quiet)
+    if table is not found:  # the format described the years alone
+        settings = dataclasses.replace(settings, date_format=None)
+    table = one_frequency(table, frequency, settings)
+    dates = read_dates(table, settings)
     if shape == "wide" or table.series_rows is not None:
         return read_body(table, dates, options)[0]
     long = find_long(table, dates, by, options.columns, sure=shape == "long")
     if long is None:
         return read_body(table, dates, options)[0]
-    quiet = shape is not None or by is not None
+    quiet = quiet or by is not None
     frame = pivot(table, dates, long, options.decimal, options.na_values, quiet)
     if options.columns is None or long.chosen:
         return frame
