@@ -164,6 +164,10 @@ LONG = {
         ),
         M,
     ),
+    "a footnote": (
+        stacked("geo,saved,time,value", "{k},2021-03-15,{d},{v}") + "Source: AA\n",
+        Q,
+    ),
     "country and year": (stacked("id,iso,year,gdp", "{n},{k},{d},{v}", YEARS), Y),
     "R's row numbers": (stacked('"",id,t,x', "{n}{d},{k},2019Q{d},{v}", "123"), Q),
     "semicolons": (stacked("Land;Zeit;Wert", "{k};{d};{v}").replace(".", ","), Q),

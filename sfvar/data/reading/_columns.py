@@ -42,6 +42,11 @@ def _is_bookkeeping(name: str, column: Array, dates: pd.DatetimeIndex) -> bool:
 
 def _numbers_the_dates(column: Array, dates: pd.DatetimeIndex) -> bool:
     """Whether numbers are the dates again: 1959, 1959.04, 195901 or a day's count."""
+    if all(
+        re.sub(r"[., ]", "", str(c)) == str(d.year)
+        for c, d in zip(column, dates, strict=True)
+    ):
+        return len(dates) > 1  # a spreadsheet may write 1,959
     first, serial = date_text(column[0]), (dates[0] - pd.Timestamp("1899-12-30")).days
     if len(dates) < 2 or not first.startswith((str(dates[0].year), str(serial))):
         return False
@@ -165,11 +170,11 @@ def warn_of_short_rows(rows: Array) -> None:
 def _joined_names(layout: Layout, kept: list[int]) -> list[str] | None:
     """Name the series from all the rows of a stacked header, if that parts them."""
     grid, top = layout.grid, layout.header
-    while (
-        top > 0
-        and grid.rows[top - 1] == grid.rows[top] - 1
-        and (grid.cells[top - 1, kept] != "").any()
-    ):
+    while top > 0:
+        # "Source, BEA" is a fact about the file, and no part of a name.
+        filled = (grid.cells[top - 1, kept] != "").sum()
+        if filled <= (grid.cells[top - 1, layout.dates[0]] != ""):
+            break
         top -= 1
     for stop in range(layout.header + 1, layout.body.start + 1):
         parts = np.vectorize(clean_name, [object])(grid.cells[top:stop, kept])

@@ -114,7 +114,7 @@ class _Roles:
 
     def __init__(self, layout: Layout, dates: pd.DatetimeIndex) -> None:
         self.layout, self.dates = layout, dates
-        self.table = pd.DataFrame(layout.cells, dtype=object)
+        self.table = pd.DataFrame(layout.cells, dtype=object, copy=True)
         self.others = [j for j in self.table if j not in layout.dates]
         named = [j for j in self.others if _is_value_name(layout.names[j])]
         self.named = named if len(named) == 1 else []
@@ -131,6 +131,9 @@ class _Roles:
                     self.numbers.append(j)  # and not R's numbers for the rows
             elif not _REMARK.search(name_key(layout.names[j])):
                 self.labels.append(j)
+                self.table[j] = self.table[j].map(
+                    {c: clean_name(c) for c in set(cells)}
+                )
         self.annual = len(layout.dates) == 1 and is_year(
             layout.cells[0, layout.dates[0]]
         )

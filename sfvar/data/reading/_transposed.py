@@ -38,7 +38,7 @@ _DRESSED = re.compile(
 )
 # Eurostat's first heading lists the labels, and its values carry flags.
 _EUROSTAT = re.compile(r"([\w,]+)\\time(_period)?", re.IGNORECASE)
-_FLAGGED = re.compile(r"(:|-?[\d.,]+) +([a-z]{0,5}(?:@[A-Z])?)")
+_FLAGGED = re.compile(r"(:|-?[\d.,]+)\s+([a-z]{0,5}(?:@[A-Z])?)")
 
 
 def _date_in(cell: Any, options: DateOptions) -> Any:
@@ -94,16 +94,17 @@ def _heads_a_table(grid: Grid, i: int, at: Array, options: DateOptions) -> bool:
         return False
     if any(period_of(cell) for cell in below[0, at]):
         return False
-    values = [cell for cell in below[:, at[:20]].flat if not is_missing(cell)]
-    if values and not any(is_number(str(cell).split()[0]) for cell in values):
+    if not any(is_number(str(c).split()[0]) for c in below[:, at].flat if c != ""):
         return False
-    first = (below != "").any(axis=0).argmax()
+    # The first column, or the first after one that numbers the rows, may hold dates.
+    left = [j for j in range(at[0]) if (below[:, j] != "").any()]
+    first = left[:1] + [j for j in left if not is_numeric(below[:, j])][:1]
     for j in range(grid.cells.shape[1]):
         if j in at:
             continue
         heads = [name_key(cell) for cell in grid.cells[: i + 2, j]]
         named = any(DATE_NAME.fullmatch(h) or date_part(h) == "year" for h in heads)
-        if named or j == first:
+        if named or j in first:
             form = usual_form(below[:, j], options)
             if form not in ("", "number") or (
                 form and (named or could_be_dates(below[:, j]))
