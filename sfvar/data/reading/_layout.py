@@ -12,11 +12,10 @@ import numpy as np
 
 from sfvar._typing import Array
 from sfvar.data.frames import listing
-from sfvar.data.reading._date_forms import date_text, form_of, match_format
+from sfvar.data.reading._date_forms import date_text, form_of, is_year, match_format
 from sfvar.data.reading._date_parser import DateOptions
 from sfvar.data.reading._grid import Grid, quoted
-from sfvar.data.reading._notes import table_end
-from sfvar.data.reading._numbers import holds_numbers, is_number
+from sfvar.data.reading._numbers import holds_numbers, is_missing, is_number
 
 _PARTS = {
     "year": ("year", "yr", "yyyy"),
@@ -272,6 +271,34 @@ def _find_header(
     return found if found[1] else (header, [_unnamed_dates(grid, options)])
 
 
+def _words(grid: Grid, i: int, date: int) -> tuple[str, ...]:
+    others = np.delete(grid.cells[i], date)
+    return tuple(c for c in others if not is_missing(c) and not is_number(c))
+
+
+def _kind(date: object) -> str:
+    return "year" if is_year(date) else form_of(date)
+
+
+def _table_end(grid: Grid, dated: list[int], date: int) -> int:
+    """Find where the `dated` rows stop, or give way to summaries or another table."""
+    breaks = np.flatnonzero(np.diff(dated) > 1)
+    if not len(breaks) or breaks[0] == 0:
+        return dated[-1] + 1
+    above, below = dated[: breaks[0] + 1], dated[breaks[0] + 1 :]
+    between, column = range(above[-1] + 1, below[0]), grid.cells[:, date]
+    headings = [i for i in between if not any(map(is_number, grid.cells[i]))]
+    # A header that is repeated on each page does not start another table.
+    known = {_words(grid, i, date) for i in range(above[0])} | {()}
+    renamed = any(_words(grid, i, date) not in known for i in headings)
+    restarts = not set(column[above]).isdisjoint(column[below])
+    apart = grid.rows[between[0]] > grid.rows[above[-1]] + 1
+    other_form = _kind(column[above[-1]]) not in map(_kind, column[below])
+    if (headings and restarts) or (apart and (renamed or other_form)):
+        return above[-1] + 1
+    return dated[-1] + 1
+
+
 def find_layout(
     grid: Grid, date: list[Any] | None, header_row: int | None, options: DateOptions
 ) -> Layout:
@@ -285,12 +312,12 @@ def find_layout(
     dated = [i for i in range(top, len(column)) if _form(column[i], options)]
     if header is None:  # a date in a title stands alone, or is of another form
         filled = (grid.cells != "").sum(axis=1)
-
-        def leads_data(i: int) -> bool:
-            return i > 0 and dated[1] == i + 1
-
+        # Below a header, another form that runs on into the rest is another frequency.
         while len(dated) > 1 and (
-            (_form(column[dated[0]], options) != usual and not leads_data(dated[0]))
+            (
+                _form(column[dated[0]], options) != usual
+                and not 0 < dated[0] == dated[1] - 1
+            )
             or (dated[1] > dated[0] + 1 and filled[dated[0]] <= 2 and dated[0] < 2)
         ):
             dated.pop(0)
@@ -301,7 +328,7 @@ def find_layout(
             f"{quoted(column[top])} in row {grid.rows[top]} is not a date. Name the "
             "column of dates with date=, or describe them with date_format=."
         )
-    start, stop = dated[0], table_end(grid, dated, dates[0])
+    start, stop = dated[0], _table_end(grid, dated, dates[0])
     body = slice(start, stop)
     if header is None:
         header = _choose_header(grid, range(start), body, dates)

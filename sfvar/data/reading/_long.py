@@ -127,8 +127,9 @@ class _Roles:
             if same_dates(layout, j, dates) is not None:
                 continue
             if is_numeric(cells):
+                # R numbers the rows in a first column that has no name.
                 if j > 0 or layout.names[j] or len(set(cells)) < len(cells):
-                    self.numbers.append(j)  # and not R's numbers for the rows
+                    self.numbers.append(j)
             elif not _REMARK.search(name_key(layout.names[j])):
                 self.labels.append(j)
                 self.table[j] = self.table[j].map(

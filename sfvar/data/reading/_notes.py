@@ -4,17 +4,14 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sfvar._warnings import DataWarning, warn
-from sfvar.data.reading._date_forms import form_of, is_year
+from sfvar.data.reading._date_forms import form_of
 from sfvar.data.reading._grid import Grid, quoted
+from sfvar.data.reading._layout import Layout
 from sfvar.data.reading._numbers import is_missing, is_number
-
-if TYPE_CHECKING:
-    from sfvar.data.reading._layout import Layout
 
 _SUMMARY = re.compile(
     r"\b(mean|median|average|avg|total|sum|std|min|max|since|past|last|change|sample)\b"
@@ -23,39 +20,11 @@ _SUMMARY = re.compile(
 )
 
 
-def _words(grid: Grid, i: int, date: int) -> tuple[str, ...]:
-    others = np.delete(grid.cells[i], date)
-    return tuple(c for c in others if not is_missing(c) and not is_number(c))
-
-
-def _kind(date: object) -> str:
-    return "year" if is_year(date) else form_of(date)
-
-
 def _is_slip(label: object, date: object) -> bool:
     """Whether `label` is no date, but differs little from one."""
     ours, theirs = str(label), str(date)
     differences = sum(map(str.__ne__, ours, theirs))
     return len(ours) == len(theirs) and differences <= 2 and not form_of(label)
-
-
-def table_end(grid: Grid, dated: list[int], date: int) -> int:
-    """Find where the `dated` rows stop, or give way to summaries or another table."""
-    breaks = np.flatnonzero(np.diff(dated) > 1)
-    if not len(breaks) or breaks[0] == 0:
-        return dated[-1] + 1
-    above, below = dated[: breaks[0] + 1], dated[breaks[0] + 1 :]
-    between, column = range(above[-1] + 1, below[0]), grid.cells[:, date]
-    headings = [i for i in between if not any(map(is_number, grid.cells[i]))]
-    # A header that is repeated on each page does not start another table.
-    known = {_words(grid, i, date) for i in range(above[0])} | {()}
-    renamed = any(_words(grid, i, date) not in known for i in headings)
-    restarts = not set(column[above]).isdisjoint(column[below])
-    apart = grid.rows[between[0]] > grid.rows[above[-1]] + 1
-    other_form = _kind(column[above[-1]]) not in map(_kind, column[below])
-    if (headings and restarts) or (apart and (renamed or other_form)):
-        return above[-1] + 1
-    return dated[-1] + 1
 
 
 def warn_of_rows(grid: Grid, rows: Sequence[int], what: str) -> None:
