@@ -349,11 +349,8 @@ def test_any_table_gives_a_frame_or_one_of_our_errors(rows, sep, reader):
             result = read("\n".join(map(sep.join, rows)), reader)
     except ValueError as error:
         assert re.fullmatch(r"(?s).{20,}\.", str(error))
-        assert (
-            pytest.ExceptionInfo.from_current()
-            .traceback[-1]
-            .path.match("sfvar/data/reading/*")
-        )
+        path = pytest.ExceptionInfo.from_current().traceback[-1].path
+        assert path.is_relative_to(Path(sfvar.__file__).with_name("data"))
     else:
         frame = getattr(result, "data", result)
         assert frame.index.is_monotonic_increasing

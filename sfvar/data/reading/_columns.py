@@ -43,7 +43,7 @@ def _is_bookkeeping(name: str, column: Array, dates: pd.DatetimeIndex) -> bool:
 def _numbers_the_dates(column: Array, dates: pd.DatetimeIndex) -> bool:
     """Whether numbers are the dates again: 1959, 1959.04, 195901 or a day's count."""
     if all(
-        re.sub(r"[., ]", "", str(c)) == str(d.year)
+        re.sub(r"[.,\s]", "", str(c)) == str(d.year)
         for c, d in zip(column, dates, strict=True)
     ):
         return len(dates) > 1  # a spreadsheet may write 1,959
