@@ -8,10 +8,10 @@ from sfvar._warnings import (
     WeakIdentificationWarning,
     WeakInstrumentWarning,
 )
+from sfvar.base.display.response_plots import plot_irfs
 from sfvar.base.display.tables import tabulate
 from sfvar.base.forecast import Forecast
 from sfvar.base.hypothesis import ConfidenceSet, HypothesisTest, Selection
-from sfvar.base.response_plots import plot_irfs
 from sfvar.base.responses import ImpulseResponses
 from sfvar.base.results import load
 from sfvar.base.results import restore as _restore  # noqa: F401  saved files call it

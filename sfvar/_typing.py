@@ -20,3 +20,6 @@ BySeries: TypeAlias = pd.Series | Mapping[Any, Any] | Sequence[Any]
 # Data with a row per date.
 Table: TypeAlias = pd.DataFrame | pd.Series | ArrayLike
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
+
+# Dates and slices of dates, or a flag for each date.
+Exclude: TypeAlias = Date | slice | Iterable[Date | slice] | Iterable[bool] | None

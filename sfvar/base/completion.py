@@ -10,7 +10,7 @@ from sfvar._warnings import DataWarning, warn
 from sfvar.base.panel import Panel
 from sfvar.data.dates import format_date
 from sfvar.data.frames import listing
-from sfvar.numerics.em import Completed, runaway, runaway_dates
+from sfvar.numerics.em import Completed, runaway_dates
 
 
 def check_completion(
@@ -41,7 +41,7 @@ def check_completion(
         )
         cure = "Shorten the sample; differencing leaves the first rows nearly empty."
         warn(f"{found[-1]} {cure}", DataWarning)
-    elif completed.converged and (wild := runaway(source, completed.values)).any():
+    elif completed.converged and (wild := completed.runaway).any():
         found.append(
             f"EM filled {listing(names[wild].tolist())} with values far larger than "
             "their data, and these shape the factors."

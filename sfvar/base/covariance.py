@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,12 +18,17 @@ KERNELS = ("bartlett", "uniform", "parzen", "quadratic-spectral")
 
 @record("covariance")
 class Covariance:
-    """A checked choice of covariance estimator."""
+    """
+    A checked choice of covariance estimator.
+
+    `noise` is ``"sieve"`` if errors allow for a model of the idiosyncratic parts.
+    """
 
     kind: str
     maxlags: int = 0
     kernel: str = "bartlett"
     use_correction: bool = False
+    noise: str = "white"
 
     @property
     def robust(self) -> bool:
@@ -47,6 +53,11 @@ class Covariance:
         if self.kind != "HAC":
             return self.kind
         return f"HAC ({self.kernel.title()}, {self.maxlags} lags)"
+
+    def with_noise(self, noise: str) -> Covariance:
+        """Add the checked ``noise=``; ``"nonrobust"`` errors are always white."""
+        noise = check_choice(noise, "noise", ("sieve", "white"))
+        return replace(self, noise=noise if self.robust else "white")
 
     def weights(self, nobs: int) -> Array:
         """Give the kernel's weights at lags 0, 1, ...; just ``[1.0]`` if not HAC."""

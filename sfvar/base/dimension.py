@@ -19,8 +19,9 @@ from sfvar.numerics.criteria import (
     judge,
     scree,
 )
-from sfvar.numerics.em import extract, runaway, runaway_dates
+from sfvar.numerics.em import extract, runaway_dates
 from sfvar.numerics.pca import Components, centre
+from sfvar.numerics.var import with_lags
 
 DEFAULT_MAX_FACTORS = 12
 
@@ -129,9 +130,18 @@ def check_k_shocks(k_shocks: int | str | None) -> int | str | None:
 
 
 def judge_shocks(
-    values: Array, k_factors: int, maxlags: int, names: Sequence[str], standardize: bool
+    values: Array,
+    k_factors: int,
+    maxlags: int,
+    names: Sequence[str],
+    standardize: bool,
+    dates: Array,
 ) -> tuple[dict[str, Verdict], bool]:
-    """Apply the criteria `names` to 1 to `k_factors` shocks; say if EM converged."""
+    """
+    Apply the criteria `names` to 1 to `k_factors` shocks; say if EM converged.
+
+    `dates` numbers the rows, so that no lag is taken across an excluded date.
+    """
     n, width = values.shape
     most = max(int(0.75 * dimensions(values)) - 2, 0)
     if check_count(k_factors, "k_factors", 1) > most:
@@ -147,19 +157,21 @@ def judge_shocks(
             f"of {k_factors} factors."
         )
     centred, _, scale = centre(values, standardize)
-    x, verdicts = centred / scale, {}
+    x, verdicts, rows = centred / scale, {}, with_lags(dates, maxlags)
     try:
         factors, eigenvalues, completed = extract(centred, k_factors, scale)
         converged = completed is None or (
             completed.converged
-            and not runaway(x, completed.values).any()
+            and not completed.runaway.any()
             and not runaway_dates(x, completed.values).any()
         )
         if "bai-ng" in names:
             components, cells = Components(factors, eigenvalues), (~np.isnan(x)).sum()
-            verdicts["bai-ng"] = shocks.bai_ng(components, maxlags, cells / n)
+            verdicts["bai-ng"] = shocks.bai_ng(components, maxlags, cells / n, rows)
         if "amengual-watson" in names:
-            verdict, done = shocks.amengual_watson(x, factors, maxlags, standardize)
+            verdict, done = shocks.amengual_watson(
+                x, factors, maxlags, standardize, rows
+            )
             verdicts["amengual-watson"], converged = verdict, converged and done
     except np.linalg.LinAlgError as error:
         raise ValueError(
@@ -177,7 +189,8 @@ def choose_k_shocks(
     k_factors: int,
     maxlags: int,
     criterion: str,
-    standardize: bool = True,
+    standardize: bool,
+    dates: Array,
 ) -> int:
     """
     Find the number of shocks, from 1 to `k_factors`, by a criterion.
@@ -194,11 +207,13 @@ def choose_k_shocks(
         The criterion.
     standardize : bool
         Whether to scale each series to unit variance.
+    dates : ndarray of int
+        The rows' numbers among all dates, excluded ones counted.
     """
     name = str(check_k_shocks(str(criterion)))
     if k_factors == 1:
         return 1
-    verdicts, _ = judge_shocks(values, k_factors, maxlags, [name], standardize)
+    verdicts, _ = judge_shocks(values, k_factors, maxlags, [name], standardize, dates)
     if (choice := verdicts[name].choice) == 0:
         raise ValueError(
             f"k_shocks={name!r} finds no number of shocks that holds across "

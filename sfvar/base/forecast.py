@@ -175,6 +175,8 @@ class Forecast:
                 ax.fill_between(ahead, *ends, color=color, alpha=0.18, lw=0)
             style.name_panel(ax, self._labels.title(i), self._labels.unit(i))
             style.tidy_dates(ax, mean.index)
+            if self._history is not None and past.index.isin(self._history.index).all():
+                style.shade_dates(ax, self._labels.excluded)
         shaded = " and ".join(f"{100 * (1 - a):g}%" for a in levels)
         note = " ".join([f"Shaded: {shaded} intervals.", *self._notes, note])
         return style.finish(figure, "Forecasts", note)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from typing import Protocol
+
 import numpy as np
 
 from sfvar._typing import Array
-from sfvar.base.panel import Panel
 from sfvar.data.tcodes import DIFFERENCES, IN_LOGS
 
 _UNITS = {
@@ -19,7 +20,17 @@ _UNITS = {
 }
 
 
-def differences(panel: Panel, levels: bool) -> Array:
+class Coded(Protocol):
+    """Series, and the codes by which they were transformed if those are known."""
+
+    @property
+    def names(self) -> tuple[str, ...]: ...  # noqa: D102
+
+    @property
+    def tcodes(self) -> Array | None: ...  # noqa: D102
+
+
+def differences(panel: Coded, levels: bool) -> Array:
     """Count the sums that take each series to what is shown."""
     if not levels:
         return np.zeros(len(panel.names), dtype=int)
@@ -31,14 +42,14 @@ def differences(panel: Panel, levels: bool) -> Array:
     return np.array([DIFFERENCES[code] for code in panel.tcodes])
 
 
-def percent(panel: Panel, levels: bool) -> Array:
+def percent(panel: Coded, levels: bool) -> Array:
     """Give 100 for series in logs that are shown in levels, and 1 for the rest."""
     if not levels or panel.tcodes is None:
         return np.ones(len(panel.names))
     return np.where(np.isin(panel.tcodes, list(IN_LOGS)), 100.0, 1.0)
 
 
-def units(panel: Panel, levels: bool) -> tuple[str, ...]:
+def units(panel: Coded, levels: bool) -> tuple[str, ...]:
     """Name each series' unit, if the transformations are known."""
     codes = () if panel.tcodes is None else panel.tcodes.tolist()
     if levels:

@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 
 from sfvar._limits import check_choice
-from sfvar._typing import Array, BySeries, Columns, Table
+from sfvar._typing import Array, BySeries, Columns, Exclude, Table
 from sfvar._warnings import DataWarning, warn
 from sfvar.base.display.labels import find_series
 from sfvar.base.model import DatedModel
 from sfvar.base.records import data_field, record
-from sfvar.data.dates import align, check_index, format_date
+from sfvar.data.dates import align, check_index, format_date, format_rows
+from sfvar.data.exclusion import excluded_rows, flagged_runs
 from sfvar.data.formula import Formula, split_formula
 from sfvar.data.frames import (
     as_frame,
@@ -54,6 +55,9 @@ class Panel:
         The names before any were dropped, which positions count; empty if none were.
     counts : ndarray of int or None
         Each series' observed cells, if some are missing.
+    excluded : ndarray of bool or None
+        The dates that take no part in estimation. Their cells may be missing, and
+        count neither in `n_missing` nor in `counts`.
     """
 
     endog: Array = data_field()
@@ -72,6 +76,42 @@ class Panel:
     spec: Any = None
     given: tuple[str, ...] = ()
     counts: Array | None = None
+    excluded: Array | None = None
+
+    @property
+    def used(self) -> Array:
+        """The rows that are not excluded."""
+        every = np.arange(len(self.index))
+        return every if self.excluded is None else every[~self.excluded]
+
+    @property
+    def included(self) -> Panel:
+        """The panel without its excluded dates."""
+        if self.excluded is None:
+            return self
+        rows = self.used
+        endog, exog, index = self.endog[rows], self.exog[rows], self.index[rows]
+        return dataclasses.replace(
+            self, endog=endog, exog=exog, index=index, excluded=None
+        )
+
+    @property
+    def excluded_dates(self) -> pd.Series | None:
+        """`excluded` with its dates, for plots."""
+        return None if self.excluded is None else pd.Series(self.excluded, self.index)
+
+    def exclusion_notes(self) -> list[str]:
+        """Say which dates were left out, if any."""
+        if self.excluded is None:
+            return []
+        spans = [
+            " to ".join(format_rows(self.index, sorted({a, b})))
+            for a, b in flagged_runs(self.excluded)
+        ]
+        shown = ", ".join(spans[:8]) + (
+            f" and {len(spans) - 8} more" if spans[8:] else ""
+        )
+        return [f"Excluded from estimation: {shown}."]
 
     def find(self, keys: Columns, what: str, skip_dropped: bool = False) -> list[int]:
         """Find series by name, or by position among the columns as they were given."""
@@ -83,7 +123,7 @@ class Panel:
         if self.dropped:
             notes.append(f"Dropped for missing values: {', '.join(self.dropped)}.")
         if self.n_missing:
-            share = self.n_missing / (len(self.index) * len(self.names))
+            share = self.n_missing / (len(self.used) * len(self.names))
             notes.append(
                 f"{self.n_missing:,} missing cells ({share:.1%}) were handled by EM; "
                 "they do not count as data in standard errors."
@@ -100,6 +140,7 @@ def build_panel(
     exog: Table | None = None,
     tcodes: BySeries | None = None,
     labels: BySeries | None = None,
+    exclude: Exclude = None,
     cure: str = "Shorten the sample, or pass missing='em' or missing='drop-series'.",
 ) -> Panel:
     """Check a panel and its options; it has no `spec` yet."""
@@ -107,12 +148,15 @@ def build_panel(
     frame = as_frame(endog, "endog", "y")
     frame.index = check_index(frame.index, "endog")
     given = tuple(frame.columns.tolist())
-    check_finite(frame, "endog", cure if missing == "raise" else None)
-    holes = np.isnan(frame.to_numpy())
+    excluded = excluded_rows(exclude, frame.index)
+    used = slice(None) if excluded is None else ~excluded
+    check_finite(frame, "endog", None)
+    check_finite(frame.iloc[used], "endog", cure if missing == "raise" else None)
+    holes = np.isnan(frame.to_numpy()[used])
     keep = ~holes.any(axis=0) if missing == "drop-series" else np.ones(len(given), bool)
     dropped = tuple(name for name, kept in zip(given, keep, strict=True) if not kept)
     if not keep.any():
-        row = frame.index[holes.sum(axis=1).argmax()]
+        row = frame.index[used][holes.sum(axis=1).argmax()]
         raise ValueError(
             "missing='drop-series' would drop every series of endog; most are missing "
             f"at {format_date(row)}. Shorten the sample, or pass missing='em'."
@@ -124,8 +168,8 @@ def build_panel(
             DataWarning,
         )
         frame = frame.loc[:, keep]
-    check_varies(frame, "endog")
-    check_distinct(frame, "endog")
+    check_varies(frame.iloc[used], "endog")
+    check_distinct(frame.iloc[used], "endog")
     names = tuple(frame.columns.tolist())
 
     if tcodes is not None:
@@ -151,6 +195,7 @@ def build_panel(
         counts=(~holes).sum(axis=0) if missing == "em" else None,
         factor_series=np.arange(len(names)),
         tcodes=tcodes,
+        excluded=excluded,
     )
     if factor_series is not None:
         chosen = np.sort(panel.find(factor_series, "factor_series", skip_dropped=True))
@@ -177,6 +222,7 @@ def _titles(labels: BySeries | None, names: tuple[str, ...]) -> tuple[str, ...]:
 
 def check_k_factors(panel: Panel, k: int, columns: Array, what: str) -> None:
     """Refuse more factors than the dates and the series at `columns` can give."""
+    panel = panel.included
     most = min(len(columns), len(panel.index) - 2)
     if k > most:
         raise ValueError(
@@ -197,7 +243,7 @@ def check_k_factors(panel: Panel, k: int, columns: Array, what: str) -> None:
 
 def check_observations(panel: Panel, k: int) -> None:
     """Refuse series with too few observations to estimate `k` loadings."""
-    if (short := (~np.isnan(panel.endog)).sum(axis=0) < k + 2).any():
+    if (short := (~np.isnan(panel.included.endog)).sum(axis=0) < k + 2).any():
         raise ValueError(
             f"Series {listing(np.array(panel.names)[short].tolist())} have fewer than "
             f"{k + 2} observations, too few for loadings on {k} factors. Drop them."

@@ -16,9 +16,9 @@ T = TypeVar("T")
 RECORDS: dict[str, type] = {}
 
 
-def data_field() -> Any:
+def data_field(default: Any = dataclasses.MISSING) -> Any:
     """Declare a field as long as the sample, which `remove_data` sets to None."""
-    return dataclasses.field(metadata={"data": True})
+    return dataclasses.field(default=default, metadata={"data": True})
 
 
 @dataclass_transform(frozen_default=True, field_specifiers=(data_field,))

@@ -9,8 +9,8 @@ import pandas as pd
 
 from sfvar._typing import Columns
 from sfvar.base.display.labels import choose_horizons
+from sfvar.base.display.response_plots import plot_irfs
 from sfvar.base.display.tables import Report, Summary
-from sfvar.base.response_plots import plot_irfs
 from sfvar.base.response_values import ResponseValues
 
 if TYPE_CHECKING:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -48,15 +49,20 @@ def holds_dates(column: pd.Series) -> bool:
     return bool(column.notna().any()) and all(map(_is_date, column.dropna()))
 
 
+def format_rows(index: pd.Index, rows: Sequence[int]) -> list[str]:
+    """Write the labels of some `rows`, at the frequency of the whole `index`."""
+    labels = index[list(rows)]
+    if not is_dated(index):
+        return [str(label) for label in labels]
+    freq = frequency(index)
+    if isinstance(labels, pd.DatetimeIndex) and freq in ("M", "Q", "Y"):
+        labels = clock_times(labels).to_period(freq)
+    return [format_date(label) for label in labels]
+
+
 def format_span(index: pd.Index) -> str:
     """Write the first and last label of `index`, at its own frequency."""
-    if not is_dated(index):
-        return f"{index[0]} to {index[-1]}"
-    freq = frequency(index)
-    ends = index[[0, -1]]
-    if isinstance(ends, pd.DatetimeIndex) and freq in ("M", "Q", "Y"):
-        ends = clock_times(ends).to_period(freq)
-    return f"{format_date(ends[0])} to {format_date(ends[1])}"
+    return " to ".join(format_rows(index, [0, -1]))
 
 
 def _as_dates(index: pd.Index, what: str) -> pd.Index:

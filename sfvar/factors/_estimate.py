@@ -9,11 +9,12 @@ import numpy as np
 from sfvar._typing import Array
 from sfvar.base.completion import check_completion
 from sfvar.base.covariance import Covariance
+from sfvar.base.influence import check_sample
 from sfvar.base.panel import Panel
 from sfvar.base.records import data_field, record
 from sfvar.data.frames import check_full_rank, listing
 from sfvar.numerics.em import extract
-from sfvar.numerics.pca import centre, fit_loadings
+from sfvar.numerics.pca import centre, fit_loadings, regress_rows
 
 
 @record("factors.spec")
@@ -133,7 +134,8 @@ def _marginal_squares(panel: Panel, factors: Array, loadings: Array) -> Array:
 def estimate(
     panel: Panel, k: int, covariance: Covariance, named: tuple[int, ...]
 ) -> FactorFit:
-    """Fit `k` factors to a checked panel."""
+    """Fit `k` factors to a checked panel, and score any dates that it excludes."""
+    whole, panel = panel, panel.included
     centred, _, scale = centre(net_of_controls(panel), panel.standardize)
     every = len(panel.factor_series) == len(panel.names)
     columns = slice(None) if every else panel.factor_series
@@ -150,6 +152,14 @@ def estimate(
             "dimensions than that. Lower it."
         ) from None
     caveats = [] if completed is None else check_completion(panel, source, completed)
+    caveats += whole.exclusion_notes() + check_sample(whole, factors)
+    if whole.excluded is not None:
+        net = whole.endog - intercepts - whole.exog @ slopes[:, k:].T
+        every_date = regress_rows(
+            net[:, columns] / scale[columns], (slopes[:, :k] / scale[:, None])[columns]
+        )
+        every_date[whole.used] = factors
+        factors = every_date
     known = np.where(np.isnan(centred), 0, centred) if panel.n_missing else centred
     squares = np.einsum("ti,ti->i", known, known)
     return FactorFit(

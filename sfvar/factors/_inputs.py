@@ -101,7 +101,7 @@ def _controls(panel: Panel, exog: Table | None, index: pd.Index, endog: Table) -
 def _check_thin_rows(panel: Panel, fit: FactorFit, index: pd.Index, net: Array) -> None:
     """Warn of new rows whose few series leave some factor all but free."""
     columns, k = panel.factor_series, fit.marginal.shape[1]
-    counts = len(panel.index) if panel.counts is None else panel.counts
+    counts = len(panel.used) if panel.counts is None else panel.counts
     scale = fit.scale[columns]
     loadings = fit.slopes[columns, :k] / scale[:, None]
     spread = np.sqrt(fit.squares / counts)[columns] / scale

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sfvar._typing import Array, BySeries, Columns, Table
+from sfvar._typing import Array, BySeries, Columns, Exclude, Table
 from sfvar.base.covariance import parse_covariance
 from sfvar.base.dimension import choose_k_factors
 from sfvar.base.panel import (
@@ -59,6 +59,9 @@ class FactorModel(PanelModel):
         The FRED codes by which `endog` was transformed.
     labels : Series or dict, optional
         Readable names of the series, for plots.
+    exclude : date, slice, list of them, or boolean Series, optional
+        Dates that take no part in estimation, such as ``slice("2020-03", "2020-12")``,
+        with both ends included. They still get factors.
 
     References
     ----------
@@ -89,6 +92,7 @@ class FactorModel(PanelModel):
         exog: Table | None = None,
         tcodes: BySeries | int | None = None,
         labels: BySeries | None = None,
+        exclude: Exclude = None,
     ) -> None:
         self._inputs = build_panel(
             endog,
@@ -98,6 +102,7 @@ class FactorModel(PanelModel):
             exog=exog,
             tcodes=tcodes,
             labels=labels,
+            exclude=exclude,
         )
         self._check_room(1)
         source, spec = self._source(), FactorArguments(None, None)
@@ -114,7 +119,7 @@ class FactorModel(PanelModel):
 
     def _source(self) -> Array:
         """Give the series that the factors come from, net of the controls."""
-        panel = self._inputs
+        panel = self._inputs.included
         net, columns = net_of_controls(panel), panel.factor_series
         return net if len(columns) == len(panel.names) else net[:, columns]
 
@@ -175,7 +180,7 @@ class FactorModel(PanelModel):
             raise ValueError("select_k_shocks needs k_factors: a number or 'icp2'.")
         k = choose_k_factors(source, given, standardize)[0]
         self._check_room(k)
-        return select_shocks(source, k, maxlags, standardize)
+        return select_shocks(source, k, maxlags, standardize, self._inputs.used)
 
     def fit(
         self,
@@ -183,6 +188,7 @@ class FactorModel(PanelModel):
         cov_kwds: Mapping[str, Any] | None = None,
         *,
         normalize: Columns | None = None,
+        noise: str = "sieve",
     ) -> FactorModelResults:
         """
         Estimate the factors and the loadings.
@@ -190,13 +196,16 @@ class FactorModel(PanelModel):
         Parameters
         ----------
         cov_type : {"HC0", "HC1", "HAC", "nonrobust"}
-            The loadings' covariance. Only ``"HAC"`` allows for serial correlation
-            in the idiosyncratic errors.
+            The loadings' covariance.
         cov_kwds : dict, optional
             For ``"HAC"``: ``maxlags``, ``kernel`` and ``use_correction``.
         normalize : list of names, optional
             One series per factor. Each factor becomes the common component of its
             series, and takes its name. By default F'F/T = I.
+        noise : {"sieve", "white"}
+            ``"sieve"`` allows for idiosyncratic errors that are autoregressive and
+            correlated between series. ``"white"`` allows for neither, unless
+            `cov_type` or ``cross_section=`` asks; nor does ``"nonrobust"``.
 
         Returns
         -------
@@ -209,7 +218,9 @@ class FactorModel(PanelModel):
                 "fit needs k_factors: pass FactorModel a number or a criterion such "
                 "as 'icp2'. select_k_factors() compares the criteria."
             )
-        covariance = parse_covariance(cov_type, cov_kwds, len(panel.index))
+        covariance = parse_covariance(cov_type, cov_kwds, len(panel.used)).with_noise(
+            noise
+        )
         named = [] if normalize is None else panel.find(normalize, "normalize")
         if normalize is not None and len(named) != k:
             raise ValueError(

@@ -73,6 +73,7 @@ def factors(
         style.zero_line(ax)
         style.name_panel(ax, titles[j])
         style.tidy_dates(ax, panel.index)
+        style.shade_dates(ax, panel.excluded_dates)
     return _finish(fit, figure, "Estimated factors", note)
 
 

@@ -14,6 +14,7 @@ from scipy import special
 from sfvar._limits import check_cells, check_choice, check_level
 from sfvar._typing import Array, BySeries, Columns, Table
 from sfvar.base.display.tables import Report
+from sfvar.base.influence import influence, plot_influence
 from sfvar.base.model import BaseModel
 from sfvar.base.results import BaseResults, PerSeries
 from sfvar.factors import _plots
@@ -21,7 +22,12 @@ from sfvar.factors._estimate import FactorFit
 from sfvar.factors._inputs import group_of_series, project
 from sfvar.factors._summary import report
 from sfvar.numerics.criteria import spectrum
-from sfvar.numerics.factor_cov import CROSS_SECTIONS, coefficient_cov, factor_cov
+from sfvar.numerics.factor_cov import (
+    CROSS_SECTIONS,
+    coefficient_cov,
+    factor_cov,
+    sieve_factor_cov,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,7 +55,7 @@ class FactorModelResults(BaseResults):
         self._factor_names = [panel.names[i] for i in fit.named] or fit.components
         names = [f"{name}.{f}" for name in panel.names for f in self._factor_names]
         params = pd.Series(fit.loadings.ravel(), names, copy=True)
-        nobs = len(panel.index)
+        nobs = len(panel.used)
         super().__init__(model, fit, params, nobs, nobs - fit.slopes.shape[1] - 1)
 
     def _by_series(self, values: Array, columns: Sequence[str]) -> pd.DataFrame:
@@ -81,7 +87,7 @@ class FactorModelResults(BaseResults):
             return fit.eigenvalues
         common = fit.factors @ fit.slopes[columns, :k].T
         filled = common + np.nan_to_num(self._resid[:, columns])
-        return spectrum(filled / fit.scale[columns])
+        return spectrum(filled[self._inputs.used] / fit.scale[columns])
 
     def remove_data(self) -> None:
         """Remove the data; estimates, standard errors and summaries remain."""
@@ -110,7 +116,7 @@ class FactorModelResults(BaseResults):
     def rsquared_adj(self) -> pd.Series:
         """`rsquared`, adjusted for the degrees of freedom."""
         panel = self._inputs
-        n = len(panel.index) if panel.counts is None else panel.counts
+        n = self.nobs if panel.counts is None else panel.counts
         df = n - 1 - len(panel.exog_names)
         return PerSeries(1 - (1 - self.rsquared) * df / (df - self.k_factors))
 
@@ -159,11 +165,14 @@ class FactorModelResults(BaseResults):
     def _coefficient_cov(self, series: Array, keep: Array) -> Array:
         cells = len(series) * len(keep)
         check_cells(cells * max(cells, self.nobs), "That covariance", "pass column=")
-        covariance, resid = self._fit.covariance, self._resid[:, series]
-        iid = covariance.kind == "nonrobust"
-        kernel = None if iid else covariance.weights(self.nobs)
+        covariance, used = self._fit.covariance, self._inputs.used
         return coefficient_cov(
-            self._regressors, resid, keep, kernel, covariance.corrected
+            self._regressors[used],
+            self._resid[np.ix_(used, series)],
+            keep,
+            covariance.weights(self.nobs) if covariance.robust else None,
+            covariance.corrected,
+            covariance.noise == "sieve",
         )
 
     def _covariance(self, which: Array) -> Array:
@@ -192,32 +201,41 @@ class FactorModelResults(BaseResults):
     def _block_size(self) -> int:
         return self.k_factors
 
-    def _factor_cov(self, cross_section: str) -> Array:
-        kind = check_choice(cross_section, "cross_section", CROSS_SECTIONS)
+    def _cross_section(self, given: str | None) -> str:
+        usual = "sieve" if self._fit.covariance.noise == "sieve" else "HC0"
+        return check_choice(given or usual, "cross_section", CROSS_SECTIONS)
+
+    def _factor_cov(self, cross_section: str | None) -> Array:
+        kind = self._cross_section(cross_section)
         self.model._require_data("An interval for factors or common components")
         columns = self._inputs.factor_series
         scale = self._fit.scale[columns]
         loadings = self._fit.slopes[columns, : self.k_factors] / scale[:, None]
+        resid, used = self._resid[:, columns] / scale, self._inputs.used
+        if kind == "sieve":
+            return sieve_factor_cov(loadings, resid, self._regressors, used)
         try:
-            return factor_cov(loadings, self._resid[:, columns] / scale, kind)
+            return factor_cov(loadings, resid, kind, used)
         except np.linalg.LinAlgError:
             raise ValueError(
                 f"cross_section={kind!r} gives no positive definite covariance for "
                 "this panel. Use another estimator, such as 'HC3', or fewer factors."
             ) from None
 
-    def _common_stderr(self, series: Array, keep: Array, cross_section: str) -> Array:
+    def _common_stderr(
+        self, series: Array, keep: Array, cross_section: str | None
+    ) -> Array:
         """Add the variance from the factors to that from the coefficients `keep`."""
         cov = self._factor_cov(cross_section)
-        design = np.column_stack([self._regressors, np.ones(self.nobs)])[:, keep]
-        variances = np.empty((len(series), self.nobs))
+        design = np.column_stack([self._regressors, np.ones(len(cov))])[:, keep]
+        variances = np.empty((len(series), len(cov)))
         for start in range(0, len(series), _BATCH):
             batch = series[start : start + _BATCH]
             own = np.einsum("iaib->iab", self._coefficient_cov(batch, keep))
             variances[start : start + _BATCH] = ((design @ own) * design).sum(axis=2)
         loadings = self._fit.slopes[series, : self.k_factors]
         squares = (loadings[:, :, None] * loadings[:, None]).reshape(len(series), -1)
-        variances += squares @ cov.reshape(self.nobs, -1).T
+        variances += squares @ cov.reshape(len(cov), -1).T
         if (variances < 0).any():
             raise ValueError(
                 "A variance is negative, which the uniform kernel allows. Fit with "
@@ -225,18 +243,19 @@ class FactorModelResults(BaseResults):
             )
         return np.sqrt(variances.T)
 
-    def factor_stderr(self, *, cross_section: str = "HC0") -> pd.DataFrame:
+    def factor_stderr(self, *, cross_section: str | None = None) -> pd.DataFrame:
         """
         Compute the standard error of each factor at each date.
 
         Parameters
         ----------
-        cross_section : {"HC0", "HC3", "nonrobust", "CS-HAC", "threshold"}
-            How idiosyncratic errors may vary and covary across series. ``"HC0"``
-            (Bai 2003) takes them to be uncorrelated, and ``"HC3"`` corrects it for
-            leverage. ``"CS-HAC"`` (Bai and Ng 2006) allows for correlation between
-            nearby columns, and so depends on their order. ``"threshold"`` allows
-            for any correlation large enough to be told from zero.
+        cross_section : {"sieve", "HC0", "HC3", "nonrobust", "CS-HAC", "threshold"}
+            How idiosyncratic errors may covary across series. ``"sieve"``, the
+            default, allows for any correlation between their innovations that can be
+            told from zero, and ``"threshold"`` for any between the errors themselves.
+            ``"HC0"`` (Bai 2003), the default after ``noise="white"``, allows for none,
+            and ``"HC3"`` corrects it for leverage. ``"CS-HAC"`` (Bai and Ng 2006)
+            allows for correlation between nearby columns, so it depends on their order.
 
         Returns
         -------
@@ -252,7 +271,7 @@ class FactorModelResults(BaseResults):
         return self._by_date(values, self._factor_names)
 
     def factor_conf_int(
-        self, alpha: float = 0.05, *, cross_section: str = "HC0"
+        self, alpha: float = 0.05, *, cross_section: str | None = None
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
         """
         Compute pointwise confidence intervals for `factors`.
@@ -261,9 +280,13 @@ class FactorModelResults(BaseResults):
         ----------
         alpha : float
             One minus the confidence level.
-        cross_section : {"HC0", "HC3", "nonrobust", "CS-HAC", "threshold"}
-            How idiosyncratic errors may vary and covary across series. The first three
-            take them to be uncorrelated; `factor_stderr` describes each.
+        cross_section : {"sieve", "HC0", "HC3", "nonrobust", "CS-HAC", "threshold"}
+            How idiosyncratic errors may covary across series. ``"sieve"``, the
+            default, allows for any correlation between their innovations that can be
+            told from zero, and ``"threshold"`` for any between the errors themselves.
+            ``"HC0"`` (Bai 2003), the default after ``noise="white"``, allows for none,
+            and ``"HC3"`` corrects it for leverage. ``"CS-HAC"`` (Bai and Ng 2006)
+            allows for correlation between nearby columns, so it depends on their order.
 
         Returns
         -------
@@ -276,7 +299,7 @@ class FactorModelResults(BaseResults):
         return middle - half, middle + half
 
     def common_stderr(
-        self, series: Columns | None = None, *, cross_section: str = "HC0"
+        self, series: Columns | None = None, *, cross_section: str | None = None
     ) -> pd.DataFrame:
         """
         Compute standard errors of the common components, `fittedvalues`.
@@ -288,9 +311,13 @@ class FactorModelResults(BaseResults):
         ----------
         series : name or list of names, optional
             The series to compute them for; by default, all.
-        cross_section : {"HC0", "HC3", "nonrobust", "CS-HAC", "threshold"}
-            How idiosyncratic errors may vary and covary across series. The first three
-            take them to be uncorrelated; `factor_stderr` describes each.
+        cross_section : {"sieve", "HC0", "HC3", "nonrobust", "CS-HAC", "threshold"}
+            How idiosyncratic errors may covary across series. ``"sieve"``, the
+            default, allows for any correlation between their innovations that can be
+            told from zero, and ``"threshold"`` for any between the errors themselves.
+            ``"HC0"`` (Bai 2003), the default after ``noise="white"``, allows for none,
+            and ``"HC3"`` corrects it for leverage. ``"CS-HAC"`` (Bai and Ng 2006)
+            allows for correlation between nearby columns, so it depends on their order.
 
         Returns
         -------
@@ -310,7 +337,7 @@ class FactorModelResults(BaseResults):
         alpha: float = 0.05,
         *,
         series: Columns | None = None,
-        cross_section: str = "HC0",
+        cross_section: str | None = None,
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
         """
         Compute pointwise confidence intervals for the common components.
@@ -321,9 +348,13 @@ class FactorModelResults(BaseResults):
             One minus the confidence level.
         series : name or list of names, optional
             The series to compute them for; by default, all.
-        cross_section : {"HC0", "HC3", "nonrobust", "CS-HAC", "threshold"}
-            How idiosyncratic errors may vary and covary across series. The first three
-            take them to be uncorrelated; `factor_stderr` describes each.
+        cross_section : {"sieve", "HC0", "HC3", "nonrobust", "CS-HAC", "threshold"}
+            How idiosyncratic errors may covary across series. ``"sieve"``, the
+            default, allows for any correlation between their innovations that can be
+            told from zero, and ``"threshold"`` for any between the errors themselves.
+            ``"HC0"`` (Bai 2003), the default after ``noise="white"``, allows for none,
+            and ``"HC3"`` corrects it for leverage. ``"CS-HAC"`` (Bai and Ng 2006)
+            allows for correlation between nearby columns, so it depends on their order.
 
         Returns
         -------
@@ -407,6 +438,30 @@ class FactorModelResults(BaseResults):
         values = regressors @ self._fit.slopes.T + self._fit.intercepts
         return pd.DataFrame(values, index, list(self._inputs.names))
 
+    @property
+    def influence(self) -> pd.Series:
+        """Each date's leverage on the factors, from 0 to 1; NaN if it is excluded."""
+        self.model._require_data("influence")
+        used = self._inputs.used
+        return influence(self._fit.factors[used], self._inputs.index, used)
+
+    def plot_influence(self, *, figsize: tuple[float, float] | None = None) -> Figure:
+        """
+        Plot each date's `influence`, to see whether a few dates dominate the factors.
+
+        Parameters
+        ----------
+        figsize : (float, float), optional
+            In inches.
+
+        Returns
+        -------
+        Figure
+        """
+        return plot_influence(
+            self.influence, self._inputs.excluded_dates, self._fit.notes(), figsize
+        )
+
     def plot_scree(
         self, ncomp: int | None = None, *, figsize: tuple[float, float] | None = None
     ) -> Figure:
@@ -431,7 +486,7 @@ class FactorModelResults(BaseResults):
         self,
         *,
         signif: float | None = 0.05,
-        cross_section: str = "HC0",
+        cross_section: str | None = None,
         figsize: tuple[float, float] | None = None,
     ) -> Figure:
         """
@@ -441,9 +496,13 @@ class FactorModelResults(BaseResults):
         ----------
         signif : float or None
             One minus the level of the intervals; None omits them.
-        cross_section : {"HC0", "HC3", "nonrobust", "CS-HAC", "threshold"}
-            How idiosyncratic errors may vary and covary across series. The first three
-            take them to be uncorrelated; `factor_stderr` describes each.
+        cross_section : {"sieve", "HC0", "HC3", "nonrobust", "CS-HAC", "threshold"}
+            How idiosyncratic errors may covary across series. ``"sieve"``, the
+            default, allows for any correlation between their innovations that can be
+            told from zero, and ``"threshold"`` for any between the errors themselves.
+            ``"HC0"`` (Bai 2003), the default after ``noise="white"``, allows for none,
+            and ``"HC3"`` corrects it for leverage. ``"CS-HAC"`` (Bai and Ng 2006)
+            allows for correlation between nearby columns, so it depends on their order.
         figsize : pair of float, optional
             Width and height in inches.
 
@@ -456,7 +515,8 @@ class FactorModelResults(BaseResults):
         if signif is not None:
             level = check_level(signif, "signif")
             ends = self.factor_conf_int(level, cross_section=cross_section)
-            note = f"Shaded: {100 * (1 - level):g}% intervals ({cross_section})."
+            kind = self._cross_section(cross_section)
+            note = f"Shaded: {100 * (1 - level):g}% intervals ({kind})."
         return _plots.factors(self._inputs, self._fit, ends, note, figsize)
 
     def plot_rsquared(

@@ -171,11 +171,11 @@ def select_factors(
 
 
 def select_shocks(
-    values: Array, k_factors: int, maxlags: int, standardize: bool
+    values: Array, k_factors: int, maxlags: int, standardize: bool, dates: Array
 ) -> DimensionSelection:
     """Apply every criterion for the number of shocks."""
     verdicts, converged = judge_shocks(
-        values, k_factors, maxlags, SHOCK_CRITERIA, standardize
+        values, k_factors, maxlags, SHOCK_CRITERIA, standardize, dates
     )
     notes = [
         f"Factors: {k_factors}; lags: {maxlags}. * marks a choice: the first bai-ng "

@@ -59,7 +59,7 @@ def report(
         ("Sample", format_span(panel.index)),
         ("Standardized", panel.standardize),
         ("Covariance", fit.covariance.label),
-        ("Observations", len(panel.index)),
+        ("Observations", len(panel.used)),
         ("Series", len(panel.names)),
         ("Factors", f"{k} ({criterion})" if criterion else k),
         ("Trace R²", fixed(shares.sum())),

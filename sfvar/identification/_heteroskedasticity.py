@@ -92,7 +92,7 @@ class Heteroskedasticity(Scheme):
 
     def strata(self, form: ReducedForm) -> Array:
         """Label each date with its regime."""
-        starts = [form.row(date) for date in as_list(self.breaks)]
+        starts = [form._row_from(date)[0] for date in as_list(self.breaks)]
         sizes = np.diff([0, *starts, len(form.dates)])
         if sizes.min() < form.k_shocks + 2:
             raise ValueError(

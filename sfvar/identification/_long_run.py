@@ -71,6 +71,6 @@ class LongRun(Recursive):
         return super()._rows(form) @ self._gain(form)
 
     def _rows_influence(self, form: ReducedForm, scores: Scores) -> Array:
-        pushed = scores.resid @ self._rows(form).T
-        through_var = pushed[:, :, None] * scores.lag_leverage.sum(axis=1)[:, None, :]
+        sums = np.tile(np.eye(len(form.impact)), len(form.coefs))
+        through_var = (scores.push(sums) @ self._rows(form).T).transpose(0, 2, 1)
         return (super()._rows_influence(form, scores) + through_var) @ self._gain(form)

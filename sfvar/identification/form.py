@@ -51,10 +51,10 @@ class ReducedForm:
         Of the latent factors' components.
     instruments : ndarray, shape (nobs, k), or None
         External instruments, NaN where they are not used.
-    regressors, covariance, weights, given, lookups
+    regressors, covariance, weights, given, calendar, lookups
         For the package's own schemes: the VAR's regressors, the fit's ``cov_type``
-        and its kernel's weights, the names before any was dropped, and what all the
-        draws look up alike.
+        and its kernel's weights, the names before any was dropped, all dates with the
+        positions of those that are not left out, and what all the draws look up alike.
     """
 
     names: tuple[str, ...]
@@ -72,6 +72,7 @@ class ReducedForm:
     covariance: Covariance = _DEFAULT_COVARIANCE
     weights: Array | None = None
     given: tuple[str, ...] = ()
+    calendar: tuple[pd.Index, Array] | None = None
     lookups: dict[Hashable, Any] = dataclasses.field(default_factory=dict, repr=False)
 
     @property
@@ -126,9 +127,21 @@ class ReducedForm:
         -------
         int
         """
+        row, used = self._row_from(date)
+        if not used:
+            raise ValueError(
+                f"identification has {date!r}, which has no innovation: it or one of "
+                "its lags is in exclude."
+            )
+        return row
+
+    def _row_from(self, date: Date) -> tuple[int, bool]:
+        """Find the first row at or after a date, and say whether it is that date's."""
         key = ("date", date)
         if key not in self.lookups:
-            self.lookups[key] = locate(date, self.dates, "identification")
+            dates, used = self.calendar or (self.dates, np.arange(len(self.dates)))
+            at = locate(date, dates, "identification")
+            self.lookups[key] = int(used.searchsorted(at)), at in used
         return self.lookups[key]
 
     def responses(self, series: Columns, periods: int, levels: bool = False) -> Array:

@@ -10,8 +10,8 @@ import pandas as pd
 
 from sfvar._typing import Columns
 from sfvar.base.display.labels import choose_horizons
+from sfvar.base.display.response_plots import plot_irfs
 from sfvar.base.display.tables import Report, Summary, fixed
-from sfvar.base.response_plots import plot_irfs
 from sfvar.base.responses import ImpulseResponses
 from sfvar.data.frames import positions
 

@@ -24,13 +24,15 @@ class Completed(NamedTuple):
     """
     A panel with its missing cells set to their common component.
 
-    `moves` sums, for each series, the squared moves of its cells in the last step.
+    `moves` sums, for each series, the squared moves of its cells in the last step,
+    and `runaway` flags the series that the function of that name does.
     """
 
     values: Array
     iterations: int
     converged: bool
     moves: Array
+    runaway: Array
 
 
 def _fixed_basis(n: int, controls: Array | None) -> Array:
@@ -163,7 +165,9 @@ def complete(
     """
     step = _Step(x, k, _fixed_basis(len(x), controls))
     if k == 0 or len(step.cells) == 0:
-        return Completed(step.filled, 0, True, np.zeros(x.shape[1]))
+        return Completed(
+            step.filled, 0, True, np.zeros(x.shape[1]), np.zeros(x.shape[1], bool)
+        )
     small = tol**2 * step.squares / step.count
     for iteration, (guess, move, _) in enumerate(_iterate(step), 1):
         converged = bool(move @ move / len(move) < small)
@@ -171,7 +175,7 @@ def complete(
             step.filled.put(step.cells, guess)
             break
     moves = np.bincount(step.cells % x.shape[1], move * move, x.shape[1])
-    return Completed(step.filled, iteration, converged, moves)
+    return Completed(step.filled, iteration, converged, moves, runaway(x, step.filled))
 
 
 def runaway(x: Array, filled: Array) -> Array:

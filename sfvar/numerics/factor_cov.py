@@ -9,12 +9,16 @@ import numpy as np
 from scipy import sparse
 
 from sfvar._typing import Array
+from sfvar.numerics.idiosyncratic import innovations, noise_model, whitened_scores
 from sfvar.numerics.longrun import long_run_cov
 from sfvar.numerics.pca import loading_leverage
+from sfvar.numerics.sieve import fit_sieve
 
-CROSS_SECTIONS = ("nonrobust", "HC0", "HC3", "CS-HAC", "threshold")
+CROSS_SECTIONS = ("sieve", "nonrobust", "HC0", "HC3", "CS-HAC", "threshold")
 # Series whose correlations with all others are held at once.
 _BLOCK = 256
+# Residuals of the usual size that are added to each date's own.
+_PRIOR = 4
 
 
 def _leverage(regressors: Array, seen: Array) -> Array:
@@ -30,6 +34,7 @@ def coefficient_cov(
     keep: Array,
     weights: Array | None,
     corrected: bool,
+    sieve: bool = False,
 ) -> Array:
     """
     Estimate the joint covariance of several series' least-squares coefficients.
@@ -46,6 +51,8 @@ def coefficient_cov(
         Kernel weights at lags 0, 1, ...; None for homoskedastic errors.
     corrected : bool
         Whether to allow for the degrees of freedom that each regression uses.
+    sieve : bool
+        Whether to allow for an autoregression in each series' errors.
 
     Returns
     -------
@@ -53,7 +60,8 @@ def coefficient_cov(
     """
     n, width = resid.shape
     seen = ~np.isnan(resid)
-    resid, counts = np.where(seen, resid, 0), seen.sum(axis=0)
+    memory = noise_model(resid, "bic" if sieve else 0, regressors if sieve else None)[0]
+    resid, counts = innovations(resid, memory), seen.sum(axis=0)
     if corrected:
         resid = resid * np.sqrt(counts / (counts - regressors.shape[1] - 1))
     leverage = np.empty((n, width, len(keep)))
@@ -62,7 +70,8 @@ def coefficient_cov(
         leverage[:, i] = _leverage(regressors, seen[:, i])[:, keep]
     shape = (width, len(keep)) * 2
     if weights is not None:
-        scores = (leverage * resid[:, :, None]).reshape(n, -1)
+        each = zip(leverage.swapaxes(0, 1), resid.T, memory, strict=True)
+        scores = np.hstack([whitened_scores(*series) for series in each])
         return long_run_cov(scores, weights).reshape(shape)
     sigma = resid.T @ resid / np.maximum(seen.T.astype(float) @ seen, 1)
     flat = leverage.reshape(n, -1)
@@ -106,7 +115,7 @@ def _paired_meat(basis: Array, resid: Array, seen: Array, kind: str) -> Array:
     """Sum ``u_i u_j' cov(e_i, e_j)`` over the chosen pairs seen at each date."""
     width, k = basis.shape
     find = _neighbours if kind == "CS-HAC" else _correlated
-    found = find(resid / np.sqrt(seen.sum(axis=0)))
+    found = find(resid)
     i, j, weights, cov = map(np.concatenate, zip(*found, strict=True))
     sigma = sparse.csr_array((weights * cov, (i, j)), (width, width))
     patterns, which = np.unique(seen, axis=0, return_inverse=True)
@@ -123,7 +132,38 @@ def _paired_meat(basis: Array, resid: Array, seen: Array, kind: str) -> Array:
     return (stretch @ meat @ stretch)[which.ravel()]
 
 
-def factor_cov(loadings: Array, resid: Array, kind: str) -> Array:
+def sieve_factor_cov(
+    loadings: Array, resid: Array, factors: Array, used: Array
+) -> Array:
+    """
+    Do as `factor_cov` does, by a model of the noise that is fitted on the rows `used`.
+
+    Each date's covariance is scaled by the size of that date's residuals.
+    """
+    seen, (width, k) = ~np.isnan(resid), loadings.shape
+    sieve = fit_sieve(resid[used], factors[used], k)
+    sigma, stretch = (
+        sieve.covariance(),
+        sieve.stretch(np.linalg.pinv(loadings).T, loadings),
+    )
+    patterns, which = np.unique(seen, axis=0, return_inverse=True)
+    covs = np.full((len(patterns), *stretch.shape), np.nan)
+    for cov, pattern in zip(covs, patterns, strict=True):
+        if pattern.sum() >= len(cov):
+            weights = stretch @ np.linalg.pinv(loadings * pattern[:, None])
+            cov[:] = weights @ (sigma @ weights.T)
+    squares = np.where(seen, resid * resid, 0)
+    usual = seen @ np.nanmean(resid[used] ** 2, axis=0)
+    # Few series leave small residuals, or none, so their size is drawn towards one.
+    count = seen.sum(axis=1)
+    ratio = squares.sum(axis=1) / np.where(usual > 0, usual, 1)
+    size = (ratio * count * (1 - k / width) + _PRIOR) / (
+        np.maximum(count - k, 0) + _PRIOR
+    )
+    return covs[which.ravel()] * size[:, None, None]
+
+
+def factor_cov(loadings: Array, resid: Array, kind: str, used: Array) -> Array:
     """
     Estimate the covariance of the factors' error at each date.
 
@@ -134,7 +174,9 @@ def factor_cov(loadings: Array, resid: Array, kind: str) -> Array:
     resid : ndarray, shape (T, N)
         NaN where a series is missing; such cells carry no information.
     kind : str
-        One of `CROSS_SECTIONS`.
+        One of `CROSS_SECTIONS` but the first.
+    used : ndarray of int
+        The rows from which variances and covariances are estimated.
 
     Returns
     -------
@@ -146,9 +188,10 @@ def factor_cov(loadings: Array, resid: Array, kind: str) -> Array:
     basis, upper = np.linalg.qr(loadings)
     squares = (basis[:, :, None] * basis[:, None]).reshape(-1, k * k)
     gram = (seen @ squares).reshape(-1, k, k)
+    gram[seen.sum(axis=1) < k] = np.nan  # an excluded date may have no data
     inverse = np.linalg.inv(gram)
     if kind == "nonrobust":
-        meat = gram * (resid**2).sum() / seen.sum()
+        meat = gram * (resid[used] ** 2).sum() / seen[used].sum()
     elif kind in ("HC0", "HC3"):
         if kind == "HC3":
             leverage = inverse.reshape(-1, k * k) @ squares.T
@@ -156,6 +199,8 @@ def factor_cov(loadings: Array, resid: Array, kind: str) -> Array:
         meat = (resid**2 @ squares).reshape(-1, k, k)
         meat[seen.sum(axis=1) <= k] = np.nan
     else:
-        meat = _paired_meat(basis, resid, seen, kind)
+        meat = _paired_meat(
+            basis, resid[used] / np.sqrt(seen[used].sum(axis=0)), seen, kind
+        )
     bread = np.linalg.inv(upper) @ inverse
     return bread @ meat @ bread.transpose(0, 2, 1)

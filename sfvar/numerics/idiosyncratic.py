@@ -3,11 +3,19 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import signal
 
+from sfvar._limits import check_choice, check_count
 from sfvar._typing import Array
 
+# The longest autoregression that BIC considers.
+MOST_LAGS = 4
+_REFITS = 3
 
-def fit_autoregressions(idio: Array, maxlags: int, select: bool) -> tuple[Array, Array]:
+
+def fit_autoregressions(
+    idio: Array, maxlags: int, select: bool, regressors: Array | None = None
+) -> tuple[Array, Array]:
     """
     Fit every column by Yule-Walker, which always gives a stationary model.
 
@@ -19,6 +27,9 @@ def fit_autoregressions(idio: Array, maxlags: int, select: bool) -> tuple[Array,
         The order, or the largest one if `select`.
     select : bool
         Whether BIC chooses each column's order, from zero up.
+    regressors : ndarray, shape (T, k), optional
+        What the residuals were taken on. Persistent ones make them look less
+        persistent than the errors are, which is then allowed for.
 
     Returns
     -------
@@ -28,9 +39,29 @@ def fit_autoregressions(idio: Array, maxlags: int, select: bool) -> tuple[Array,
     """
     count = (~np.isnan(idio)).sum(axis=0)
     x = np.nan_to_num(idio)
-    auto = [np.einsum("ti,ti->i", x[j:], x[: len(x) - j]) for j in range(maxlags + 1)]
-    level = auto[0] / count
-    rho = np.array(auto).T / np.where(auto[0] > 0, auto[0], 1)[:, None]
+    auto = np.array(
+        [np.einsum("ti,ti->i", x[j:], x[: len(x) - j]) for j in range(maxlags + 1)]
+    ).T
+    coefs, variance = _yule_walker(auto, count, select)
+    if regressors is None:
+        return coefs, variance
+    # The regression took out of the residuals the noise at the regressors' own
+    # frequencies. Add back what the model so far puts there, and fit again.
+    basis = np.linalg.qr(np.column_stack([np.ones(len(x)), regressors]))[0]
+    lost = (abs(np.fft.rfft(basis, 2 * len(x), axis=0)) ** 2).sum(axis=1) / len(x)
+    lost[[0, -1]] /= 2
+    angles = np.outer(np.arange(maxlags + 1), np.linspace(0, np.pi, len(lost)))
+    for _ in range(_REFITS):
+        gain = (1 - coefs @ np.cos(angles[1:])) ** 2 + (coefs @ np.sin(angles[1:])) ** 2
+        back = variance[:, None] / gain @ (lost * np.cos(angles)).T
+        coefs, variance = _yule_walker(auto + back, count, select)
+    return coefs, variance
+
+
+def _yule_walker(auto: Array, count: Array, select: bool) -> tuple[Array, Array]:
+    """Solve for the autoregressions, given sums of lagged products, (N, lags + 1)."""
+    level, maxlags = auto[:, 0] / count, auto.shape[1] - 1
+    rho = auto / np.where(auto[:, :1] > 0, auto[:, :1], 1)
     coefs, share = np.zeros((len(count), maxlags)), np.ones(len(count))
     best_coefs, best_share, best = coefs.copy(), share.copy(), np.zeros(len(count))
     for j in range(maxlags):  # Durbin's recursion, for all series at once
@@ -62,3 +93,39 @@ def extend(idio: Array, coefs: Array, steps: int) -> Array:
         guess = (path[t - lags : t] * coefs.T[::-1]).sum(axis=0)
         path[t] = np.where(np.isnan(path[t]), guess, path[t])
     return path[lags:]
+
+
+def noise_model(
+    idio: Array, lags: int | str, regressors: Array | None = None
+) -> tuple[Array, Array]:
+    """Fit each column's autoregression, of order `lags` or of one that BIC chooses."""
+    if isinstance(lags, str):
+        check_choice(lags, "idiosyncratic_lags", ("bic",))
+        return fit_autoregressions(
+            idio, min(MOST_LAGS, len(idio) // 3), True, regressors
+        )
+    order = check_count(lags, "idiosyncratic_lags", 0, len(idio) // 3)
+    return fit_autoregressions(idio, order, False, regressors)
+
+
+def innovations(idio: Array, coefs: Array) -> Array:
+    """Give the autoregressions' prediction errors; zero where a cell is missing."""
+    filled = extend(idio, coefs, 0)
+    out = filled.copy()
+    for lag, column in enumerate(coefs.T, 1):
+        out[lag:] -= filled[:-lag] * column
+    return out
+
+
+def whitened_scores(leverage: Array, errors: Array, coefs: Array) -> Array:
+    """
+    Rewrite ``sum_t leverage[t] * e[t]`` as terms that are serially uncorrelated.
+
+    `errors` are the `innovations` of one series e, and `coefs` its autoregression.
+    An innovation enters every later e, so the leverage is filtered backwards in time.
+    """
+    if coefs.any():
+        leverage = signal.lfilter([1], np.append(1, -coefs), leverage[::-1], axis=0)[
+            ::-1
+        ]
+    return leverage * errors[:, None]

@@ -8,8 +8,9 @@ work is done on the r-dimensional path, and the N series enter last.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +18,14 @@ import numpy as np
 from sfvar._typing import Array
 from sfvar.numerics import var
 from sfvar.numerics.cumulation import cumulate
-from sfvar.numerics.longrun import product_variance, smooth
+from sfvar.numerics.idiosyncratic import innovations, whitened_scores
+from sfvar.numerics.longrun import smooth
 from sfvar.numerics.pca import loading_leverage
+
+# Numbers in one block of influence functions: small enough to stay in cache.
+_BLOCK_CELLS = 300_000
+# Series whose loadings' influence is kept between calls.
+_KEPT_SERIES = 2000
 
 
 class Path(NamedTuple):
@@ -30,10 +37,6 @@ class Path(NamedTuple):
     def cumulate(self, times: int) -> Path:
         """Sum over horizons, `times` times."""
         return Path(cumulate(self.value, times), cumulate(self.influence, times, 1))
-
-    def plus(self, other: Path) -> Path:
-        """Add two paths."""
-        return Path(self.value + other.value, self.influence + other.influence)
 
 
 @dataclass(frozen=True)
@@ -47,12 +50,13 @@ class Scores:
         The kernel's weights at lags 0, 1, ...
     resid, leverage : ndarray, shapes (rows, r) and (rows, regressors)
         Row t of the VAR coefficients' influence is their outer product.
-    idio, factor_leverage : ndarray, shapes (rows, N) and (rows, r)
-        Likewise for the loadings of complete series.
-    own_leverage : dict
-        What replaces `factor_leverage` for each series with missing cells.
+    loading : callable
+        Gives the influence of one series' loadings, (rows, r).
     shock_rows : ndarray, shape (rows, q, k) or (rows, q, q)
         The influence of the moments that identify the shocks.
+    bias : ndarray, shape (regressors, r), or None
+        The VAR's bias from noise in the factors. It has the last row, in `loading`
+        and `shock_rows` too, so that variances become mean squared errors.
     """
 
     loadings: Array
@@ -60,21 +64,34 @@ class Scores:
     weights: Array
     resid: Array
     leverage: Array
-    idio: Array
-    factor_leverage: Array
-    own_leverage: dict[int, Array]
+    loading: Callable[[int], Array]
     shock_rows: Array
+    bias: Array | None = None
 
-    @property
-    def lag_leverage(self) -> Array:
-        """The columns of `leverage` for the lags, as (rows, lag, variable)."""
-        lags, width = self.coefs.shape[:2]
-        return self.leverage[:, -lags * width :].reshape(-1, lags, width)
+    def push(self, states: Array) -> Array:
+        """Give the influence of the lags' effect on `states`, (rows, states, r)."""
+        size = states.shape[1]
+        out = self.resid[:, None, :] * (self.leverage[:, -size:] @ states.T)[:, :, None]
+        if self.bias is not None:
+            out[-1] = states @ self.bias[-size:]
+        return out
 
-    def loading(self, series: int) -> Array:
-        """Give the influence of one series' loadings, (rows, r)."""
-        leverage = self.own_leverage.get(series, self.factor_leverage)
-        return self.idio[:, series, None] * leverage
+    def with_bias(self, loadings: Array, params: Array, moments: Array) -> Scores:
+        """Add the bias of these three as a last row, beyond the kernel's reach."""
+
+        def extended(rows: Array, last: Array | float = 0.0) -> Array:
+            out = np.concatenate([rows, np.zeros((len(self.weights), *rows.shape[1:]))])
+            out[-1] = last
+            return out
+
+        return replace(
+            self,
+            resid=extended(self.resid),
+            leverage=extended(self.leverage),
+            loading=lambda i: extended(self.loading(i), loadings[i]),
+            shock_rows=extended(self.shock_rows, moments),
+            bias=params,
+        )
 
     def path(self, impact: Array, influence: Array, periods: int) -> Path:
         """Trace an impact vector, and its influence (rows, r), through the VAR."""
@@ -83,8 +100,7 @@ class Scores:
         past = np.vstack([np.zeros((lags, width)), value])
         states = var.lagged(past, lags, past[:, :0])
         # An error in the coefficients acts as a new impulse at each horizon.
-        push = self.leverage[:, -lags * width :] @ states.T
-        forcing = self.resid[:, None, :] * push[:, :, None]
+        forcing = self.push(states)
         forcing[:, 0] = influence
         start = np.zeros((lags, width))
         return Path(value, var.simulate(self.coefs, start, forcing)[:, lags:])
@@ -93,10 +109,8 @@ class Scores:
         """Sum the path over all horizons; the result has one horizon."""
         gain = np.linalg.inv(np.eye(len(impact)) - self.coefs.sum(axis=0))
         value = gain @ impact
-        push = self.lag_leverage.sum(axis=1) @ value
-        return Path(
-            value[None], ((influence + self.resid * push[:, None]) @ gain.T)[:, None]
-        )
+        push = self.push(np.tile(value, len(self.coefs))[None])
+        return Path(value[None], (influence[:, None] + push) @ gain.T)
 
     def response(self, path: Path, series: int) -> Array:
         """Give the influence of one series' response, (rows, horizons)."""
@@ -111,39 +125,23 @@ class Scores:
         error = self.response(first, series)[:, :, None]
         return Path(value, (path.influence - error * value) / size)
 
-    def _groups(self, series: Array) -> Iterator[tuple[Array, Array]]:
-        """Split positions in `series` into those that share a leverage."""
-        holed = np.isin(series, list(self.own_leverage))
-        yield np.flatnonzero(~holed), self.factor_leverage
-        for i in np.flatnonzero(holed):
-            yield np.array([i]), self.own_leverage[series[i]]
+    def responses(
+        self, paths: list[Path], series: Array
+    ) -> Iterator[tuple[Array, list[Array]]]:
+        """Yield some `series` and their `response` to paths, (rows, horizons, n)."""
+        rows, horizons, width = paths[0].influence.shape
+        size = max(_BLOCK_CELLS // (rows * horizons), 1)
+        for block in np.split(series, range(size, len(series), size)):
+            own = np.stack([self.loading(i) for i in block.tolist()], axis=-1)
+            each = []
+            for path in paths:
+                common = path.influence.reshape(-1, width) @ self.loadings[block].T
+                each.append(common.reshape(rows, horizons, -1) + path.value @ own)
+            yield block, each
 
-    def variance(self, path: Path, series: Array) -> Array:
-        """Compute the variance of the responses of `series`, (horizons, series)."""
-        rows, horizons, width = path.influence.shape
-        smoothed = smooth(path.influence, self.weights)
-        cov = path.influence.transpose(1, 2, 0) @ smoothed.transpose(1, 0, 2)
-        loadings = self.loadings[series]
-        total = np.einsum("hri,ir->hi", cov @ loadings.T, loadings)
-        for group, leverage in self._groups(series):
-            idio = self.idio[:, series[group]]
-            if not idio.any():
-                continue
-            reach = leverage @ path.value.T
-            cross = idio.T @ (smoothed * reach[:, :, None]).reshape(rows, -1)
-            cross = cross.reshape(-1, horizons, width)
-            total[:, group] += 2 * np.einsum("ihr,ir->hi", cross, loadings[group])
-            total[:, group] += product_variance(reach, idio, self.weights)
-        return total
-
-    def covariance(self, path: Path, series: Array, other: Array) -> Array:
-        """Compute the responses' covariance with an influence function (rows,)."""
-        other = smooth(other, self.weights)
-        total = np.tensordot(other, path.influence, 1) @ self.loadings[series].T
-        for group, leverage in self._groups(series):
-            reach = (leverage * other[:, None]) @ path.value.T
-            total[:, group] += reach.T @ self.idio[:, series[group]]
-        return total
+    def covariance(self, first: Array, second: Array) -> Array:
+        """Compute the covariance of two arrays of influences, entry by entry."""
+        return np.einsum("t...,t...->...", first, smooth(second, self.weights))
 
 
 def second_moment_rows(eta: Array, robust: bool) -> Array:
@@ -173,6 +171,8 @@ def build_scores(
     shock_rows: Array,
     weights: Array | None,
     corrected: bool,
+    equations: Array,
+    noise: Array | None = None,
 ) -> Scores:
     """
     Line up the influence functions of the loadings, the VAR and the shocks.
@@ -181,16 +181,21 @@ def build_scores(
     ----------
     loadings, coefs, factors, idio, resid, leverage, shock_rows : ndarray
         As in `Scores`; `idio` is NaN where a cell is missing, and the last three
-        lack the first p dates.
+        have the rows `equations` only.
     weights : ndarray or None
         None assumes homoskedastic, serially and mutually independent errors. The
         rows are then no dates, but factors of the implied covariance, with the
         three blocks on rows of their own; the algebra downstream is the same.
     corrected : bool
         Whether to scale each regression's variance by n / (n - regressors).
+    equations : ndarray of int
+        The rows of `idio` that the VAR explains.
+    noise : ndarray, shape (N, lags), optional
+        Each idiosyncratic part's autoregression; it needs `weights`.
     """
     seen = ~np.isnan(idio)
-    idio = np.where(seen, idio, 0.0)
+    memory = np.zeros((idio.shape[1], 0)) if noise is None else noise
+    idio = innovations(idio, memory)
     if corrected:
         count = seen.sum(axis=0)
         idio = idio * np.sqrt(count / (count - factors.shape[1] - 1))
@@ -202,7 +207,7 @@ def build_scores(
     }
     if weights is not None:
         total = len(idio)
-        starts = [0, total - len(resid), total - len(resid)]
+        var_rows = moment_rows = equations
     else:
         idio = idio * np.sqrt(len(idio) / seen.sum(axis=0))
         idio, paired = kronecker_rows(idio, common)
@@ -211,22 +216,26 @@ def build_scores(
             own[i] = paired @ np.linalg.solve(roots[0].T, roots[1].T)
         common = paired
         resid, leverage = kronecker_rows(resid, leverage)
-        starts = [0, len(idio), len(idio) + len(resid)]
-        total = starts[2] + len(shock_rows)
+        total = len(idio) + len(resid) + len(shock_rows)
+        var_rows, moment_rows = np.split(np.arange(len(idio), total), [len(resid)])
 
-    def place(block: Array, start: int) -> Array:
+    def place(block: Array, rows: Array | slice) -> Array:
         out = np.zeros((total, *block.shape[1:]))
-        out[start : start + len(block)] = block
+        out[rows] = block
         return out
+
+    @lru_cache(_KEPT_SERIES)
+    def loading(i: int) -> Array:
+        return place(
+            whitened_scores(own.get(i, common), idio[:, i], memory[i]), slice(len(idio))
+        )
 
     return Scores(
         loadings,
         coefs,
         np.ones(1) if weights is None else weights,
-        place(resid, starts[1]),
-        place(leverage, starts[1]),
-        place(idio, 0),
-        place(common, 0),
-        {i: place(block, 0) for i, block in own.items()},
-        place(shock_rows, starts[2]),
+        place(resid, var_rows),
+        place(leverage, var_rows),
+        loading,
+        place(shock_rows, moment_rows),
     )

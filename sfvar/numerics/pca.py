@@ -175,8 +175,13 @@ def centre(x: Array, standardize: bool) -> tuple[Array, Array, Array]:
 def masked_regressions(x: Array, y: Array, seen: Array) -> Array:
     """Regress each column of `y` on `x` over its `seen` rows; one row a column."""
     n, k = x.shape
-    squares = (x[:, :, None] * x[:, None, :]).reshape(n, k * k)
-    grams = (seen.T.astype(float) @ squares).reshape(-1, k, k)
+    if seen.shape[1] < k:
+        grams = (
+            np.ascontiguousarray(x.T) * np.ascontiguousarray(seen.T, float)[:, None]
+        ) @ x
+    else:
+        squares = (x[:, :, None] * x[:, None, :]).reshape(n, k * k)
+        grams = (seen.T.astype(float) @ squares).reshape(-1, k, k)
     return np.linalg.solve(grams, (np.where(seen, y, 0).T @ x)[..., None])[..., 0]
 
 
@@ -199,16 +204,22 @@ def fit_loadings(x: Array, factors: Array) -> tuple[Array, Array]:
     return params[:, 1:], params[:, 0] - params[:, 1:] @ middle
 
 
+def regress_rows(x: Array, loadings: Array) -> Array:
+    """Regress each row's observed cells on `loadings`; NaN if they are too few."""
+    out = cho_solve(cholesky(loadings.T @ loadings), loadings.T @ x.T).T
+    seen = ~np.isnan(x)
+    if (holed := np.isnan(out[:, 0]) & (seen.sum(axis=1) >= out.shape[1])).any():
+        out[holed] = masked_regressions(loadings, x[holed].T, seen[holed].T)
+    return out
+
+
 def score_factors(x: Array, rows: Array, factors: Array, standardize: bool) -> Array:
     """Extend the components of ``x[rows]`` to every row, from their loadings."""
     _, mean, scale = centre(x[rows], standardize)
     scaled = (x - mean) / scale
     loadings, intercepts = fit_loadings(scaled[rows], factors)
-    scaled -= intercepts
-    out = cho_solve(cholesky(loadings.T @ loadings), loadings.T @ scaled.T).T
-    if (holed := np.isnan(out[:, 0])).any():
-        part = scaled[holed].T
-        out[holed] = masked_regressions(loadings, part, ~np.isnan(part))
+    out = regress_rows(scaled - intercepts, loadings)
+    out[rows] = factors
     return out
 
 

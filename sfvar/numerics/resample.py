@@ -13,6 +13,21 @@ def default_block_length(n: int) -> int:
     return round(5.03 * n**0.25)
 
 
+def volatility_block_length(shocks: Array) -> int:
+    """
+    Find the block length that keeps most of the clustering in the shocks' squares.
+
+    It is at most `default_block_length`. Without clustering, long blocks only make
+    the bootstrap's variance smaller and noisier.
+    """
+    squares = shocks * shocks - (shocks * shocks).mean(axis=0)
+    squares /= np.linalg.norm(squares, axis=0)
+    longest = min(default_block_length(len(shocks)), len(shocks) // 3)
+    auto = np.array([np.vdot(squares[j:], squares[:-j]) for j in range(1, longest)])
+    gain = np.append(0, auto.cumsum().cumsum() / np.arange(2, longest + 1))
+    return int(gain.argmax()) + 1
+
+
 class BlockSampler:
     """
     Moving blocks of rows, drawn within strata; blocks of one are the plain bootstrap.
@@ -92,7 +107,17 @@ def percentile_band(
     holds the whole path of ``1 - alpha`` of the draws. With symmetric draws that
     is the sup-t band of Montiel Olea and Plagborg-Møller (2019).
     """
-    ordered = np.sort(draws, axis=-1)
+    if simultaneous:
+        ordered = np.sort(draws, axis=-1)
+    else:  # only the two tails need to be in order
+        ordered, tail = draws.copy(), int((draws.shape[-1] + 1) * alpha / 2) + 1
+        if 3 * tail < draws.shape[-1]:
+            ordered.partition(tail)
+            ordered[..., tail:].partition(-tail - 1)
+            ordered[..., :tail].sort()
+            ordered[..., -tail:].sort()
+        else:
+            ordered.sort()
     lower, upper = quantile(ordered, alpha / 2), quantile(ordered, 1 - alpha / 2)
     if not simultaneous:
         return lower, upper

@@ -12,7 +12,7 @@ from sfvar.numerics.var import lagged, least_squares
 SHOCK_CRITERIA = ("bai-ng", "amengual-watson", "hallin-liska")
 
 
-def bai_ng(components: Components, lags: int, width: float) -> Verdict:
+def bai_ng(components: Components, lags: int, width: float, rows: Array) -> Verdict:
     """
     Find the rank of the factor VAR's innovations (Bai and Ng 2007).
 
@@ -22,7 +22,9 @@ def bai_ng(components: Components, lags: int, width: float) -> Verdict:
     # The threshold is calibrated for factors whose loadings are orthonormal.
     factors = components.factors * np.sqrt(components.eigenvalues)
     n = len(factors)
-    resid = least_squares(lagged(factors, lags, np.ones((n, 1))), factors[lags:]).resid
+    resid = least_squares(
+        lagged(factors, lags, np.ones((n, 1)))[rows - lags], factors[rows]
+    ).resid
     sizes = np.linalg.eigvalsh(resid.T @ resid)[::-1]
     values = np.append(sizes[1:], 0) / np.linalg.norm(sizes)
     threshold = min(width, n) ** -0.4
@@ -30,7 +32,7 @@ def bai_ng(components: Components, lags: int, width: float) -> Verdict:
 
 
 def amengual_watson(
-    x: Array, factors: Array, lags: int, standardize: bool
+    x: Array, factors: Array, lags: int, standardize: bool, rows: Array
 ) -> tuple[Verdict, bool]:
     """
     Count the factors in what the factors' past leaves of the panel.
@@ -43,7 +45,7 @@ def amengual_watson(
         Whether EM did.
     """
     k = factors.shape[1]
-    past, x = lagged(factors, lags, factors[:, :0]), x[lags:]
+    past, x = lagged(factors, lags, factors[:, :0])[rows - lags], x[rows]
     # A series with few more dates than regressors has no innovations to speak of.
     x = x[:, (~np.isnan(x)).sum(axis=0) >= past.shape[1] + k + 3]
     if x.shape[1] <= k:

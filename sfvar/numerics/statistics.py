@@ -10,17 +10,20 @@ from sfvar.numerics import var
 from sfvar.numerics.longrun import check_variances, long_run_cov
 
 
-def portmanteau(resid: Array, nlags: int, adjusted: bool) -> float:
-    """Sum the squared residual autocorrelations at lags 1 to `nlags`."""
+def portmanteau(resid: Array, nlags: int, adjusted: bool, rows: Array) -> float:
+    """Sum the squared autocorrelations, to lag `nlags`, of residuals dated `rows`."""
     n = len(resid)
-    u = resid - resid.mean(axis=0)
-    u = linalg.solve_triangular(var.cholesky(u.T @ u), u.T, lower=True).T
-    return float(
-        sum(
-            ((u[j:].T @ u[:-j]) ** 2).sum() * n * (n / (n - j) if adjusted else 1)
-            for j in range(1, nlags + 1)
+    centred = resid - resid.mean(axis=0)
+    root = var.cholesky(centred.T @ centred)
+    u, seen = np.zeros((rows[-1] + 1, len(root))), np.zeros(rows[-1] + 1)
+    u[rows], seen[rows] = linalg.solve_triangular(root, centred.T, lower=True).T, 1
+    total = 0.0
+    for j in range(1, nlags + 1):
+        pairs = max(seen[j:] @ seen[:-j], 1)  # n - j, unless there are gaps
+        total += (
+            ((u[j:].T @ u[:-j]) ** 2).sum() * n * (n if adjusted else n - j) / pairs
         )
-    )
+    return float(total)
 
 
 def score_statistic(

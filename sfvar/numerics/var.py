@@ -95,6 +95,13 @@ def lagged(y: Array, lags: int, fixed: Array) -> Array:
     return out
 
 
+def with_lags(dates: Array, lags: int) -> Array:
+    """Find the entries of the increasing rows `dates` whose lags are there too."""
+    return lags + np.flatnonzero(
+        dates[lags:] - dates[: max(len(dates) - lags, 0)] == lags
+    )
+
+
 def lag_coefs(params: Array, lags: int) -> Array:
     """Rearrange the lags' rows of `params` as [lag, equation, variable]."""
     width = params.shape[1]
@@ -199,14 +206,16 @@ def is_stable(coefs: Array) -> bool:
     return spectral_radius(coefs) < 1
 
 
-def information_criteria(y: Array, maxlags: int, fixed: Array) -> dict[str, Array]:
-    """Compute each criterion for 1 to `maxlags` lags, on one common sample."""
-    x = lagged(y, maxlags, fixed)
+def information_criteria(
+    y: Array, maxlags: int, fixed: Array, rows: Array
+) -> dict[str, Array]:
+    """Compute each criterion for 1 to `maxlags` lags, on the same `rows`."""
+    x = lagged(y, maxlags, fixed)[rows - maxlags]
     n, width = len(x), y.shape[1]
     sizes = fixed.shape[1] + width * np.arange(1, maxlags + 1)
     logdet = np.empty(maxlags)
     for i, size in enumerate(sizes):
-        resid = least_squares(x[:, :size], y[maxlags:]).resid
+        resid = least_squares(x[:, :size], y[rows]).resid
         logdet[i] = np.linalg.slogdet(resid.T @ resid / n)[1]
     per_date = sizes * width / n
     return {

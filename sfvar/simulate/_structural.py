@@ -10,7 +10,9 @@ import pandas as pd
 
 from sfvar._limits import MAX_PERIODS, check_cells, check_choice, check_count
 from sfvar._typing import Array, Seed
+from sfvar.base.levels import differences, percent
 from sfvar.numerics import var
+from sfvar.numerics.cumulation import cumulate_each
 
 _BURN = 200
 
@@ -23,11 +25,15 @@ class SimulatedPanel:
     Attributes
     ----------
     endog : DataFrame
-        The series ``x1``, ``x2``, ...
+        The series: ``x1``, ``x2``, ..., or the user's own.
     instruments : DataFrame
         ``z1``, ``z2``, ...; it has no columns if the design has no instruments.
     factors, shocks : ndarray, shapes (T, r) and (T, q)
     loadings, coefs, impact : ndarray, shapes (N, r), (p, r, r) and (r, q)
+    k_identified : int or None
+        How many of the shocks `irf` gives; by default all.
+    tcodes : ndarray of int or None
+        How the series were transformed, in a panel from `like`.
     """
 
     endog: pd.DataFrame
@@ -37,8 +43,22 @@ class SimulatedPanel:
     loadings: Array
     coefs: Array
     impact: Array
+    k_identified: int | None = None
+    tcodes: Array | None = None
 
-    def irf(self, periods: int = 20, normalize: str | None = None) -> Array:
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The series."""
+        return tuple(self.endog.columns)
+
+    def irf(
+        self,
+        periods: int = 20,
+        normalize: str | None = None,
+        *,
+        levels: bool = False,
+        impulse: int | None = None,
+    ) -> Array:
         """
         Compute the true responses.
 
@@ -47,19 +67,28 @@ class SimulatedPanel:
         periods : int
             The last horizon.
         normalize : str, optional
-            A series. Only the first shock is then given, sized to move that series by
-            one on impact, as `SFMIV` estimates it. By default shocks have unit
-            variance.
+            Give one shock only, sized to move this series by one on impact, as `SFMIV`
+            estimates it. By default shocks have unit variance.
+        levels : bool
+            Undo each series' differencing, by `tcodes`, and show logs in percent.
+        impulse : int, optional
+            The position of the one shock to give; the first, given only `normalize`.
 
         Returns
         -------
         ndarray, shape (periods + 1, series, shocks)
         """
         periods = check_count(periods, "periods", 0, MAX_PERIODS)
-        out = self.loadings @ var.responses(self.coefs, self.impact, periods)
-        if normalize is None:
+        impact = self.impact[:, : self.k_identified]
+        if normalize is not None or impulse is not None:
+            impact = impact[:, [impulse or 0]]
+        out = self.loadings @ var.responses(self.coefs, impact, periods)
+        if normalize is not None:
+            out /= out[0, self.endog.columns.get_loc(normalize), 0]
+        if not levels:
             return out
-        return out[..., :1] / out[0, self.endog.columns.get_loc(normalize), 0]
+        orders = differences(self, True)
+        return cumulate_each(out, orders) * percent(self, True)[:, None]
 
 
 def _numbered(values: Array, prefix: str) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """Factor models whose factors follow a VAR."""
 
+from sfvar.structural._attributes import fitted_model
 from sfvar.structural._model import FAVAR, SFM
 from sfvar.structural._proxy_model import SFMIV, ProxySVAR
 from sfvar.structural._proxy_results import ProxyResults
@@ -20,4 +21,5 @@ __all__ = [
     "SetResponses",
     "StructuralResults",
     "VarianceDecomposition",
+    "fitted_model",
 ]

@@ -44,13 +44,13 @@ def specify(
 ) -> Panel:
     """Check the arguments that shape the reduced form, and add them to `panel`."""
     known = np.array(panel.find([] if observed is None else observed, "observed"), int)
-    names = [panel.names[i] for i in known]
+    names, included = [panel.names[i] for i in known], panel.included
     if names:
-        frame = pd.DataFrame(panel.endog[:, known], panel.index, names)
+        frame = pd.DataFrame(included.endog[:, known], included.index, names)
         check_finite(frame, "observed", "Observed factors must be complete.")
         values = frame.to_numpy()
         check_full_rank(values - values.mean(axis=0), names, "The observed factors")
-    k, criterion = _count_factors(panel, k_factors, known)
+    k, criterion = _count_factors(included, k_factors, known)
     check_k_factors(panel, k, panel.factor_series, "the panel (factor_series)")
     width = k + len(known)
     if width > len(panel.names):
@@ -109,7 +109,7 @@ def add_instruments(
     frame = read_dated(instruments, panel.index, endog, "instruments", "z")
     check_finite(frame, "instruments", None)
     names, z = tuple(frame.columns.tolist()), np.ascontiguousarray(frame.to_numpy())
-    check_instruments(z, names, panel.index, rule)
+    check_instruments(z[panel.used], names, panel.index[panel.used], rule)
     spec = dataclasses.replace(
         panel.spec,
         instruments=z,

@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from sfvar._typing import Array
+from sfvar.base.influence import influence, plot_influence
 from sfvar.base.results import BaseResults, PerSeries
 from sfvar.numerics import var
 from sfvar.structural._fitted import FittedModel
 from sfvar.structural._records import StructuralFit
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class StructuralAttributes(BaseResults):
@@ -27,9 +32,11 @@ class StructuralAttributes(BaseResults):
         return len(self._fit.design.observed) == len(self._inputs.names)
 
     def _dated(self, values: Array | None, columns: list[str]) -> pd.DataFrame | None:
+        """Label values at every date, or at the dates that the VAR explains."""
         if values is None:
             return None
-        dates = self._inputs.index[-len(values) :]
+        dates = self._inputs.index
+        dates = dates if len(values) == len(dates) else self._fitted.procedure.dates
         return pd.DataFrame(values, dates, columns, copy=True)
 
     @property
@@ -65,7 +72,8 @@ class StructuralAttributes(BaseResults):
     @property
     def factors(self) -> pd.DataFrame | None:
         """The factors at every date."""
-        return self._dated(self._fit.estimate.factors, self.factor_names)
+        values = self._fitted.whole.fit.factors if self._has_data else None
+        return self._dated(values, self.factor_names)
 
     @property
     def loadings(self) -> pd.DataFrame:
@@ -89,7 +97,7 @@ class StructuralAttributes(BaseResults):
     def rsquared_adj(self) -> pd.Series:
         """`rsquared`, adjusted for the degrees of freedom."""
         panel, width = self._inputs, len(self.factor_names)
-        n = len(panel.index) if panel.counts is None else panel.counts
+        n = len(panel.used) if panel.counts is None else panel.counts
         if self._is_plain:
             ratio = (self.nobs - 1) / self.df_resid
         else:
@@ -115,22 +123,22 @@ class StructuralAttributes(BaseResults):
     @property
     def fittedvalues(self) -> pd.DataFrame | None:
         """The fitted values of the factors' VAR."""
-        fit = self._fit.estimate
-        values = fit.factors[self.k_ar :] - fit.resid if self._has_data else None
+        fit, rows = self._fit.estimate, self._fitted.procedure.rows.equations
+        values = fit.factors[rows] - fit.resid if self._has_data else None
         return self._dated(values, self.factor_names)
 
     @property
     def common_component(self) -> pd.DataFrame | None:
         """The part of each series that the factors explain, its mean included."""
-        fit = self._fit.estimate
         if not self._has_data:
             return None
+        fit = self._fitted.whole.fit
         return self._dated(fit.intercepts + fit.factors @ fit.loadings.T, self.names)
 
     @property
     def idiosyncratic(self) -> pd.DataFrame | None:
         """The rest of each series."""
-        values = self._fitted.sample.idiosyncratic if self._has_data else None
+        values = self._fitted.whole.idiosyncratic if self._has_data else None
         return self._dated(values, self.names)
 
     @property
@@ -139,6 +147,37 @@ class StructuralAttributes(BaseResults):
         eta = self._fit.estimate.innovations
         values = None if eta is None else eta @ self._fit.rotation
         return self._dated(values, self.shock_names)
+
+    @property
+    def influence(self) -> pd.Series:
+        """
+        Each date's leverage on the factors, from 0 to 1; NaN if it is left out.
+
+        With no latent factor, it is the leverage on the VAR's residuals.
+        """
+        fit, rows = self._fitted.sample.fit, self._fitted.procedure.rows
+        values, used = (
+            (fit.factors, rows.dates) if self.k_factors else (fit.resid, rows.explained)
+        )
+        return influence(values, self._inputs.index, used)
+
+    def plot_influence(self, *, figsize: tuple[float, float] | None = None) -> Figure:
+        """
+        Plot each date's `influence`, to see whether a few dates dominate the fit.
+
+        Parameters
+        ----------
+        figsize : (float, float), optional
+            In inches.
+
+        Returns
+        -------
+        Figure
+        """
+        notes = self._fitted.model_caveats()
+        return plot_influence(
+            self.influence, self._inputs.excluded_dates, notes, figsize
+        )
 
     def is_stable(self) -> bool:
         """
@@ -149,3 +188,13 @@ class StructuralAttributes(BaseResults):
         bool
         """
         return var.is_stable(self.coefs)
+
+
+def fitted_model(results: object) -> FittedModel:
+    """Give other packages the records behind structural results."""
+    if not isinstance(results, StructuralAttributes):
+        raise TypeError(
+            "res must be a fitted FAVAR, SFM, SFMIV or ProxySVAR, not "
+            f"{type(results).__name__}."
+        )
+    return results._fitted

@@ -66,7 +66,12 @@ class StructuralTests(StructuralAttributes):
         return chi2_test(
             "Portmanteau test of whiteness",
             f"the VAR's residuals are not autocorrelated up to lag {nlags}.",
-            portmanteau(self._fit.estimate.resid, nlags, adjusted),
+            portmanteau(
+                self._fit.estimate.resid,
+                nlags,
+                adjusted,
+                self._fitted.procedure.rows.explained,
+            ),
             len(self.factor_names) ** 2 * (nlags - self.k_ar),
             self._fitted.model_caveats(),
         )
@@ -203,15 +208,19 @@ class StructuralTests(StructuralAttributes):
         start, df = max(lags, extra), len(rows) * factors.shape[1] * extra
         if df == 0:
             raise ValueError("series must name some series, and leave some factor out.")
-        if len(x) - start <= self._fitted.fixed.shape[1] + len(rows) * lags + df:
+        fixed, used = (
+            self._fitted.fixed[self._inputs.used],
+            var.with_lags(self._inputs.used, start),
+        )
+        if len(used) <= fixed.shape[1] + len(rows) * lags + df:
             raise ValueError("There are too few dates; lower maxlags or factor_lags.")
-        kept = var.lagged(x[:, rows], lags, self._fitted.fixed)[start - lags :]
-        added = var.lagged(factors, extra, x[:, :0])[start - extra :]
+        kept = var.lagged(x[:, rows], lags, fixed)[used - lags]
+        added = var.lagged(factors, extra, x[:, :0])[used - extra]
         robust = self._fit.covariance.robust
         weights = self._fitted.procedure.weights if robust else None
         try:
             var.cholesky(np.hstack([kept, added]).T @ np.hstack([kept, added]))
-            statistic = score_statistic(x[start:, rows], kept, added, weights)
+            statistic = score_statistic(x[np.ix_(used, rows)], kept, added, weights)
         except np.linalg.LinAlgError:
             raise ValueError(
                 "The series and the factors are collinear; name fewer."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import cast
 
@@ -49,19 +50,58 @@ class FittedModel:
     def sample(self) -> FittedSample:
         """The data with their estimate; an error after `remove_data`."""
         self.require_data("This method")
-        lags, spec = self.fit.design.lags, self.panel.spec
-        values, z = (
-            var.lagged(self.estimate.factors, lags, self.fixed),
-            spec.instruments,
+        lags, (dates, equations) = self.fit.design.lags, self.procedure.rows
+        values = var.lagged(self.estimate.factors, lags, self.fixed[dates])[
+            equations - lags
+        ]
+        regressors, spec = (
+            Regressors(values, var.cholesky(values.T @ values)),
+            self.panel.spec,
         )
-        z = None if z is None else usable(z[lags:], spec.instrument_missing)
-        regressors = Regressors(values, var.cholesky(values.T @ values))
-        return FittedSample(self.panel.endog, self.estimate, regressors, z)
+        z = spec.instruments
+        z = None if z is None else usable(z[dates[equations]], spec.instrument_missing)
+        return FittedSample(
+            self.panel.included.endog, self.estimate, regressors, equations, z
+        )
+
+    @cached_property
+    def whole(self) -> FittedSample:
+        """
+        Do as `sample` does at excluded dates too, for history and forecasts.
+
+        Where an excluded date has too few data to score a factor, the VAR predicts it.
+        """
+        sample, fit, lags = self.sample, self.estimate, self.fit.design.lags
+        if self.fit.scored is None:
+            return sample
+        factors = self.fit.scored.copy()
+        for t in np.flatnonzero(np.isnan(factors).any(axis=1)).tolist():
+            guess = fit.factors.mean(axis=0)
+            if t >= lags:
+                window = slice(t - lags, t + 1)
+                guess = (
+                    var.lagged(factors[window], lags, self.fixed[window])[0]
+                    @ fit.params
+                )
+            factors[t] = np.where(np.isnan(factors[t]), guess, factors[t])
+        resid = factors[lags:] - var.lagged(factors, lags, self.fixed) @ fit.params
+        # The shocks' best linear prediction from the residuals; exact if q = r.
+        spread = np.sqrt(fit.sigma.diagonal())[:, None]
+        weights = np.linalg.lstsq(fit.sigma / spread / spread.T, fit.impact / spread)[0]
+        innovations = resid @ (weights / spread)
+        innovations[self.procedure.rows.explained - lags] = fit.innovations
+        fit = replace(fit, factors=factors, resid=resid, innovations=innovations)
+        return sample._replace(x=self.panel.endog, fit=fit)
 
     @cached_property
     def form(self) -> ReducedForm:
         """The estimate as schemes see it, less whatever `remove_data` has removed."""
-        bare = FittedSample(self.panel.endog, self.estimate, cast(Regressors, None))
+        bare = FittedSample(
+            self.panel.endog,
+            self.estimate,
+            cast(Regressors, None),
+            self.procedure.rows.equations,
+        )
         return self.procedure.form(self.sample if self.has_data else bare)
 
     def labels(self, levels: bool = False) -> Labels:
@@ -85,6 +125,7 @@ class FittedModel:
             tuple(shocks),
             _PERIODS.get(freq or "", "periods"),
             panel.given,
+            panel.excluded_dates,
         )
 
     def model_caveats(self) -> list[str]:
@@ -113,7 +154,7 @@ class FittedModel:
         self, plan: DrawPlan, options: BootstrapOptions, extra: Statistic | None = None
     ) -> DrawSource[Draws]:
         """Prepare the draws, which are made at first need."""
-        data = self.procedure, self.sample, self.fixed
+        data = self.procedure, self.sample, self.fixed[self.panel.used]
         return Bootstrap(
             plan, options, *data, self.fit.rotation, self.fit.acceptance, extra
         )

@@ -21,6 +21,7 @@ from sfvar._warnings import (
 from sfvar.base.completion import check_completion
 from sfvar.base.covariance import parse_covariance
 from sfvar.base.dimension import choose_k_shocks
+from sfvar.base.influence import check_dominance, check_sample
 from sfvar.base.panel import Panel
 from sfvar.data.frames import check_full_rank, listing
 from sfvar.identification.form import ReducedForm
@@ -49,6 +50,7 @@ from sfvar.structural.reduced.lags import (
     fixed_terms,
     lag_criteria,
     regressor_names,
+    used_rows,
 )
 
 
@@ -76,28 +78,38 @@ def start(
     trend = check_choice(trend, "trend", tuple(var.TRENDS))
     lags, fixed = check_count(maxlags, "maxlags", 1), fixed_terms(panel, trend)
     width = panel.spec.k_factors + len(panel.spec.observed)
-    most = (len(fixed) - fixed.shape[1] - width - 1) // (width + 1)
-    if lags > most:
+
+    def fits(p: int) -> bool:
+        return len(used_rows(panel, p).equations) > fixed.shape[1] + width * (p + 1)
+
+    if lags >= len(fixed) or not fits(lags):
+        most = next(p for p in range(1, len(fixed) + 1) if not fits(p)) - 1
         raise ValueError(
-            f"maxlags={lags} is too many lags: {len(fixed)} dates allow at most "
-            f"{max(most, 0)} in a VAR of {width} factors. Lower maxlags or k_factors."
+            f"maxlags={lags} is too many lags: {len(panel.used)} dates allow at most "
+            f"{most} in a VAR of {width} factors. Lower maxlags or k_factors."
         )
     estimator = _estimator(panel, lags, trend, width)
     try:
-        found = estimator.find_factors(panel.endog)
+        found = estimator.find_factors(
+            panel.endog, None if panel.excluded is None else panel.used
+        )
     except np.linalg.LinAlgError as error:
         raise ValueError(
             f"k_factors={estimator.k_factors} is too many factors for these series: "
             f"{error}. Lower k_factors, or drop series that others add up to."
         ) from None
     caveats: list[str] = []
+    included = panel.included
     for columns, done in estimator.completions(found):
         caveats = caveats or check_completion(
-            panel, panel.endog[:, columns], done, columns
+            included, included.endog[:, columns], done, columns
         )
+    caveats = panel.exclusion_notes() + caveats
     if panel.exog_names:
+        what = "The trend and the columns of exog"
+        what += "" if panel.excluded is None else ", without the excluded dates,"
         names = regressor_names(panel, estimator)[: fixed.shape[1]]
-        check_full_rank(fixed[lags:], names, "The trend and the columns of exog")
+        check_full_rank(fixed[used_rows(panel, lags).explained], names, what)
     return estimator, fixed, found, tuple(caveats)
 
 
@@ -108,9 +120,11 @@ def _count_shocks(panel: Panel, lags: int) -> int:
         return spec.k_factors + observed
     if not isinstance(spec.k_shocks, str):
         return spec.k_shocks
-    values = panel.endog[:, panel.factor_series]
+    values = panel.included.endog[:, panel.factor_series]
     width = spec.k_factors + observed
-    chosen = choose_k_shocks(values, width, lags, spec.k_shocks, panel.standardize)
+    chosen = choose_k_shocks(
+        values, width, lags, spec.k_shocks, panel.standardize, panel.used
+    )
     return max(chosen, observed)
 
 
@@ -202,7 +216,7 @@ def identify_by_instruments(
 ) -> dict[str, Any]:
     """Check the instruments, identify the shock, and weigh the evidence on them."""
     assert spec.instruments is not None
-    names, z = spec.instrument_names, spec.instruments[procedure.estimator.lags :]
+    names, z = spec.instrument_names, spec.instruments[procedure.rows.explained]
     check_instruments(
         z, names, procedure.dates, spec.instrument_missing, procedure.estimator.k_shocks
     )
@@ -250,6 +264,7 @@ def fit_model(
     trend: str,
     cov_type: str,
     cov_kwds: Mapping[str, Any] | None,
+    noise: str,
 ) -> StructuralFit:
     """Choose the lags and the number of shocks, estimate, and identify."""
     estimator, fixed, found, caveats = start(panel, maxlags, trend)
@@ -258,13 +273,22 @@ def fit_model(
         ic = check_choice(ic, "ic", LAG_CRITERIA)
         lags = int(lag_criteria(panel, estimator, fixed, found)[ic].argmin()) + 1
     estimator = _estimator(panel, lags, estimator.trend, _count_shocks(panel, lags))
-    covariance = parse_covariance(cov_type, cov_kwds, len(fixed) - lags)
+    rows = used_rows(panel, lags)
+    covariance = parse_covariance(cov_type, cov_kwds, len(rows.equations)).with_noise(
+        noise
+    )
     try:
-        sample = estimator.estimate(panel.endog, fixed, found)
+        sample = estimator.estimate(
+            panel.endog, fixed, found, None if panel.excluded is None else rows
+        )
     except np.linalg.LinAlgError:
         raise explain_singular(panel, estimator, fixed, found) from None
-    procedure, (x, fit, _, _) = Procedure(panel, estimator, covariance, scheme), sample
+    procedure, (x, fit, *_) = Procedure(panel, estimator, covariance, scheme), sample
     caveats += _check_innovations(fit, procedure.factor_names)
+    if estimator.k_factors:
+        caveats += tuple(check_sample(panel, fit.factors))
+    else:  # observed series may be in levels, and their innovations are not
+        caveats += tuple(check_dominance(panel, fit.resid, fit.resid, rows.explained))
     if not var.is_stable(procedure.coefs(fit)):
         warn(
             "The factors' VAR is unstable: its largest eigenvalue has modulus "
@@ -285,7 +309,8 @@ def fit_model(
         ic,
         fit,
         1 - variance(sample.idiosyncratic, axis=0) / variance(x, axis=0),
-        1 - (fit.resid**2).mean(axis=0) / fit.factors[lags:].var(axis=0),
+        1 - (fit.resid**2).mean(axis=0) / fit.factors[sample.equations].var(axis=0),
         data_caveats=caveats,
+        scored=None if panel.excluded is None else found.values,
         **identified,
     )

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from sfvar._typing import BySeries, Columns, Table
+from sfvar._typing import BySeries, Columns, Exclude, Table
 from sfvar.base.hypothesis import Selection
 from sfvar.base.panel import PanelModel, build_panel
 from sfvar.data.formula import Formula
@@ -75,6 +75,7 @@ class _SchemeModel(StructuralModel):
         trend: str = "c",
         cov_type: str = "HC0",
         cov_kwds: dict[str, Any] | None = None,
+        noise: str = "sieve",
     ) -> StructuralResults:
         """
         Estimate the factors, their VAR and the shocks.
@@ -93,6 +94,10 @@ class _SchemeModel(StructuralModel):
             For the coefficients' standard errors and for delta-method bands.
         cov_kwds : dict, optional
             For HAC: ``maxlags``, ``kernel`` and ``use_correction``.
+        noise : {"sieve", "white"}
+            How analytic errors treat the idiosyncratic parts. ``"sieve"`` allows for
+            their serial correlation in the loadings, and for the bias that they give
+            the factors. ``"white"`` allows for neither, nor does ``"nonrobust"``.
 
         Returns
         -------
@@ -101,7 +106,9 @@ class _SchemeModel(StructuralModel):
         self._require_data("fit()")
         scheme = FactorCholesky() if identification is None else identification
         check_scheme(scheme)
-        fit = fit_model(self._inputs, scheme, maxlags, ic, trend, cov_type, cov_kwds)
+        fit = fit_model(
+            self._inputs, scheme, maxlags, ic, trend, cov_type, cov_kwds, noise
+        )
         return StructuralResults(self, fit)
 
 
@@ -143,6 +150,10 @@ class FAVAR(_SchemeModel):
         How `endog` was transformed, for ``levels=True`` and for units in plots.
     labels : dict or Series, optional
         Readable names for plots.
+    exclude : date, slice, list of them, or boolean Series, optional
+        Dates that take no part in estimation, such as ``slice("2020-03", "2020-12")``,
+        with both ends included. Nor do the VAR's rows whose lags reach them.
+        Factors, history and forecasts stay whole.
 
     References
     ----------
@@ -183,6 +194,7 @@ class FAVAR(_SchemeModel):
         exog: Table | None = None,
         tcodes: BySeries | None = None,
         labels: BySeries | None = None,
+        exclude: Exclude = None,
     ) -> None:
         panel = build_panel(
             endog,
@@ -192,6 +204,7 @@ class FAVAR(_SchemeModel):
             exog=exog,
             tcodes=tcodes,
             labels=labels,
+            exclude=exclude,
         )
         self._attach(specify(panel, k_factors, k_shocks, shock_method, observed, slow))
 
@@ -235,6 +248,10 @@ class SFM(_SchemeModel):
         How `endog` was transformed, for ``levels=True`` and for units in plots.
     labels : dict or Series, optional
         Readable names for plots.
+    exclude : date, slice, list of them, or boolean Series, optional
+        Dates that take no part in estimation, such as ``slice("2020-03", "2020-12")``,
+        with both ends included. Nor do the VAR's rows whose lags reach them.
+        Factors, history and forecasts stay whole.
 
     References
     ----------
@@ -266,6 +283,7 @@ class SFM(_SchemeModel):
         exog: Table | None = None,
         tcodes: BySeries | None = None,
         labels: BySeries | None = None,
+        exclude: Exclude = None,
     ) -> None:
         panel = build_panel(
             endog,
@@ -275,5 +293,6 @@ class SFM(_SchemeModel):
             exog=exog,
             tcodes=tcodes,
             labels=labels,
+            exclude=exclude,
         )
         self._attach(specify(panel, k_factors, k_shocks, shock_method, None))

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,10 +15,12 @@ from sfvar.base.panel import Panel
 from sfvar.identification.form import ReducedForm
 from sfvar.identification.scheme import Scheme
 from sfvar.numerics import var
+from sfvar.numerics.factor_error import FactorBias, factor_bias
 from sfvar.numerics.influence import Scores, build_scores
+from sfvar.numerics.sieve import Sieve, fit_sieve
 from sfvar.structural.reduced.components import ComponentsEstimator
 from sfvar.structural.reduced.estimate import FittedSample, ReducedFormEstimate
-from sfvar.structural.reduced.lags import factor_names
+from sfvar.structural.reduced.lags import factor_names, used_rows
 
 
 class Procedure:
@@ -31,9 +35,14 @@ class Procedure:
     ) -> None:
         self.estimator, self.covariance, self.scheme = estimator, covariance, scheme
         self.names, self.given, self.tcodes = panel.names, panel.given, panel.tcodes
-        self.factor_names, self.dates = (
+        self.factor_names, self.rows = (
             factor_names(panel),
+            used_rows(panel, estimator.lags),
+        )
+        self.dates = panel.index[self.rows.explained]
+        self._calendar = (
             panel.index[estimator.lags :],
+            self.rows.explained - estimator.lags,
         )
         self.weights = covariance.weights(len(self.dates))
         self._lookups: dict[Hashable, Any] = {}
@@ -61,6 +70,7 @@ class Procedure:
             covariance=self.covariance,
             weights=self.weights,
             given=self.given,
+            calendar=self._calendar,
             lookups=self._lookups,
         )
 
@@ -86,17 +96,58 @@ class Procedure:
                 f"{self.scheme!r}. Use the default bootstrap bands."
             )
 
+    def unmodelled(self) -> Procedure:
+        """Give the same, with errors that take the noise as white: far quicker."""
+        other = copy.copy(self)
+        other.covariance = replace(self.covariance, noise="white")
+        return other
+
+    def factor_bias(
+        self, sample: FittedSample, sieve: Sieve, weights: Array
+    ) -> FactorBias | None:
+        """Reckon the bias from noise in the latent factors, if there are any."""
+        if weights.size == 0:
+            return None
+        fit, lags = sample.fit, self.estimator.lags
+        fitted = (
+            fit.factors,
+            fit.loadings,
+            sample.regressors.values,
+            fit.params,
+            fit.resid,
+        )
+        return factor_bias(sieve, weights, *fitted, lags)
+
     def scores(self, sample: FittedSample) -> Scores:
         """Collect the reduced form's influence functions."""
-        fit = sample.fit
-        return build_scores(
+        fit, estimator, idio = sample.fit, self.estimator, sample.idiosyncratic
+        modelled = self.covariance.noise == "sieve" and idio.any()
+        sieve = (
+            fit_sieve(idio, fit.factors, self.estimator.k_factors) if modelled else None
+        )
+        form = self.form(sample)
+        scores = build_scores(
             fit.loadings,
-            self.coefs(fit),
+            form.coefs,
             fit.factors,
-            sample.idiosyncratic,
+            idio,
             fit.resid,
             sample.regressors.leverage,
-            self.scheme.moment_influence(self.form(sample)),
+            self.scheme.moment_influence(form),
             self.weights if self.covariance.robust else None,
             self.covariance.corrected,
+            sample.equations,
+            sieve and sieve.coefs,
         )
+        if sieve is None:
+            return scores
+        if (
+            bias := self.factor_bias(sample, sieve, estimator.factor_weights(sample))
+        ) is None:
+            return scores
+        moments = np.zeros(scores.shock_rows.shape[1:])
+        if self.scheme.corrects_variance:
+            spread = np.sqrt(fit.sigma.diagonal())
+            back = np.linalg.pinv(fit.impact / spread[:, None]) / spread
+            moments = back @ bias.sigma @ back.T
+        return scores.with_bias(bias.loadings, bias.params, moments)

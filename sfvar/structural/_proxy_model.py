@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from sfvar._limits import check_choice
-from sfvar._typing import BySeries, Columns, Table
+from sfvar._typing import BySeries, Columns, Exclude, Table
 from sfvar.base.panel import build_panel
 from sfvar.data.formula import Formula
 from sfvar.data.terms import Evaluator
@@ -34,6 +34,7 @@ class _ProxyModel(StructuralModel):
         cov_kwds: dict[str, Any] | None = None,
         pin: str = "normalize",
         partial: bool = True,
+        noise: str = "sieve",
     ) -> ProxyResults:
         """
         Estimate the reduced form, and identify the shock from the instruments.
@@ -60,6 +61,10 @@ class _ProxyModel(StructuralModel):
         partial : bool
             Partial the VAR's regressors out of the instruments. False, as in Zhong
             (2025), overstates the variance if the lags predict the instruments.
+        noise : {"sieve", "white"}
+            How analytic errors treat the idiosyncratic parts. ``"sieve"`` allows for
+            their serial correlation in the loadings, and for the bias that they give
+            the factors. ``"white"`` allows for neither, nor does ``"nonrobust"``.
 
         Returns
         -------
@@ -73,7 +78,7 @@ class _ProxyModel(StructuralModel):
             check_choice(pin, "pin", ("normalize", "first_component")),
             bool(partial),
         )
-        fit = fit_model(panel, scheme, maxlags, ic, trend, cov_type, cov_kwds)
+        fit = fit_model(panel, scheme, maxlags, ic, trend, cov_type, cov_kwds, noise)
         return ProxyResults(self, fit)
 
     @classmethod
@@ -135,6 +140,10 @@ class SFMIV(_ProxyModel):
         How `endog` was transformed, for ``levels=True`` and for units in plots.
     labels : dict or Series, optional
         Readable names for plots.
+    exclude : date, slice, list of them, or boolean Series, optional
+        Dates that take no part in estimation, such as ``slice("2020-03", "2020-12")``,
+        with both ends included. Nor do the VAR's rows whose lags reach them.
+        Factors, history and forecasts stay whole.
 
     References
     ----------
@@ -169,6 +178,7 @@ class SFMIV(_ProxyModel):
         exog: Table | None = None,
         tcodes: BySeries | None = None,
         labels: BySeries | None = None,
+        exclude: Exclude = None,
     ) -> None:
         panel = build_panel(
             endog,
@@ -178,6 +188,7 @@ class SFMIV(_ProxyModel):
             exog=exog,
             tcodes=tcodes,
             labels=labels,
+            exclude=exclude,
         )
         panel = specify(panel, k_factors, k_shocks, shock_method, observed)
         self._attach(
@@ -209,6 +220,10 @@ class ProxySVAR(_ProxyModel):
         How `endog` was transformed, for ``levels=True`` and for units in plots.
     labels : dict or Series, optional
         Readable names for plots.
+    exclude : date, slice, list of them, or boolean Series, optional
+        Dates that take no part in estimation, such as ``slice("2020-03", "2020-12")``,
+        with both ends included. Nor do the VAR's rows whose lags reach them.
+        Factors, history and forecasts stay whole.
 
     References
     ----------
@@ -242,9 +257,15 @@ class ProxySVAR(_ProxyModel):
         exog: Table | None = None,
         tcodes: BySeries | None = None,
         labels: BySeries | None = None,
+        exclude: Exclude = None,
     ) -> None:
         panel = build_panel(
-            endog, exog=exog, tcodes=tcodes, labels=labels, cure="Shorten the sample."
+            endog,
+            exog=exog,
+            tcodes=tcodes,
+            labels=labels,
+            exclude=exclude,
+            cure="Shorten the sample.",
         )
         panel = specify(panel, 0, None, "panel", panel.names)
         self._attach(

@@ -156,7 +156,7 @@ class ProxyResults(StructuralResults):
         if reason := self.test_overid().reason:
             raise ValueError(f"There is nothing to select. {reason}")
         sample = self._fitted.sample
-        z = spec.instruments[self.k_ar :]
+        z = spec.instruments[self._fitted.procedure.rows.explained]
         check_instruments(z, names, self._fitted.procedure.dates, "common", q)
         sample = sample._replace(z=usable(z, "common"))
         return select_instruments(

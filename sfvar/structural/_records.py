@@ -51,6 +51,8 @@ class StructuralFit:
         With instruments, the first stage and the overidentification test.
     data_caveats, scheme_caveats : tuple of str
         Doubts about the reduced form, and the scheme's; None if it was not asked.
+    scored : ndarray or None
+        The factors at every date, if some are excluded; NaN where data are too few.
     """
 
     design: ComponentsEstimator
@@ -67,3 +69,4 @@ class StructuralFit:
     evidence: InstrumentEvidence | None = None
     data_caveats: tuple[str, ...] = ()
     scheme_caveats: tuple[str, ...] | None = None
+    scored: Array | None = data_field(default=None)

@@ -20,7 +20,7 @@ from sfvar.structural._analysis import StructuralAnalysis
 from sfvar.structural._diagnostics import StructuralTests
 from sfvar.structural._records import StructuralFit
 from sfvar.structural.outputs.responses import size_responses
-from sfvar.structural.reduced.lags import factor_names, regressor_names
+from sfvar.structural.reduced.lags import factor_names, regressor_names, used_rows
 
 # A summary lists every VAR coefficient if there are at most so many.
 _MOST_COEFFICIENTS = 42
@@ -41,7 +41,7 @@ class StructuralResults(StructuralAnalysis, StructuralTests):
     """
 
     def __init__(self, model: PanelModel, fit: StructuralFit) -> None:
-        nobs = len(model._inputs.index) - fit.design.lags
+        nobs = len(used_rows(model._inputs, fit.design.lags).equations)
         params = self._labelled(model._inputs, fit)
         super().__init__(model, fit, params, nobs, nobs - len(fit.estimate.params))
 

@@ -100,6 +100,26 @@ def bootstrap(reps=999):
     show("draw, defaults (8 shocks, corrected) / tsecon", default, peer, "none")
 
 
+def fred_md(reps=999):
+    fred = sfvar.datasets.load_fred_md()
+    tcodes = {**fred.tcodes, "FEDFUNDS": 1}
+    data = sfvar.transform(fred.data, tcodes).loc["1960":"2019"]
+    fits = {
+        missing: sfvar.FAVAR(data, "FEDFUNDS", 7, fred.slow, missing=missing).fit(LAGS)
+        for missing in ("drop-series", "em")
+    }
+    small = fits["em"].factors.to_numpy(copy=True)
+    calls = {
+        k: lambda f=f: f.irf(HORIZON, reps=reps).conf_int() for k, f in fits.items()
+    }
+    calls["tsecon"] = lambda: tsecon.var_irf_bands(
+        small, LAGS, HORIZON, method="bootstrap", n_boot=reps
+    )
+    t = race(calls, repeats=2)
+    show("FRED-MD, defaults, complete / tsecon", t["drop-series"], t["tsecon"], "2")
+    show("the same under EM", t["em"], t["tsecon"], "4")
+
+
 def workers(reps=6000):
     fit = sfvar.SFM(panel()[0], 8).fit(LAGS, Recursive([0]))
     calls = {
@@ -158,6 +178,7 @@ if __name__ == "__main__":
         "delta",
         "anderson_rubin",
         "bootstrap",
+        "fred_md",
         "rotations",
         "length",
         "memory",

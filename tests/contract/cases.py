@@ -118,6 +118,7 @@ VAR_CALLS = {
         3, exog_future=None if r.model.exog is None else np.zeros(3)
     ),
 }
+INFLUENCE = {"plot_influence": lambda r, d: r.plot_influence()}
 VAR_TESTS = {
     "test_whiteness": lambda r, d: r.test_whiteness(),
     "test_fundamentalness": lambda r, d: r.test_fundamentalness(
@@ -160,7 +161,7 @@ class Case:
     attributes: tuple = VAR_ATTRIBUTES
     calls: dict = field(default_factory=lambda: VAR_CALLS)
     tests: dict = field(default_factory=lambda: VAR_TESTS)
-    plots: dict = field(default_factory=dict)
+    plots: dict = field(default_factory=lambda: INFLUENCE)
     effects: Callable = _responses
     power: int = 1
 
@@ -204,6 +205,7 @@ CASES = [
         },
         tests={},
         plots={
+            **INFLUENCE,
             "plot_scree": lambda r, d: r.plot_scree(),
             "plot_rsquared": lambda r, d: r.plot_rsquared(),
             "plot_factors": lambda r, d: r.model.fit(

@@ -63,7 +63,7 @@ def test_named_loadings_follow_the_delta_method(cov_type):
 
 def test_factors_and_common_components_follow_bai():
     panel = static(0).panel
-    results, (n, width) = FactorModel(panel, 2).fit(), panel.shape
+    results, (n, width) = FactorModel(panel, 2).fit(noise="white"), panel.shape
     x, f = standardized(panel), results.factors.to_numpy()
     lam = x.T @ f / n
     e = x - f @ lam.T
@@ -120,7 +120,9 @@ def test_a_date_fitted_exactly_has_no_robust_error():
     panel = static(0).panel
     panel.iloc[5, 2:] = np.nan
     results = FactorModel(panel, 2, missing="em").fit()
-    assert np.flatnonzero(results.factor_stderr().f1.isna()).tolist() == [5]
+    robust = results.factor_stderr(cross_section="HC0")
+    assert np.flatnonzero(robust.f1.isna()).tolist() == [5]
+    assert results.factor_stderr().f1.argmax() == 5
     assert results.factor_stderr(cross_section="CS-HAC").f1.argmax() == 5
 
 

@@ -73,7 +73,14 @@ def test_a_factor_given_over_to_filled_cells_warns(panel):
     with pytest.warns(sfvar.DataWarning, match="POLUNC"):
         results = FactorModel(panel, 10, missing="em").fit()
     with pytest.warns(ConvergenceWarning, match="extreme values"):
-        choose_k_shocks(results.model.endog, 10, 4, "bai-ng")
+        choose_k_shocks(
+            results.model.endog,
+            10,
+            4,
+            "bai-ng",
+            True,
+            np.arange(len(results.model.endog)),
+        )
 
 
 @pytest.mark.filterwarnings("ignore:Set .* outliers")

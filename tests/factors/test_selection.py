@@ -57,10 +57,10 @@ def test_small_panels():
 @pytest.mark.parametrize(("q", "lags"), [(2, 1), (3, 0)])
 def test_shocks_are_counted(name, q, lags):
     x = dynamic(0, q=q, lags=lags)
-    assert choose_k_shocks(x, q * (lags + 1), 2, name) == q
+    assert choose_k_shocks(x, q * (lags + 1), 2, name, True, np.arange(len(x))) == q
     x[:60, :15] = x[-1, 70:] = np.nan
-    assert choose_k_shocks(x, q * (lags + 1), 2, name) == q
-    assert choose_k_shocks(x, 2, 2, name) <= 2
+    assert choose_k_shocks(x, q * (lags + 1), 2, name, True, np.arange(len(x))) == q
+    assert choose_k_shocks(x, 2, 2, name, True, np.arange(len(x))) <= 2
 
 
 def test_tables_ignore_order_and_units():

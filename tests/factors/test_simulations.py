@@ -12,7 +12,7 @@ from tests.factors.designs import dynamic, errors, standardized, static
 
 pytestmark = pytest.mark.slow
 Z = 1.959964
-CROSS_SECTIONS = ("nonrobust", "HC0", "HC3", "CS-HAC", "threshold")
+CROSS_SECTIONS = ("sieve", "nonrobust", "HC0", "HC3", "CS-HAC", "threshold")
 
 
 def covered(error, stderr):
@@ -24,8 +24,9 @@ def one_sample(truth):
     model, out = FactorModel(truth.panel, k, missing="em"), {}
     true_factors = truth.factors - truth.factors.mean(axis=0)
     true_named = truth.loadings @ np.linalg.inv(truth.loadings[:k])
-    for kind in ("HC0", "HAC"):
-        results, named = model.fit(kind), model.fit(kind, normalize=range(k))
+    fits = {"HC0": {"noise": "white"}, "HAC": {"cov_type": "HAC", "noise": "white"}}
+    for kind, options in (fits | {"default": {}}).items():
+        results, named = model.fit(**options), model.fit(**options, normalize=range(k))
         rotation = np.linalg.lstsq(true_factors, results.factors, rcond=None)[0]
         error = results.loadings - truth.loadings @ np.linalg.inv(rotation).T
         out[f"loadings {kind}"] = covered(error, results.bse)
@@ -37,11 +38,9 @@ def one_sample(truth):
             error, results.factor_stderr(cross_section=kind)
         )
     error = named.factors - true_factors @ truth.loadings[:k].T
-    out["named factors HAC, HC0"] = covered(error, named.factor_stderr())
+    out["named factors default"] = covered(error, named.factor_stderr())
     error = results.fittedvalues - truth.common
-    for kind in ("HC0", "CS-HAC"):
-        stderr = results.common_stderr(cross_section=kind)
-        out[f"common HAC, {kind}"] = covered(error, stderr)
+    out["common default"] = covered(error, results.common_stderr())
     return out
 
 
@@ -60,7 +59,7 @@ def one_sample(truth):
         ({"n": 100, "width": 300}, "^$"),
         ({"holes": 0.1, "ragged": True}, "^$"),
         ({"serial": 0.5}, "loadings HC0"),
-        ({"cross": 0.5}, "factors (?:nonrobust|HC.)|, HC0"),
+        ({"cross": 0.5}, "factors (?:nonrobust|HC.)"),
     ],
     ids=str,
 )

@@ -78,7 +78,9 @@ def test_bai_ng_follows_the_paper():
     x = standardized(dynamic(0))
     loadings = np.linalg.svd(x, full_matrices=False)[2][:4].T * np.sqrt(100)
     c = np.linalg.eigvalsh(VAR(x @ loadings / 100).fit(2).sigma_u)[::-1]
-    verdict = shock_criteria.bai_ng(pca.principal_components(x, 4), 2, 100)
+    verdict = shock_criteria.bai_ng(
+        pca.principal_components(x, 4), 2, 100, np.arange(2, len(x))
+    )
     assert_allclose(verdict.values[:3], np.sqrt(c[1:] ** 2 / (c**2).sum()))
     assert verdict.threshold == pytest.approx(1 / 100 ** (1 / 2 - 0.1))
     assert verdict.choice == 2

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -25,8 +27,9 @@ def test_what_each_way_of_drawing_noise_keeps(method, across, along):
     rng = np.random.default_rng(0)
     noise = np.convolve(rng.normal(size=3001), [1, 1], "valid")
     idio = np.column_stack([noise, 2 * noise])
-    sampler = RESAMPLERS[method].noise(idio, 20, np.arange(2))
-    first, second = next(sampler.draws(rng, 1))
+    sample = SimpleNamespace(x=idio, idiosyncratic=idio)
+    sampler = RESAMPLERS[method].noise(sample, None, 20)
+    first, second = next(sampler.draws(rng, np.arange(3000)[None], 1.0)).T
     assert np.isin(abs(first), abs(noise)).all()
     assert np.corrcoef(first, second)[0, 1] == pytest.approx(across, abs=0.08)
     assert np.corrcoef(first[1:], first[:-1])[0, 1] == pytest.approx(along, abs=0.08)

@@ -2,11 +2,12 @@
 
 import inspect
 import json
-from functools import cache
+from functools import cache, partialmethod
 
 import numpy as np
 import pytest
 
+import sfvar
 from tests.released import freeze
 from tests.released.program import PARTS
 
@@ -15,21 +16,34 @@ INTERFACE = json.loads((freeze.HERE / "interface.json").read_text())
 NAMES = [name for name in INTERFACE if ":" not in name]
 ITERATED = {"em", "cue", "qmle likelihood"}  # exact only up to a stopping rule
 
+# Standard errors and tests, whose default now allows for persistent, linked noise.
+MOVED = {"bse", "factor_stderr", "common_stderr", "delta", "zeros", "stderr"}
+
 run = cache(freeze.run)
 
 
+def run_with_white_noise(part, monkeypatch):
+    """Run a part with the argument that the upgrade notes give for the old errors."""
+    for model in (sfvar.FactorModel, sfvar.FAVAR, sfvar.SFM, sfvar.SFMIV):
+        monkeypatch.setattr(model, "fit", partialmethod(model.fit, noise="white"))
+    return freeze.run(part)
+
+
+@pytest.mark.parametrize("white", [False, True])
 @pytest.mark.parametrize("part", PARTS, ids=lambda part: part.__name__)
-def test_the_released_program_gives_the_released_numbers(part):
+def test_the_released_program_gives_the_released_numbers(part, white, monkeypatch):
     prefix = f"{part.__name__}: "
     frozen = {
         k.removeprefix(prefix): v for k, v in ESTIMATES.items() if k.startswith(prefix)
     }
-    numbers = run(part)[0]
+    numbers = (run_with_white_noise(part, monkeypatch) if white else run(part))[0]
     assert list(numbers) == list(frozen)
     for label, then in frozen.items():
         now = numbers[label]
         assert now["shape"] == then["shape"], label
         assert now.get("columns") == then.get("columns"), label
+        if label in MOVED and not white:
+            continue
         rtol = 1e-4 if label in ITERATED else 1e-6
         typical = np.median(np.abs(np.nan_to_num(then["values"], posinf=0, neginf=0)))
         np.testing.assert_allclose(

@@ -12,7 +12,7 @@ from sfvar.identification import (
     Recursive,
     Signs,
 )
-from sfvar.structural.draws.options import parse_options
+from sfvar.structural.draws.options import RESAMPLERS, parse_options
 from sfvar.structural.draws.samples import ModelSamples
 from tests.structural.samples import close, plain_var, small_var, zhong
 
@@ -29,9 +29,10 @@ def bands(fit=FIT, rng=0, **options):
 
 def generated(fit, size=200, **given):
     procedure, sample = fit._fitted.procedure, fit._fitted.sample
-    source = ModelSamples(
-        procedure, sample, parse_options(procedure, given), sample.fit
-    )
+    options, noise = parse_options(procedure, given), None
+    if fit.k_factors:
+        noise = RESAMPLERS[options.resample].noise(sample, procedure.estimator, 10)
+    source = ModelSamples(procedure, sample, options, sample.fit, noise)
     return list(source.generate(np.random.default_rng(0), size))
 
 
@@ -102,6 +103,7 @@ def test_halls_interval_mirrors_the_percentile_one():
         {"interval": "hall"},
         {"interval": "percentile-t"},
         {"reestimate_factors": False},
+        {"resample": "series"},
         {"resample": "rows"},
         {"resample": "wild"},
         {"resample": "blocks"},
@@ -128,7 +130,7 @@ def test_the_block_bootstrap_agrees_with_the_delta_method():
 
 def test_bias_correction_removes_the_bias_of_an_autoregression():
     fit = plain_var(small_var(60)[0][["c"]]).fit(1)
-    run = fit.irf(1, reps=4000, rng=0)._bands.source
+    run = fit.irf(1, reps=10_000, rng=0)._bands.source
     rho = fit.coefs.item()
     corrected = run.draws.model.fit.params[-1, 0]
     assert corrected - rho == pytest.approx((1 + 3 * rho) / 60, rel=0.25)  # Kendall
@@ -147,7 +149,7 @@ def test_draws_keep_missing_cells_and_the_instruments_span():
     endog, z = ENDOG.copy(), Z[["z1"]].copy()
     endog.iloc[:20, 4] = endog.iloc[-3:, 5] = z.iloc[:40] = z.iloc[80:85] = np.nan
     fit = sfvar.SFMIV(endog, z, 3, normalize="x1", missing="em").fit(1)
-    for resample in ("series", "rows", "blocks"):
+    for resample in ("sieve", "series", "rows", "blocks"):
         for draw in generated(fit, 3, resample=resample):
             assert (np.isnan(draw.x) == endog.isna()).all(axis=None)
             assert (np.isnan(draw.z) == z[1:].isna()).all(axis=None)
@@ -192,7 +194,7 @@ def test_controls_and_trends_work_with_every_scheme(scheme, trend):
 class Fragile(Recursive):
     """Fails whenever the first factor's own coefficient is above `limit`."""
 
-    limit = FIT.coefs[0, 0, 0] + 0.05
+    limit = FIT.coefs[0, 0, 0] + 0.02
 
     def rotation(self, form):
         if form.coefs[0, 0, 0] > self.limit:
@@ -259,7 +261,8 @@ def test_fragile_identification_is_noted():
         (trending, LongRun("x1"), "only weakly"),
     ]:
         assert words in " ".join(sfvar.SFM(endog, 2).fit(1, scheme).irf(1)._notes)
-        assert len(sfvar.SFM(endog, 2).fit(1, Recursive("x1")).irf(1)._notes) == 1
+        firm = sfvar.SFM(endog, 2).fit(1, Recursive("x1")).irf(1)._notes
+        assert len([note for note in firm if "untransformed" not in note]) == 1
 
 
 @pytest.mark.parametrize("reestimate", [True, False])

@@ -40,6 +40,7 @@ def by_differences(kind):
 
 
 def fitted(kind, z="z1", **options):
+    options["noise"] = "white"  # each date's own influence, as the differences give it
     if kind == "instrument":
         return sfvar.SFMIV(ENDOG, Z[z], 3, normalize="x1").fit(LAGS, **options)
     scheme = LongRun if kind == "long-run" else Recursive
@@ -177,6 +178,7 @@ def test_covariance_types_agree_under_homoskedasticity():
     endog, z = zhong(6000, 20)
     model = sfvar.SFMIV(endog, z, 5, 3, "x1")
     robust, plain = (
-        model.fit(1, cov_type=c).irf(3).stderr() for c in ("HC0", "nonrobust")
+        model.fit(1, cov_type=c, noise="white").irf(3).stderr()
+        for c in ("HC0", "nonrobust")
     )
     np.testing.assert_allclose(plain, robust, rtol=0.1)

@@ -73,11 +73,14 @@ def test_draws_have_the_estimated_variance_though_controls_use_up_half_the_dates
     assert variance == pytest.approx(estimate.impact.item() ** 2, rel=0.1)
 
 
-@pytest.mark.parametrize(("length", "kept"), [(None, 0), (20, 1)])
-def test_a_block_length_keeps_clusters_of_volatility(length, kept):
+@pytest.mark.parametrize(
+    ("resample", "length", "kept"),
+    [("series", None, 0), ("series", 20, 1), ("sieve", None, 1)],
+)
+def test_blocks_keep_clusters_of_volatility(resample, length, kept):
     y = autoregression(0.0, 320).mul(np.tile(np.repeat([1, 6], 40), 4), axis=0)
     estimate, forms = drawn(
-        plain_var(y), 40, bias_correction=False, block_length=length
+        plain_var(y), 40, bias_correction=False, block_length=length, resample=resample
     )
 
     def clustering(form):

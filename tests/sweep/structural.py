@@ -16,7 +16,7 @@ NO_DELTA = ["MaxShare", "Signs", "Heteroskedasticity", "own"]
 INSTRUMENTS = ["instrument", "instruments"]
 ANALYTIC = ["delta", "ar"]
 BOOTSTRAP = {
-    "resample": ["series", "rows", "wild", "blocks", "panel"],
+    "resample": ["sieve", "series", "rows", "wild", "blocks", "panel"],
     "interval": ["percentile", "hall", "percentile-t"],
     "bias_correction": [False, True],
     "reestimate_factors": [True, False],
@@ -53,6 +53,8 @@ SWEEP = Sweep(
     shock_method=[None, "panel", "factor"],  # None has as many shocks as factors
     size=[None, "scale", "normalize"],
     factor_series=[False, True],
+    exclude=[False, True],
+    noise=["sieve", "white"],
     levels=[False, True],
     saved=[False, True],
 )
@@ -150,6 +152,8 @@ def fit(case, seed, disguise):
     given = {"tcodes": {name: TCODES[name] for name in x}}
     if case.controls:
         given["exog"] = disguise(exog, unshifted(case))
+    if case.exclude:
+        given["exclude"] = slice(disguise.date("1996-03"), disguise.date("1996-08"))
     if case.missing:
         given["missing"] = case.missing
     if case.shock_method:
@@ -161,7 +165,7 @@ def fit(case, seed, disguise):
     if case.model != "ProxySVAR":
         given["k_factors"] = 3 - len(known)
         given |= {"observed": keys(known)} if known else {}
-    options = {"trend": case.trend, "cov_type": case.cov_type}
+    options = {"trend": case.trend, "cov_type": case.cov_type, "noise": case.noise}
     if case.model in PROXIED:
         model = sfvar.ProxySVAR if case.model == "ProxySVAR" else sfvar.SFMIV
         return model(x, z, normalize=keys(["y"]), **given).fit(LAGS, **options)

@@ -195,7 +195,9 @@ class TestStructural(Checks):
         assert_near(found["irf"].cumsum(axis=0), *found["summed bands"])
         if "shares' bands" in found:
             # Estimated factors bias the shares by order 1/N, and the draws' again.
-            bias = bool(res.k_factors and not case.bias_correction) / len(res.names)
+            # The correction sees that only if the draws estimate the factors too.
+            corrected = case.bias_correction and case.reestimate_factors is not False
+            bias = bool(res.k_factors and not corrected) / len(res.names)
             free = found["shares"] > 1e-12
             ends = found["shares' bands"][:, free]
             assert_near(found["shares"][free], *ends, bias)

@@ -8,6 +8,7 @@ from numbers import Integral
 from typing import cast
 
 import numpy as np
+import pandas as pd
 
 from sfvar._limits import check_count
 from sfvar._typing import Columns
@@ -59,6 +60,8 @@ class Labels:
         What a horizon counts, in the plural.
     given : tuple of str
         The names before any series was dropped; empty if none was.
+    excluded : Series of bool or None
+        The dates that time plots shade.
     """
 
     names: tuple[str, ...]
@@ -69,6 +72,7 @@ class Labels:
     main_shocks: tuple[int, ...] = ()
     period: str = "periods"
     given: tuple[str, ...] = ()
+    excluded: pd.Series | None = None
 
     def find(self, keys: Columns, what: str) -> list[int]:
         """Find the series that argument `what` names."""

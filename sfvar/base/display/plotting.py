@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from sfvar.data.exclusion import flagged_runs
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
@@ -110,3 +112,16 @@ def tidy_dates(ax: Axes, index: pd.Index) -> None:
         locator = dates.AutoDateLocator(minticks=3, maxticks=6)
         ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+
+
+def shade_dates(ax: Axes, flags: pd.Series | None) -> None:
+    """Shade the flagged dates, leaving the axis' limits as they are."""
+    if flags is None:
+        return
+    limits, time = ax.get_xlim(), time_axis(flags.index)
+    for first, last in flagged_runs(flags.to_numpy()):
+        half = (time[max(first, 1)] - time[max(first, 1) - 1]) / 2
+        ax.axvspan(
+            time[first] - half, time[last] + half, color=GREY, alpha=0.3, lw=0, zorder=0
+        )
+    ax.set_xlim(limits)

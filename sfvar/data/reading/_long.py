@@ -24,7 +24,7 @@ _REMARK = re.compile(
     rf"{FLAG_NAME.pattern}|^obs|comment|notes?$|^conf|^symbol$|update|^decimals"
 )
 _DIMENSION = re.compile(
-    r"geo|location|country(name|code)?|refarea\w*|series(id|code|name)?|indicator|key"
+    r"variable|ticker|geo|location|country(name|code)?|refarea\w*|series(id|code|name)?|indicator|key"
 )
 
 

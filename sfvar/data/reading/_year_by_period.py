@@ -22,6 +22,7 @@ from sfvar.data.reading._numbers import is_missing
 _QUARTER = re.compile(
     r"(?:q|qtr|quarter)0?(\d)|(\d)(?:st|nd|rd|th)?(?:q|qtr|quarter)|(i{1,3}|iv|v)"
 )
+_SPANS = ("janmar", "aprjun", "julsep", "octdec")
 _ROMAN = ("i", "ii", "iii", "iv", "v")
 # How the months' names start in the languages of western Europe.
 _STEMS = (
@@ -36,6 +37,8 @@ def period_of(label: Any) -> str:
     key = name_key(label)
     if key in MONTHS:
         return f"m{MONTHS[key]:02}"
+    if key in _SPANS:
+        return f"q{_SPANS.index(key) + 1}"
     if month := re.fullmatch(r"m(0?[1-9]|1[0-2])", key):
         return f"m{int(month[1]):02}"
     if quarter := _QUARTER.fullmatch(key):
@@ -147,6 +150,12 @@ def unfold(layout: Layout, columns: Columns | None, sure: bool) -> Layout:
                 "layout='year-by-period' needs a column of years. Name it with date=."
             )
         return layout
+    if name_key(names[0]) in MONTHS and layout.dates == [0]:
+        if names[-1]:
+            raise ValueError(
+                f"The years stand under {names[0]!r}. Give them a heading of their own."
+            )
+        names = ["", *names[:-1]]  # R writes no heading over its row names
     others = [j for j in range(len(names)) if j not in layout.dates]
     numeric = [j for j in others if is_numeric(cells[:, j])]
     periods = _period_columns(names, numeric, sure)

@@ -148,6 +148,13 @@ def read_body(
                 f"{layout.rows[i]}, came after {format_date(dates[i - 1])}.",
                 DataWarning,
             )
+        elif not dates.is_monotonic_decreasing:
+            i = int(np.argmax(dates[1:] < dates[:-1])) + 1
+            raise ValueError(
+                f"Along the top, {format_date(dates[i])} comes after "
+                f"{format_date(dates[i - 1])}, so the dates neither rise nor fall. If "
+                "the years are fiscal, write calendar dates; if not, sort the columns."
+            )
         frame = frame.sort_index(kind="stable")
     frame.index = pd.DatetimeIndex(frame.index, freq="infer")
     return frame, [chosen[name] for name in values]
@@ -175,6 +182,12 @@ def _reshaped(
         settings = dataclasses.replace(settings, date_format=None)
     table = one_frequency(table, frequency, settings)
     dates = read_dates(table, settings)
+    spans = (dates.month == (dates.year + 1) % 100) & (dates.day == 1)
+    if spans.all() and dates.nunique() > 2 and not settings.date_format:
+        raise ValueError(
+            f"Dates such as {dates[0]:%Y-%m} look like fiscal years. Write each as one "
+            "year, or pass date_format='%Y-%m' if they are months."
+        )
     if shape == "wide" or table.series_rows is not None:
         return read_body(table, dates, options)[0]
     long = find_long(table, dates, by, options.columns, sure=shape == "long")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from itertools import combinations, product
+from itertools import combinations_with_replacement
 
 import numpy as np
 from scipy import special
@@ -14,7 +14,7 @@ from sfvar.base.bands import once
 from sfvar.numerics.anderson_rubin import ratio_sets
 from sfvar.numerics.cumulation import by_order
 from sfvar.numerics.influence import Path, Scores
-from sfvar.numerics.longrun import long_run_cov
+from sfvar.numerics.longrun import long_run_cov, smooth
 from sfvar.structural._procedure import Procedure
 from sfvar.structural.bands.delta import DeltaBands
 from sfvar.structural.reduced.estimate import FittedSample
@@ -73,17 +73,18 @@ class AndersonRubinBands(DeltaBands):
         scores, k = self.scores, len(self._paths)
         paths = [path.cumulate(sums) for path in self._paths]
         top = np.stack([p.value @ scores.loadings[series].T for p in paths], axis=-1)
-        var, cov = np.empty((2, *top.shape, k))
-        for a in range(k):
-            var[..., a, a] = scores.variance(paths[a], series)
-        for a, b in combinations(range(k), 2):
-            both = scores.variance(paths[a].plus(paths[b]), series)
-            var[..., a, b] = var[..., b, a] = (
-                both - var[..., a, a] - var[..., b, b]
-            ) / 2
-        for a, b in product(range(k), repeat=2):
-            cov[..., a, b] = scores.covariance(paths[a], series, below[:, b])
-        return top.reshape(-1, k), var.reshape(-1, k, k), cov.reshape(-1, k, k)
+        own, cov = np.empty((2, *top.shape, k))
+        for block, rows in scores.responses(paths, series):
+            at = np.searchsorted(series, block)
+            for a, b in combinations_with_replacement(range(k), 2):
+                own[:, at, a, b] = own[:, at, b, a] = scores.covariance(
+                    rows[a], rows[b]
+                )
+            for a in range(k):
+                cov[:, at, a] = np.tensordot(
+                    rows[a], smooth(below, scores.weights), (0, 0)
+                )
+        return top.reshape(-1, k), own.reshape(-1, k, k), cov.reshape(-1, k, k)
 
     @once
     def pieces(self, alpha: float, cumulative: bool) -> Array:

@@ -79,7 +79,8 @@ class DeltaBands(Bands):
         sizing = self.sizing
         variance = np.empty((sizing.periods + 1, *sizing.known.shape))
         for shock, series, path in self._parts(cumulative):
-            variance[:, series, shock] = self.scores.variance(path, series)
+            for block, (rows,) in self.scores.responses([path], series):
+                variance[:, block, shock] = self.scores.covariance(rows, rows)
         variance[0][sizing.known] = 0
         size = abs(sizing.scale) * sizing.multipliers[:, None]
         return np.sqrt(check_variances(variance)) * size

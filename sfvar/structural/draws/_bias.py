@@ -13,9 +13,11 @@ import dataclasses
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from sfvar._typing import Array
 from sfvar.numerics import var
+from sfvar.numerics.factor_error import FactorBias
 from sfvar.structural._procedure import Procedure
 from sfvar.structural.reduced.estimate import FittedSample, ReducedFormEstimate
 
@@ -39,12 +41,31 @@ class Bias(NamedTuple):
     shocks: Array
     noise: Array
 
+    def plus(self, doubt: FactorBias, times: float) -> Bias:
+        """
+        Add some `times` the bias that noise in the factors is reckoned to cause.
+
+        Where that bias is large, correction removes only about half of it. So each
+        draw adds or subtracts it once more, and the bands widen where it matters.
+        """
+        coefs = self.coefs + times * var.lag_coefs(doubt.params, len(self.coefs))
+        return self._replace(
+            coefs=coefs, loadings=self.loadings + times * doubt.loadings
+        )
+
+
+def _with_loadings(fit: ReducedFormEstimate, loadings: Array) -> ReducedFormEstimate:
+    """Replace the loadings and keep the means, wherever a factor has its origin."""
+    middle = np.ones(len(fit.factors)) @ fit.factors / len(fit.factors)
+    intercepts = fit.intercepts + (fit.loadings - loadings) @ middle
+    return dataclasses.replace(fit, loadings=loadings, intercepts=intercepts)
+
 
 def basis_change(factors: Array, guide: Array, k_latent: int) -> Array:
     """Find H in ``factors ≈ guide @ H.T``; observed factors are their own guide."""
     change = np.eye(guide.shape[1])
     if k_latent:
-        middle = guide - guide.mean(axis=0)
+        middle = guide - np.ones(len(guide)) @ guide / len(guide)
         root = var.cholesky(middle.T @ middle)
         change[:k_latent] = var.cho_solve(root, middle.T @ factors[:, :k_latent]).T
     return change
@@ -94,13 +115,60 @@ def guarded(coefs: Array, bias: Array, halfway: bool) -> Array:
     return coefs - share * bias
 
 
-def correct(
-    fit: ReducedFormEstimate, procedure: Procedure, bias: Bias, change: Array
+def _short_of_unit_root(coefs: Array, bias: Array) -> Array:
+    """
+    Do as `guarded` does, but watch only for a real root that passes one.
+
+    That is how correction makes a persistent VAR explode, and it shows in the sum of
+    the lags' coefficients, at a small part of the cost of a check of every root.
+    """
+    total = np.eye(coefs.shape[1]) - coefs.sum(axis=0)
+    if np.linalg.det(total) <= 0:
+        return coefs
+    real, imaginary, *_ = lapack.dgeev(np.linalg.solve(total, -bias.sum(axis=0)), 0, 0)
+    return coefs - bias / real[imaginary == 0].max(initial=1)
+
+
+def as_if_on(
+    root: Array, fit: ReducedFormEstimate, truth: Array, factors: Array, change: Array
 ) -> ReducedFormEstimate:
-    """Correct an estimate whose factors are the rotation `change` of the basis."""
+    """
+    Give a draw's loadings the error that they would have on the data's own factors.
+
+    That error falls with the factors' spread, which differs much from one draw of
+    persistent factors to the next, and is known for the data. `root` is the Cholesky
+    factor of their cross-products, and `truth` and `factors` generated the draw.
+    """
+    back = var.inverse_lower(root)
+    middle = (factors - np.ones(len(factors)) @ factors / len(factors)) @ back.T
+    values, vectors, _ = lapack.dsyevd(middle.T @ middle)
+    resize = root @ (vectors * np.sqrt(values)) @ vectors.T @ back
+    loadings = (truth + (fit.loadings @ change - truth) @ resize) @ np.linalg.inv(
+        change
+    )
+    return _with_loadings(fit, loadings)
+
+
+def correct(
+    fit: ReducedFormEstimate,
+    procedure: Procedure,
+    bias: Bias,
+    change: Array,
+    guard: bool = True,
+) -> ReducedFormEstimate:
+    """
+    Correct an estimate whose factors are the rotation `change` of the basis.
+
+    With `guard` the VAR is sure to stay stable, as one that generates samples must.
+    """
     back, observed = np.linalg.inv(change), procedure.estimator.observed
     halfway = procedure.scheme.avoids_unit_root
-    coefs = guarded(procedure.coefs(fit), change @ bias.coefs @ back, halfway)
+    coefs, shift = procedure.coefs(fit), change @ bias.coefs @ back
+    coefs = (
+        guarded(coefs, shift, halfway)
+        if guard or halfway
+        else _short_of_unit_root(coefs, shift)
+    )
     params = fit.params.copy()
     rows = coefs.transpose(0, 2, 1).reshape(-1, len(change))
     params[len(params) - len(rows) :] = rows
@@ -109,12 +177,8 @@ def correct(
     shrink = change @ bias.shocks @ back
     impact = shrink @ fit.impact
     return dataclasses.replace(
-        fit,
+        _with_loadings(fit, loadings),
         params=params,
-        loadings=loadings,
-        # The means stay as they were, wherever an observed factor has its origin.
-        intercepts=fit.intercepts
-        + (fit.loadings - loadings) @ fit.factors.mean(axis=0),
         resid=fit.resid @ shrink.T,
         sigma=fit.sigma + impact @ impact.T - fit.impact @ fit.impact.T,
         impact=impact,

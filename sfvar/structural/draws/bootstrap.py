@@ -12,20 +12,32 @@ from scipy.optimize import linear_sum_assignment
 
 from sfvar._limits import check_cells
 from sfvar._typing import Array
+from sfvar._warnings import BootstrapWarning, warn
 from sfvar.base.draws import DrawPlan, DrawSource
 from sfvar.base.parallel import child, run_batches
-from sfvar.numerics.em import runaway
+from sfvar.numerics import var
+from sfvar.numerics.factor_error import FactorBias
+from sfvar.numerics.resample import default_block_length
 from sfvar.structural._procedure import Procedure
 from sfvar.structural.draws import _bias
-from sfvar.structural.draws.options import BootstrapOptions
+from sfvar.structural.draws.noise import SieveNoise
+from sfvar.structural.draws.options import RESAMPLERS, BootstrapOptions
 from sfvar.structural.draws.samples import ModelSamples, PanelBlocks
 from sfvar.structural.draws.source import Draws, Statistic
-from sfvar.structural.reduced.estimate import ExtractedFactors, FittedSample
+from sfvar.structural.reduced.estimate import (
+    ExtractedFactors,
+    FittedSample,
+    ReducedFormEstimate,
+)
 
 _BATCH = 50
 
 # EM's error in a draw need only be small beside the sampling error.
 _EM_TOLERANCE = 1e-3
+
+# A draw has lost a factor if its slope on the generating one is below this. Taken back
+# to that basis, its estimates would swamp the mean that measures the bias.
+_LOST = 0.25
 
 
 def _follow(found: ExtractedFactors, guide: Array) -> ExtractedFactors:
@@ -55,7 +67,13 @@ class _Worker:
     reference: Array
     acceptance: float
     extra: Statistic | None
+    # The sieve bootstrap starts from the generating factors and checks a corrected
+    # draw for real roots only. Its `spread` is for `as_if_on`, and its `doubt` for
+    # `Bias.plus`.
+    guided: bool
+    spread: Array | None
     bias: _bias.Bias | None = None
+    doubt: FactorBias | None = None
 
     def _samples(
         self, rng: np.random.Generator, size: int
@@ -66,16 +84,23 @@ class _Worker:
             try:
                 found = ExtractedFactors(factors, self.eigenvalues)
                 if self.reestimate:
+                    # Only blocks of the panel use some dates and not others.
+                    dates = (
+                        rows.dates
+                        if rows and isinstance(self.source, PanelBlocks)
+                        else None
+                    )
+                    guide = factors if self.guided else None
                     found = _follow(
-                        estimator.find_factors(x, rows, _EM_TOLERANCE), factors
+                        estimator.find_factors(x, dates, _EM_TOLERANCE, guide), factors
                     )
                 sample = estimator.estimate(x, self.fixed, found, rows)._replace(z=z)
             except np.linalg.LinAlgError:
                 continue
             # Where EM runs away, rounding decides whether it seems to converge.
             if all(
-                done.converged and not runaway(sample.x[:, columns], done.values).any()
-                for columns, done in estimator.completions(found)
+                done.converged and not done.runaway.any()
+                for _, done in estimator.completions(found)
             ):
                 yield sample, factors if rows is None else factors[rows.dates]
 
@@ -85,15 +110,44 @@ class _Worker:
 
     def parameters(
         self, rng: np.random.Generator, size: int
-    ) -> tuple[int, list[Array]]:
-        """Count a batch of the bias-measuring draws, and sum their estimates."""
-        rows, lags = [], self.procedure.estimator.lags
+    ) -> tuple[int, int, list[Array]]:
+        """Count a batch's good draws, and those that lost a factor; sum estimates."""
+        rows, lost, lags = [], 0, self.procedure.estimator.lags
+        k = self.procedure.estimator.k_factors
         with np.errstate(all="ignore"):
             for sample, factors in self._samples(rng, size):
-                row = _bias.in_basis(sample, lags, self._change(sample, factors))
-                if all(np.isfinite(part).all() for part in row):
-                    rows.append(row)
-        return len(rows), [np.sum(part, axis=0) for part in zip(*rows, strict=True)]
+                change = self._change(sample, factors)
+                row = _bias.in_basis(sample, lags, change)
+                if not all(np.isfinite(part).all() for part in row):
+                    continue
+                if k and np.linalg.svdvals(change[:k, :k])[-1] < _LOST:
+                    lost += 1
+                    if self.guided:
+                        continue
+                rows.append(row)
+        return (
+            len(rows),
+            lost,
+            [np.sum(part, axis=0) for part in zip(*rows, strict=True)],
+        )
+
+    def _adjusted(
+        self, sample: FittedSample, factors: Array, rng: np.random.Generator
+    ) -> ReducedFormEstimate:
+        """Correct a draw for bias, and give its loadings the data's precision."""
+        fit, bias = sample.fit, self.bias
+        if bias is None and self.spread is None:
+            return fit
+        change = self._change(sample, factors)
+        if bias is not None:
+            if self.doubt is not None:
+                bias = bias.plus(self.doubt, 2.0 * rng.integers(2) - 1)
+            fit = _bias.correct(fit, self.procedure, bias, change, not self.guided)
+        if self.spread is not None:
+            fit = _bias.as_if_on(
+                self.spread, fit, self.source.loadings, factors, change
+            )
+        return fit
 
     def _identify(
         self, sample: FittedSample, factors: Array, rng: np.random.Generator
@@ -118,17 +172,13 @@ class _Worker:
 
     def draws(self, rng: np.random.Generator, size: int) -> list[Array]:
         """Run a batch of draws; give the arrays of `Draws`, or nothing if all fail."""
-        rows = []
+        # A seed gives the same samples whether or not a scheme draws rotations.
+        rows, turns = [], rng.spawn(1)[0] if self.guided else rng
         with np.errstate(all="ignore"):
             for sample, factors in self._samples(rng, size):
                 try:
-                    if self.bias is not None:
-                        change = self._change(sample, factors)
-                        fit = _bias.correct(
-                            sample.fit, self.procedure, self.bias, change
-                        )
-                        sample = sample._replace(fit=fit)
-                    rotation = self._identify(sample, factors, rng)
+                    sample = sample._replace(fit=self._adjusted(sample, factors, rng))
+                    rotation = self._identify(sample, factors, turns)
                     extra = self.extra(sample, rotation) if self.extra else np.empty(0)
                 except np.linalg.LinAlgError:
                     continue
@@ -177,7 +227,13 @@ class Bootstrap(DrawSource[Draws]):
     ) -> None:
         super().__init__(plan)
         self.options, self.procedure, self.sample = options, procedure, sample
-        fit = sample.fit
+        fit, sieve = sample.fit, options.resample == "sieve"
+        # A studentised draw allows for its own factors' spread already.
+        self._refined = sieve and options.interval != "percentile-t"
+        spread = None
+        if self._refined and len(procedure.estimator.observed) < len(fit.loadings):
+            middle = fit.factors - fit.factors.mean(axis=0)
+            spread = var.cholesky(middle.T @ middle)
         self._worker = partial(
             _Worker,
             procedure,
@@ -187,6 +243,8 @@ class Bootstrap(DrawSource[Draws]):
             reference=fit.impact @ rotation,
             acceptance=acceptance,
             extra=extra,
+            guided=sieve,
+            spread=spread,
         )
         each = (
             fit.loadings.size
@@ -204,11 +262,21 @@ class Bootstrap(DrawSource[Draws]):
         )
 
     def _measure_bias(self, worker: _Worker) -> _bias.Bias:
-        total = max(self.plan.reps // 2, 2 * _BATCH)
+        total = max(self.plan.reps // (5 if worker.guided else 2), 2 * _BATCH)
         batches = self._batches(worker.parameters, total, 0, "Bias")
-        count = sum(n for n, _ in batches)
-        self._count_failures(count, total, "bias-measuring")
-        sums = zip(*(parts for n, parts in batches if n), strict=True)
+        count, lost = (sum(batch[i] for batch in batches) for i in (0, 1))
+        self._count_failures(count + lost * worker.guided, total, "bias-measuring")
+        if lost > total / 50:
+            text = (
+                f"In {lost} of {total} draws a latent factor could not be found again, "
+                "so it is too weak for reliable bands, and above all for their bias "
+                "correction. Use fewer factors, standardize=True, or "
+                "bias_correction=False."
+            )
+            if count < 2:
+                raise ValueError(text)
+            warn(text, BootstrapWarning)
+        sums = zip(*(parts for n, _, parts in batches if n), strict=True)
         mean = _bias.CorrectedParameters(
             *(np.sum(part, axis=0) / count for part in sums)
         )
@@ -224,14 +292,24 @@ class Bootstrap(DrawSource[Draws]):
 
     def _draw(self) -> Draws:
         data, model = (self.procedure, self.sample, self.options), self.sample.fit
-        whole = self.options.resample == "panel"
-        worker = self._worker(
-            PanelBlocks(*data) if whole else ModelSamples(*data, model)
-        )
+        noise, source = None, None
+        if self.options.resample == "panel":
+            source = PanelBlocks(*data)
+        elif len(self.procedure.estimator.observed) < len(model.loadings):
+            length = self.options.block_length or default_block_length(len(model.resid))
+            resampler = RESAMPLERS[self.options.resample].noise
+            noise = resampler(self.sample, self.procedure.estimator, length)
+        worker = self._worker(source or ModelSamples(*data, model, noise))
         if self.options.bias_correction:
             bias = self._measure_bias(worker)
             model = _bias.correct(model, self.procedure, bias, np.eye(len(model.sigma)))
-            worker = self._worker(ModelSamples(*data, model, bias.noise), bias=bias)
+            doubt = None
+            if self._refined and worker.reestimate and isinstance(noise, SieveNoise):
+                doubt = self.procedure.factor_bias(
+                    self.sample, noise.sieve, noise.weights
+                )
+            samples = ModelSamples(*data, model, noise, bias.noise)
+            worker = self._worker(samples, bias=bias, doubt=doubt)
         batches = [
             b for b in self._batches(worker.draws, self.plan.reps, 1, "Draws") if b
         ]
@@ -247,6 +325,6 @@ class Bootstrap(DrawSource[Draws]):
             parts.append(f"factors {kept}")
         if options.bias_correction:
             parts.append("bias-corrected")
-        if options.resample != "series":
+        if options.resample != "sieve":
             parts.append(f"resample={options.resample}")
         return parts

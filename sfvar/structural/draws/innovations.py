@@ -30,6 +30,25 @@ class DrawnInnovations:
         return self.resid[rows] - self.mean, rows
 
 
+class SignedInnovations(DrawnInnovations):
+    """
+    Residuals in blocks, each with a random sign.
+
+    The blocks keep the clustering of volatility. Without the signs they would also
+    keep the chance autocorrelations of the few most volatile stretches, and the draws'
+    variance would rest on those few.
+    """
+
+    def draw(self, rng: np.random.Generator, size: int) -> tuple[Array, Array]:
+        """Give `size` sets of innovations, and the rows that they came from."""
+        rows = self.blocks.rows(rng, size)
+        signs = rng.choice([-1.0, 1.0], rows.shape)
+        for own, _ in self.blocks.groups:
+            if len(own) == 1:
+                signs[:, own] = 1
+        return self.resid[rows] * signs[..., None], rows
+
+
 class WildInnovations(DrawnInnovations):
     """
     Residuals kept in place, and multiplied by one random number a block.

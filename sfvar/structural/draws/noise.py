@@ -8,6 +8,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from sfvar._typing import Array
+from sfvar.numerics.idiosyncratic import innovations
+from sfvar.numerics.resample import default_block_length
+from sfvar.numerics.sieve import fit_sieve, local_volatility
+from sfvar.structural.reduced.components import ComponentsEstimator
+from sfvar.structural.reduced.estimate import FittedSample
 
 # A batch's idiosyncratic errors are cut from a sample this many times as long.
 _POOL = 4
@@ -19,20 +24,19 @@ class Noise:
 
     Parameters
     ----------
-    idio : ndarray, shape (T, N)
-        The residuals, NaN where missing.
+    sample, estimator
+        The fitted data, and how they were fitted.
     length : int
         The block length.
-    order : ndarray of int, shape (N,)
-        Which stream of random numbers each series takes.
     """
 
-    def __init__(self, idio: Array, length: int, order: Array) -> None:
-        self.values, self.length, self.order = (
-            np.ascontiguousarray(idio.T),
-            length,
-            order,
-        )
+    def __init__(
+        self, sample: FittedSample, estimator: ComponentsEstimator, length: int
+    ) -> None:
+        self.values, self.length = np.ascontiguousarray(sample.idiosyncratic.T), length
+        # Ranking by fit ties the random numbers to series, not to their order.
+        share = np.nanvar(self.values, axis=1) / np.nanvar(sample.x, axis=0)
+        self.order = share.argsort(kind="stable").argsort()
         holes = np.isnan(self.values)
         self.counts = (~holes).sum(axis=1)[:, None]
         # Each series' observed residuals, moved to the front.
@@ -51,50 +55,104 @@ class Noise:
             picks = picks[:, :n] % self.counts
         return self.packed.take(picks + total * np.arange(width)[:, None])
 
-    def draws(self, rng: np.random.Generator, size: int) -> Iterator[Array]:
-        """Yield `size` sets of errors, each (N, T). The caller blanks missing cells."""
+    def draws(
+        self, rng: np.random.Generator, dates: Array, scale: Array | float
+    ) -> Iterator[Array]:
+        """
+        Yield errors, (T, N), for each row of `dates`; the caller blanks missing cells.
+
+        `dates` holds the dates from which each draw's innovations came, and each
+        series' errors are multiplied by its `scale`.
+        """
         raise NotImplementedError
 
 
 class SeriesNoise(Noise):
     """Each series on its own, date by date."""
 
-    def draws(self, rng: np.random.Generator, size: int) -> Iterator[Array]:
+    def draws(
+        self, rng: np.random.Generator, dates: Array, scale: Array | float
+    ) -> Iterator[Array]:
         """Cut windows from one long sample, which is far cheaper than drawing each."""
         width, n = self.values.shape
         pool = sliding_window_view(self._picks(rng, _POOL * n), n, axis=1)
-        for starts in rng.integers(pool.shape[1], size=(size, width)):
-            yield pool[np.arange(width), starts[self.order]]
+        for starts in rng.integers(pool.shape[1], size=(len(dates), width)):
+            yield pool[np.arange(width), starts[self.order]].T * scale
 
 
 class BlockNoise(Noise):
     """Each series on its own, in blocks."""
 
-    def draws(self, rng: np.random.Generator, size: int) -> Iterator[Array]:
+    def draws(
+        self, rng: np.random.Generator, dates: Array, scale: Array | float
+    ) -> Iterator[Array]:
         """Draw circular blocks."""
         return (
-            self._picks(rng, self.values.shape[1], self.length) for _ in range(size)
+            self._picks(rng, self.values.shape[1], self.length).T * scale for _ in dates
         )
 
 
 class WildNoise(Noise):
     """The residuals in place."""
 
-    def draws(self, rng: np.random.Generator, size: int) -> Iterator[Array]:
+    def draws(
+        self, rng: np.random.Generator, dates: Array, scale: Array | float
+    ) -> Iterator[Array]:
         """Flip signs at random."""
-        for _ in range(size):
+        for _ in dates:
             flips = rng.integers(2, size=self.values.shape, dtype=bool)[self.order]
-            yield np.where(flips, self.values, -self.values)
+            yield np.where(flips, self.values, -self.values).T * scale
 
 
 class RowNoise(Noise):
     """Whole dates."""
 
-    def draws(self, rng: np.random.Generator, size: int) -> Iterator[Array]:
+    def draws(
+        self, rng: np.random.Generator, dates: Array, scale: Array | float
+    ) -> Iterator[Array]:
         """Draw dates, and any cell that a drawn date lacks on its own."""
         n = self.values.shape[1]
-        for _ in range(size):
+        for _ in dates:
             out = self.values[:, rng.integers(n, size=n)]
             if (self.counts < n).any():
                 out = np.where(np.isnan(out), self._picks(rng, n), out)
+            yield out.T * scale
+
+
+class SieveNoise(Noise):
+    """
+    Autoregressive, cross-correlated normal noise.
+
+    Each draw has the local volatility of the dates from which its innovations came,
+    since a series is often noisiest when the factors are.
+    """
+
+    def __init__(
+        self, sample: FittedSample, estimator: ComponentsEstimator, length: int
+    ) -> None:
+        super().__init__(sample, estimator, length)
+        idio, k = self.values.T, estimator.k_factors
+        self.sieve = fit_sieve(idio, sample.fit.factors, k)
+        errors = np.where(np.isnan(idio), np.nan, innovations(idio, self.sieve.coefs))
+        self.volatility = local_volatility(errors, default_block_length(len(idio)) | 1)
+        self.weights, self.hidden = (
+            estimator.factor_weights(sample),
+            sample.fit.loadings[:, :k],
+        )
+        if k:  # the noise that the residuals cannot show
+            self.hidden = self.hidden @ (
+                self.sieve.stretch(self.weights, self.hidden) - np.eye(k)
+            )
+
+    def draws(
+        self, rng: np.random.Generator, dates: Array, scale: Array | float
+    ) -> Iterator[Array]:
+        """Cut windows from one long sample, which is far cheaper than drawing each."""
+        n = len(self.volatility)
+        pool = self.sieve.draw(rng, 2 * n, self.order)
+        pool += pool @ self.weights @ self.hidden.T
+        pool *= scale
+        for start, rows in zip(rng.integers(n, size=len(dates)), dates, strict=True):
+            out = self.volatility.take(rows, axis=0)
+            out *= pool[start : start + n]
             yield out

@@ -2,18 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from sfvar._limits import check_choice, check_count
+from sfvar._typing import Array
 from sfvar.data.frames import listing
+from sfvar.numerics.resample import default_block_length, volatility_block_length
 from sfvar.structural._procedure import Procedure
-from sfvar.structural.draws.innovations import DrawnInnovations, WildInnovations
+from sfvar.structural.draws.innovations import (
+    DrawnInnovations,
+    SignedInnovations,
+    WildInnovations,
+)
 from sfvar.structural.draws.noise import (
     BlockNoise,
     Noise,
     RowNoise,
     SeriesNoise,
+    SieveNoise,
     WildNoise,
 )
 
@@ -21,15 +28,16 @@ INTERVALS = ("percentile", "hall", "percentile-t")
 
 
 class Resamplers(NamedTuple):
-    """A resampler of the innovations, whether it takes blocks, and one of the noise."""
+    """Resamplers of the noise and the innovations, and the latter's block length."""
 
     noise: type[Noise]
     innovations: type[DrawnInnovations] = DrawnInnovations
-    in_blocks: bool = False
+    blocks: Callable[[Array], int] | None = None
 
 
 # What each value of `resample` names; "panel" draws the data and needs neither.
 RESAMPLERS = {
+    "sieve": Resamplers(SieveNoise, SignedInnovations, volatility_block_length),
     "series": Resamplers(SeriesNoise),
     "rows": Resamplers(RowNoise),
     "wild": Resamplers(WildNoise),
@@ -38,7 +46,9 @@ RESAMPLERS = {
 # A plain VAR has no noise, so there these apply to the innovations.
 PLAIN_RESAMPLERS = RESAMPLERS | {
     "wild": Resamplers(WildNoise, WildInnovations),
-    "blocks": Resamplers(BlockNoise, in_blocks=True),
+    "blocks": Resamplers(
+        BlockNoise, blocks=lambda resid: default_block_length(len(resid))
+    ),
 }
 
 
@@ -60,7 +70,7 @@ def parse_options(procedure: Procedure, given: Mapping[str, Any]) -> BootstrapOp
             f"{listing(BootstrapOptions._fields)}."
         )
     resample = check_choice(
-        given.get("resample") or "series", "resample", (*RESAMPLERS, "panel")
+        given.get("resample") or "sieve", "resample", (*RESAMPLERS, "panel")
     )
     if (length := given.get("block_length")) is not None:
         length = check_count(

@@ -7,7 +7,6 @@ import dataclasses
 import numpy as np
 import pandas as pd
 
-from sfvar._limits import check_choice, check_count
 from sfvar._typing import Array, Table
 from sfvar.base.forecast import Forecast
 from sfvar.base.levels import differences
@@ -18,19 +17,12 @@ from sfvar.data.frames import as_frame, check_finite, is_labelled, positions, to
 from sfvar.data.tcodes import IN_LOGS
 from sfvar.numerics import var
 from sfvar.numerics.cumulation import cumulate
-from sfvar.numerics.idiosyncratic import extend, fit_autoregressions, ma_weights
+from sfvar.numerics.idiosyncratic import (
+    extend,
+    ma_weights,
+    noise_model,
+)
 from sfvar.structural._fitted import FittedModel
-
-_MOST_NOISE_LAGS = 4
-
-
-def noise_model(idio: Array, lags: int | str) -> tuple[Array, Array]:
-    """Fit each idiosyncratic part's autoregression, of a given or chosen order."""
-    if isinstance(lags, str):
-        check_choice(lags, "idiosyncratic_lags", ("bic",))
-        return fit_autoregressions(idio, _MOST_NOISE_LAGS, True)
-    order = check_count(lags, "idiosyncratic_lags", 0, len(idio) // 3)
-    return fit_autoregressions(idio, order, False)
 
 
 def _future_controls(panel: Panel, given: Table | None, dates: pd.Index) -> Array:
@@ -110,7 +102,7 @@ def forecast(
 ) -> Forecast:
     """Forecast the factors by their VAR, and the rest by its autoregressions."""
     panel, fit, labels = fitted.panel, fitted.fit, fitted.labels()
-    est, lags, n = fit.estimate, fit.design.lags, len(panel.index)
+    est, lags, n = fitted.whole.fit, fit.design.lags, len(panel.index)
     dates = future_index(panel.index, steps)
     fixed = np.hstack(
         [
@@ -120,8 +112,8 @@ def forecast(
     )
     coefs, drift = fitted.coefs, fixed @ est.params[: fixed.shape[1]]
     future = var.simulate(coefs, est.factors[-lags:], drift[None])[0, lags:]
-    idio = fitted.sample.idiosyncratic
-    noise = noise_model(idio, noise_lags)
+    idio = fitted.whole.idiosyncratic
+    noise = noise_model(fitted.sample.idiosyncratic, noise_lags)
     path = est.intercepts + np.vstack([est.factors, future]) @ est.loadings.T
     path += extend(idio, noise[0], steps)
 
@@ -135,7 +127,12 @@ def forecast(
         logs = np.isin(codes, list(IN_LOGS))
         labels = dataclasses.replace(labels, units=("level",) * len(orders))
     values, vectors = np.linalg.eigh(est.sigma)
-    shocks = var.responses(coefs, vectors * np.sqrt(np.maximum(values, 0)), steps - 1)
+    # Excluded last dates without data are forecasts already.
+    unknown = (
+        0 if fit.scored is None else np.isnan(fit.scored[::-1]).any(axis=1).argmin()
+    )
+    root = vectors * np.sqrt(np.maximum(values, 0))
+    shocks = var.responses(coefs, root, int(unknown) + steps - 1)
     weights = ma_weights(noise[0], n + steps)
     mean, variance = np.empty((2, steps, len(orders)))
     for i, order in enumerate(orders.tolist()):
@@ -148,7 +145,7 @@ def forecast(
             mean[:, i] = _undo(path[last + 1 :, i], stages, last, codes[i])[-steps:]
         own = cumulate(weights[: n - 1 - last + steps, i], order)
         common = cumulate(est.loadings[i] @ shocks, order)
-        variance[:, i] = (common**2).sum(axis=1).cumsum()
+        variance[:, i] = (common**2).sum(axis=1).cumsum()[-steps:]
         variance[:, i] += noise[1][i] * (own**2).cumsum()[-steps:]
     stderr = np.sqrt(variance) * np.where(logs, abs(mean), 1)
     return Forecast(

@@ -109,7 +109,9 @@ def judge_fundamentalness(
     elif len(found) and plan is not None:
         sample = fitted.sample._replace(z=None)
         rotation = np.eye(len(rows))
-        run = Bootstrap(plan, options, procedure, sample, fitted.fixed, rotation)
+        run = Bootstrap(
+            plan, options, procedure, sample, fitted.fixed[fitted.panel.used], rotation
+        )
         each, model = zip(*run.draws[:3], strict=True), run.draws.model.fit
         smallest = np.array([modulus(*draw) for draw in each])
         # The least of many noisy roots is biased downwards, and so are its draws:

@@ -166,6 +166,7 @@ class HistoricalDecomposition:
             style.zero_line(ax)
             style.name_panel(ax, self._labels.title(i), self._labels.unit(i))
             style.tidy_dates(ax, parts.index)
+            style.shade_dates(ax, self._labels.excluded)
         note = " ".join(
             ["Deviations from the path with no shocks.", *self._notes, note]
         )
@@ -178,10 +179,10 @@ class HistoricalDecomposition:
 def decompose_history(fitted: FittedModel) -> HistoricalDecomposition:
     """Split each series at each date into the contributions of the shocks."""
     fitted.require_data("historical_decomposition()")
-    fit, rotation, lags = fitted.estimate, fitted.fit.rotation, fitted.fit.design.lags
+    fit, rotation, lags = fitted.whole.fit, fitted.fit.rotation, fitted.fit.design.lags
     components = [*fitted.fit.shock_names, UNIDENTIFIED, BASELINE, IDIOSYNCRATIC]
     check_cells(
-        2 * fitted.sample.x.size * len(components),
+        2 * fitted.whole.x.size * len(components),
         "The decomposition",
         "use fewer series",
     )
@@ -198,7 +199,7 @@ def decompose_history(fitted: FittedModel) -> HistoricalDecomposition:
         var.simulate(fitted.coefs, starts, np.array(forcing))[:, lags:] @ fit.loadings.T
     )
     parts[-1] += fit.intercepts
-    every = np.stack([*parts, fitted.sample.idiosyncratic[lags:]], axis=-1)
+    every = np.stack([*parts, fitted.whole.idiosyncratic[lags:]], axis=-1)
     return HistoricalDecomposition(
-        every, components, fitted.procedure.dates, fitted.labels(), fitted.caveats()
+        every, components, fitted.panel.index[lags:], fitted.labels(), fitted.caveats()
     )

@@ -142,6 +142,7 @@ def impulse_responses(
     elif fitted.has_data and kind == "bootstrap":
         extra = None
         if options.interval == "percentile-t":
+            procedure = procedure.unmodelled()
             extra = partial(draw_stderr, procedure, sizing)
         own = DeltaBands(procedure, fitted.sample, fit.rotation, sizing)
         source = fitted.bootstrap(plan, options, extra)

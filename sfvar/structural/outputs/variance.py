@@ -19,7 +19,7 @@ from sfvar.base.levels import differences
 from sfvar.data.frames import position
 from sfvar.numerics import var
 from sfvar.numerics.cumulation import cumulate_each
-from sfvar.numerics.idiosyncratic import ma_weights
+from sfvar.numerics.idiosyncratic import ma_weights, noise_model
 from sfvar.structural._fitted import FittedModel
 from sfvar.structural.bands.shares import (
     ShareBands,
@@ -28,7 +28,6 @@ from sfvar.structural.bands.shares import (
     with_discarded,
 )
 from sfvar.structural.draws.options import BootstrapOptions
-from sfvar.structural.outputs.forecasts import noise_model
 from sfvar.structural.outputs.history import (
     IDIOSYNCRATIC,
     UNIDENTIFIED,

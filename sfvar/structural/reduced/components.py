@@ -8,6 +8,7 @@ from sfvar._typing import Array
 from sfvar.base.records import record
 from sfvar.numerics import var
 from sfvar.numerics.em import TOLERANCE, Completed, extract
+from sfvar.numerics.guided import GuidedPanel
 from sfvar.numerics.pca import (
     centre,
     components_from_moments,
@@ -43,13 +44,7 @@ class ComponentsEstimator:
     observed: Array
     slow: Array | None
 
-    def _components(
-        self, x: Array, tol: float, rows: UsedRows | None
-    ) -> ExtractedFactors:
-        if rows is not None:
-            found = self._components(x[rows.dates], tol, None)
-            every = score_factors(x, rows.dates, found.values, self.standardize)
-            return found._replace(values=every)
+    def _components(self, x: Array, tol: float) -> ExtractedFactors:
         if quick := components_from_moments(x, self.k_factors, self.standardize):
             return ExtractedFactors(*quick)
         centred, _, scale = centre(x, self.standardize)
@@ -69,20 +64,44 @@ class ComponentsEstimator:
         return x if len(self.factor_series) == x.shape[1] else x[:, self.factor_series]
 
     def find_factors(
-        self, x: Array, rows: UsedRows | None = None, tol: float = TOLERANCE
+        self,
+        x: Array,
+        dates: Array | None = None,
+        tol: float = TOLERANCE,
+        guide: Array | None = None,
     ) -> ExtractedFactors:
-        """Give the latent factors and then the observed ones, at every date of `x`."""
+        """
+        Give the latent factors and then the observed ones, at every date of `x`.
+
+        If `dates` are given, only those rows are used, and the others are scored.
+        A draw passes the factors that generated it as a `guide` to start from.
+        """
         observed = x[:, self.observed]
         if self.k_factors == 0:
             return ExtractedFactors(observed, np.empty(0))
-        found = self._components(self._source(x), tol, rows)
+        near = None
+        if guide is not None and dates is None and x.shape[1] <= len(x):
+            near = GuidedPanel(x, guide, self.standardize)
+
+        def components(columns: Array) -> ExtractedFactors:
+            if near and (warm := near.components(columns, self.k_factors)):
+                return ExtractedFactors(*warm)
+            source = x if len(columns) == x.shape[1] else x[:, columns]
+            if dates is None:
+                return self._components(source, tol)
+            own = self._components(source[dates], tol)
+            return own._replace(
+                values=score_factors(source, dates, own.values, self.standardize)
+            )
+
+        found = components(self.factor_series)
         latent = found.values
         if self.slow is not None:
             # Bernanke, Boivin and Eliasz: slow series do not respond to the observed
             # factors within the period, so their components tell the two apart.
-            slow = self._components(x[:, self.slow], tol, rows)
+            slow = components(self.slow)
             found = found._replace(slow_completed=slow.completed)
-            used = slice(None) if rows is None else rows.dates
+            used = slice(None) if dates is None else dates
             middle = observed - observed[used].mean(axis=0)
             fit = var.least_squares(
                 np.hstack([middle, slow.values])[used], latent[used]
@@ -94,6 +113,20 @@ class ComponentsEstimator:
         """Pair each run of EM with the positions of its series."""
         runs = (self.factor_series, found.completed), (self.slow, found.slow_completed)
         return [(a, b) for a, b in runs if a is not None and b is not None]
+
+    def factor_weights(self, sample: FittedSample) -> Array:
+        """Give the weight of each series' noise in each latent factor, (N, k)."""
+        source, k = self._source(sample.x), self.k_factors
+        components = sample.fit.factors[:, :k]
+        if k == 0:
+            return np.empty((sample.x.shape[1], 0))
+        if self.slow is not None:  # clearing them of the observed factors adds no noise
+            components = self._components(source, TOLERANCE).values
+        scale = centre(source, self.standardize)[2][:, None]
+        weights = np.zeros((sample.x.shape[1], k))
+        loadings = fit_loadings(source, components)[0] / scale
+        weights[self.factor_series] = np.linalg.pinv(loadings).T / scale
+        return weights
 
     def _filled(self, x: Array, factors: Array, completed: Completed | None) -> Array:
         """Give the scaled and completed panel from which the factors came."""
@@ -128,11 +161,11 @@ class ComponentsEstimator:
             The rows to use; by default all.
         """
         factors, lags = found.values, self.lags
-        equations: Array | slice = slice(lags, None)
+        equations = np.arange(lags, len(x))
         if rows is None:
             values = var.lagged(factors, lags, fixed)
         else:
-            equations, dates = rows.equations, rows.dates[rows.equations]
+            equations, dates = rows.equations, rows.explained
             # A dummy whose dates are not used has nothing to explain.
             fixed = fixed[:, var.independent_columns(fixed[dates])]
             values = var.lagged(factors, lags, fixed)[dates - lags]
@@ -165,4 +198,4 @@ class ComponentsEstimator:
             innovations=innovations,
             impact=impact,
         )
-        return FittedSample(x, fit, Regressors(values, root))
+        return FittedSample(x, fit, Regressors(values, root), equations)

@@ -8,6 +8,7 @@ import numpy as np
 
 from sfvar._typing import Array
 from sfvar.base.records import data_field, record
+from sfvar.numerics import var
 from sfvar.numerics.em import Completed
 from sfvar.numerics.var import Regressors
 
@@ -26,6 +27,16 @@ class UsedRows(NamedTuple):
 
     dates: Array
     equations: Array
+
+    @classmethod
+    def of(cls, dates: Array, lags: int) -> UsedRows:
+        """Use increasing `dates`, and in the VAR those whose lags are among them."""
+        return cls(dates, var.with_lags(dates, lags))
+
+    @property
+    def explained(self) -> Array:
+        """The rows that the VAR explains."""
+        return self.dates[self.equations]
 
 
 class ExtractedFactors(NamedTuple):
@@ -72,11 +83,16 @@ class ReducedFormEstimate:
 
 
 class FittedSample(NamedTuple):
-    """A panel, its reduced form, and its instruments on the VAR's dates, if any."""
+    """
+    The used rows of a panel, and their reduced form.
+
+    `equations` are the rows that the VAR explains, and `z` any instruments on those.
+    """
 
     x: Array
     fit: ReducedFormEstimate
     regressors: Regressors
+    equations: Array
     z: Array | None = None
 
     @property

@@ -10,7 +10,7 @@ from sfvar.base.panel import Panel
 from sfvar.data.frames import check_full_rank
 from sfvar.numerics import var
 from sfvar.structural.reduced.components import ComponentsEstimator
-from sfvar.structural.reduced.estimate import ExtractedFactors
+from sfvar.structural.reduced.estimate import ExtractedFactors, UsedRows
 
 LAG_CRITERIA = ("aic", "bic", "hqic", "fpe")
 
@@ -38,18 +38,24 @@ def fixed_terms(panel: Panel, trend: str) -> Array:
     return np.hstack([var.trend_terms(trend, 0, len(panel.index)), panel.exog])
 
 
+def used_rows(panel: Panel, lags: int) -> UsedRows:
+    """Find the dates that are not excluded, and those of them whose lags are not."""
+    return UsedRows.of(panel.used, lags)
+
+
 def explain_singular(
     panel: Panel, estimator: ComponentsEstimator, fixed: Array, found: ExtractedFactors
 ) -> ValueError:
     """Find out which columns made the reduced form singular."""
     names, values = factor_names(panel), found.values
+    rows = used_rows(panel, estimator.lags).explained
     try:
-        check_full_rank(values - values.mean(axis=0), names, "The factors")
+        check_full_rank(values[rows] - values[rows].mean(axis=0), names, "The factors")
         both = np.hstack(
             [var.lagged(values, estimator.lags, fixed), values[estimator.lags :]]
         )
         labels = [*regressor_names(panel, estimator), *names]
-        check_full_rank(both, labels, "The VAR's variables")
+        check_full_rank(both[rows - estimator.lags], labels, "The VAR's variables")
     except ValueError as error:
         return ValueError(f"{error} Use fewer factors, lags or controls.")
     return ValueError(
@@ -63,7 +69,8 @@ def lag_criteria(
 ) -> dict[str, Array]:
     """Compute the information criteria for 1 to ``design.lags`` lags."""
     try:
-        return var.information_criteria(found.values, estimator.lags, fixed)
+        rows = used_rows(panel, estimator.lags).explained
+        return var.information_criteria(found.values, estimator.lags, fixed, rows)
     except np.linalg.LinAlgError:
         raise explain_singular(panel, estimator, fixed, found) from None
 

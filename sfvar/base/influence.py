@@ -1,0 +1,124 @@
+"""Which dates shape the factors, and warnings about a doubtful sample."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from sfvar._typing import Array
+from sfvar._warnings import DataWarning, warn
+from sfvar.base.display import plotting as style
+from sfvar.base.panel import Panel
+from sfvar.data.calendar import is_dated
+from sfvar.data.dates import format_rows
+from sfvar.data.exclusion import flagged_runs
+from sfvar.numerics.pca import centre
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+# A date dominates if the sum of its squared standardised values is this many times the
+# median date's, and its leverage is high. In FRED-MD and FRED-QD that ratio is at most
+# 18 before 2020, and at least 36 in 2020. Leverage alone does not tell them apart.
+_EXTREME = 25
+# Other extreme dates within this many rows of a dominant one belong to its episode.
+_EPISODE = 12
+# The median first autocorrelation is .999 in untransformed FRED panels, and below .25
+# in transformed ones.
+_UNTRANSFORMED = 0.95
+
+
+def leverage(values: Array) -> Array:
+    """Give f'(F'F)⁻¹f for each row f of the demeaned `values`."""
+    return (np.linalg.qr(values - values.mean(axis=0))[0] ** 2).sum(axis=1)
+
+
+def influence(values: Array, index: pd.Index, rows: Array) -> pd.Series:
+    """Put the `leverage` of `values` on some `rows` of `index`."""
+    return pd.Series(leverage(values), index[rows], name="influence").reindex(index)
+
+
+def _sizes(x: Array, ordinary: Array) -> Array:
+    """Give each date's size, over the median's, as the `ordinary` dates scale it."""
+    _, mean, scale = centre(x[ordinary], True)
+    sizes = np.nanmean(((x - mean) / np.where(scale > 0, scale, np.inf)) ** 2, axis=1)
+    return sizes / max(np.median(sizes), 1e-300)
+
+
+def _written(index: pd.Index, first: int, last: int) -> str:
+    a, b = (
+        f'"{end}"' if is_dated(index) else end
+        for end in format_rows(index, [first, last])
+    )
+    return a if first == last else f"slice({a}, {b})"
+
+
+def check_dominance(panel: Panel, x: Array, factors: Array, rows: Array) -> list[str]:
+    """Warn if a few of the `rows` dominate the `factors` of `x`; give the caveat."""
+    high, extreme = leverage(factors), _sizes(x, np.arange(len(x))) > _EXTREME
+    # Among few series, one of them alone can make a date extreme.
+    dominant = rows[extreme & (high > (0.25 if x.shape[1] >= 30 else 0.5))]
+    if not len(dominant):
+        return []
+    top = np.where(extreme, high, 0).argmax()
+    for _ in range(3):  # the largest dates hide the next largest
+        extreme |= _sizes(x, ~extreme) > _EXTREME
+    extreme &= abs(rows[:, None] - dominant).min(axis=1) <= _EPISODE
+    flags = np.zeros(len(panel.index), dtype=bool)
+    flags[rows[extreme]] = True
+    worst, *dates = format_rows(panel.index, [rows[top], *rows[extreme][:8]])
+    named = ", ".join(dates)
+    doubt = (
+        f"A few extreme dates dominate the estimates: {named}. The leverage of "
+        f"{worst} is {high[top]:.2f}, against a mean of "
+        f"{high.mean():.3f}."
+    )
+    if panel.excluded is not None:
+        flags |= panel.excluded
+    spans = [_written(panel.index, *run) for run in flagged_runs(flags)]
+    cure = spans[0] if len(spans) == 1 else f"[{', '.join(spans)}]"
+    warn(
+        f"{doubt} Pass exclude={cure} to the model; see plot_influence().", DataWarning
+    )
+    return [doubt]
+
+
+def check_sample(panel: Panel, factors: Array) -> list[str]:
+    """Warn of a panel that looks untransformed or has dominant dates; give caveats."""
+    x = panel.included.endog[:, panel.factor_series]
+    centred = np.nan_to_num(centre(x, False)[0])
+    typical = np.median(
+        (centred[1:] * centred[:-1]).sum(axis=0) / (centred[:-1] ** 2).sum(axis=0)
+    )
+    if not typical > _UNTRANSFORMED:
+        return check_dominance(panel, x, factors, panel.used)
+    doubt = (
+        "The panel looks untransformed: the median first autocorrelation of its series "
+        f"is {typical:.3f}, and latent factors need stationary series."
+    )
+    warn(f"{doubt} Apply sfvar.transform(data, tcodes) first.", DataWarning)
+    return [doubt]
+
+
+def plot_influence(
+    values: pd.Series,
+    excluded: pd.Series | None,
+    notes: list[str],
+    figsize: tuple[float, float] | None,
+) -> Figure:
+    """Plot each date's leverage, and name the three largest."""
+    figure, (ax,) = style.small_multiples(1, figsize=figsize, panel=(8.0, 2.6))
+    time = style.time_axis(values.index)
+    ax.vlines(time, 0, values.fillna(0), color=style.COLORS[0], lw=1)
+    ax.set_ylim(0, 1)
+    style.name_panel(ax, "", "leverage")
+    style.tidy_dates(ax, values.index)
+    style.shade_dates(ax, excluded)
+    largest = np.argsort(-values.fillna(0).to_numpy())[:3].tolist()
+    pairs = zip(format_rows(values.index, largest), values.iloc[largest], strict=True)
+    top = ", ".join(f"{date} ({value:.2f})" for date, value in pairs)
+    note = " ".join([f"The mean is {values.mean():.3f}. The largest: {top}.", *notes])
+    return style.finish(figure, "Influence of each date", note)

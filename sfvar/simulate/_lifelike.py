@@ -1,0 +1,160 @@
+"""Panels like a user's own, with a known truth."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from sfvar._typing import Array, Seed
+from sfvar.base.parallel import seed_sequence
+from sfvar.data.calendar import frequency, is_dated
+from sfvar.numerics import var
+from sfvar.numerics.idiosyncratic import innovations, noise_model
+from sfvar.numerics.pca import fit_loadings
+from sfvar.numerics.sieve import Sieve, linked_groups, local_volatility
+from sfvar.simulate._structural import SimulatedPanel
+from sfvar.structural import StructuralResults, fitted_model
+from sfvar.structural.reduced.estimate import FittedSample
+
+_NOISE_LAGS, _CUTOFF = 4, 0.3
+_WINDOWS = {"Y": 7, "Q": 9}
+
+
+def _exact_slow(sample: FittedSample, slow: Array, k: int) -> FittedSample:
+    """Regress the slow series on the latent factors alone, as the model assumes."""
+    fit = sample.fit
+    loadings, intercepts = fit.loadings.copy(), fit.intercepts.copy()
+    loadings[slow] = 0
+    loadings[slow, :k], intercepts[slow] = fit_loadings(
+        sample.x[:, slow], fit.factors[:, :k]
+    )
+    return sample._replace(fit=replace(fit, loadings=loadings, intercepts=intercepts))
+
+
+def _instruments(z: Array, shock: Array, new: Array, rng: np.random.Generator) -> Array:
+    """Draw valid instruments with the span, zeros, strength and correlations of `z`."""
+    active = np.nan_to_num(z) != 0
+    out, errors = z.copy(), np.zeros_like(z)
+    for j, own in enumerate(active.T):
+        design = np.column_stack([np.ones(own.sum()), shock[own]])
+        (mean, slope), *_ = np.linalg.lstsq(design, z[own, j])
+        errors[own, j] = z[own, j] - mean - slope * shock[own]
+        out[own, j] = mean + slope * new[own]
+    errors /= np.sqrt(active.sum(axis=0))
+    values, axes = np.linalg.eigh(errors.T @ errors)
+    root, rows = (axes * np.sqrt(np.maximum(values, 0))) @ axes.T, active.any(axis=1)
+    out[rows] += rng.standard_normal(out[rows].shape) @ root * active[rows]
+    return out
+
+
+def like(
+    res: StructuralResults,
+    rng: Seed = None,
+    *,
+    serial: bool = True,
+    cross: bool = True,
+    volatility: bool = True,
+) -> SimulatedPanel:
+    """
+    Simulate a panel like the one behind a fit, with known responses and shocks.
+
+    The truth is the fitted model. Its factors follow their VAR, with its trend and
+    controls, from the data's first dates. The panel has the data's names, dates, means
+    and missing cells, so the model that gave `res` can be fitted to it as it is.
+    Series that ``missing="drop-series"`` left out are absent, so refer to the others
+    by name and not by position.
+
+    Parameters
+    ----------
+    res : StructuralResults
+        A fitted `FAVAR`, `SFM`, `SFMIV` or `ProxySVAR`, with its data.
+    rng : int or Generator, optional
+        Seeds the sample.
+    serial : bool
+        Give each idiosyncratic part its autoregression of order four. False makes it
+        white noise of the same variance.
+    cross : bool
+        Keep the correlations above 0.3 in size between those parts' innovations.
+    volatility : bool
+        Multiply each normal shock by its root mean square in the data, over a centred
+        window of 25 dates; of 9 for quarters, and 7 for years.
+
+    Returns
+    -------
+    SimulatedPanel
+        Its ``irf`` gives the true responses to the shocks of `res`, in their order.
+
+    Notes
+    -----
+    The model's assumptions hold exactly: there are q shocks, slow series do not load
+    on the observed factors, and instruments measure the one shock, with the span, the
+    zeros, slopes and correlations that they have in the data. So the true responses differ
+    from those of `res` for slow series, or if a scheme names any. A latent factor's sign
+    is a convention of each sample, and so is that of its `FactorCholesky` shock.
+
+    Examples
+    --------
+    >>> import sfvar
+    >>> res = sfvar.SFM(sfvar.simulate.yamamoto(rng=0).endog, 2).fit(1)
+    >>> sim = sfvar.simulate.like(res, rng=1)
+    >>> sim.endog.shape, sim.irf(4).shape
+    ((120, 50), (5, 50, 2))
+    """
+    fitted = fitted_model(res)
+    fitted.require_data("simulate.like()")
+    scheme = fitted.procedure.scheme
+    if getattr(scheme, "narrative", None):
+        raise ValueError(
+            "like() draws new shocks, which would break the narrative restrictions. "
+            "Fit without them."
+        )
+    if not volatility and scheme.strata(fitted.form) is not None:
+        raise ValueError(f"{scheme!r} needs its regimes; keep volatility=True.")
+    generator = np.random.default_rng(seed_sequence(rng))
+    panel, design, sample = fitted.panel, fitted.fit.design, fitted.sample
+    rotation, lags = fitted.fit.rotation, design.lags
+    if design.slow is not None and design.k_factors:
+        sample = _exact_slow(sample, design.slow, design.k_factors)
+        if fitted.fit.accepted is None:
+            rotation = fitted.procedure.rotation(sample)
+        else:  # one model of the set, and the same one in every sample
+            seeded = np.random.default_rng(0)
+            rotation = fitted.procedure.rotation_set(sample, seeded, 1.0)[0][0]
+    fit, basis = sample.fit, np.hstack([rotation, linalg.null_space(rotation.T)])
+    real, impact = fit.innovations @ basis, fit.impact @ basis
+    own = fitted.procedure.rows.explained - lags
+    shocks = generator.standard_normal((len(panel.index) - lags, len(basis)))
+    if volatility:
+        freq = frequency(panel.index) if is_dated(panel.index) else None
+        shocks[own] *= local_volatility(real, _WINDOWS.get(freq or "", 25))
+    drift = fitted.fixed[lags:] @ fit.params[: fitted.fixed.shape[1]]
+    factors = var.simulate(
+        fitted.coefs, fitted.whole.fit.factors[:lags], (shocks @ impact.T + drift)[None]
+    )[0]
+    order = min(_NOISE_LAGS, len(factors) // 3) if serial else 0
+    coefs, variance = noise_model(sample.idiosyncratic, order)
+    errors = innovations(sample.idiosyncratic, coefs)
+    sieve = Sieve(
+        coefs, np.sqrt(variance), linked_groups(errors, _CUTOFF) if cross else []
+    )
+    x = fit.intercepts + factors @ fit.loadings.T + sieve.draw(generator, len(factors))
+    x[np.isnan(panel.endog)] = np.nan
+    names = list(panel.spec.instrument_names)
+    z = np.full((len(x), len(names)), np.nan)
+    if names:
+        given = panel.spec.instruments[lags + own]
+        z[lags + own] = _instruments(given, real[:, 0], shocks[own, 0], generator)
+    return SimulatedPanel(
+        endog=pd.DataFrame(x, panel.index, list(panel.names)),
+        instruments=pd.DataFrame(z, panel.index, names),
+        factors=factors,
+        shocks=np.vstack([np.zeros((lags, len(basis))), shocks]),
+        loadings=fit.loadings.copy(),
+        coefs=fitted.coefs.copy(),
+        impact=impact,
+        k_identified=rotation.shape[1],
+        tcodes=panel.tcodes,
+    )
