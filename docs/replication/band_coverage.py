@@ -185,7 +185,7 @@ def one_persistent(rng, resample):
 
 def persistent(study):
     title = "SFM, Recursive: d=.4, idiosyncratic autocorrelation of .5"
-    designs = {f"resample={name}": (name,) for name in ("series", "blocks")}
+    designs = {f"resample={name}": (name,) for name in ("sieve", "series", "blocks")}
     columns = [f"h={h}" for h in range(6)]
     tabulate(study, "persistent", title, one_persistent, designs, columns, 0.4)
 

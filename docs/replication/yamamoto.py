@@ -56,8 +56,11 @@ def one(rng, draws, scheme, d, nobs, n_series, bands):
     sim = sfvar.simulate.yamamoto(
         nobs, n_series, persistence=d, loadings=loadings, identification=holds, rng=rng
     )
-    fit = sfvar.SFM(sim.endog, 2, standardize=False).fit(1, identification)
-    irf = fit.irf(5, reps=draws, rng=rng, progress=False, **BANDS[bands])
+    fit = sfvar.SFM(sim.endog, 2, standardize=False).fit(
+        1, identification, noise="white"
+    )
+    options = {"resample": "series", "progress": False, **BANDS[bands]}
+    irf = fit.irf(5, reps=draws, rng=rng, **options)
     shock, truth = 1, sim.irf(5)[..., 1]
     if scheme == "ID3":
         shock, truth = 0, sim.irf(5) @ np.linalg.svd(sim.loadings, False).Vh[0]

@@ -70,7 +70,7 @@ def one(rng, nobs, n_series, options, design):
     """Give a sample's entries of Tables 1 to 5, then Table 1's denominators."""
     sim = sfvar.simulate.zhong(1, nobs, n_series, **design, rng=rng)
     truth, z = sim.irf(3, normalize="x1"), sim.instruments
-    fit = sfvar.SFMIV(sim.endog, z, 5, 3, "x1").fit(1, **options)
+    fit = sfvar.SFMIV(sim.endog, z, 5, 3, "x1").fit(1, noise="white", **options)
     fits = [fit.refit(list(z)[:k]) for k in (1, 2, 3)] + [fit]
     irfs = [each.irf(3) for each in fits]
     svar = sfvar.ProxySVAR(sim.endog.iloc[:, :4], z, "x1").fit(1, **options)
@@ -143,7 +143,9 @@ def monetary(study):
         "labels": SHOWN,
     }
     return {
-        label: sfvar.SFMIV(panel, given, 9, 3, "FEDFUNDS", **shared).fit(2, **options)
+        label: sfvar.SFMIV(panel, given, 9, 3, "FEDFUNDS", **shared).fit(
+            2, noise="white", **options
+        )
         for (label, options), given in zip(
             ESTIMATORS.items(), (z.fillna(0), z), strict=True
         )
