@@ -121,16 +121,18 @@ class Sieve(NamedTuple):
 
     def moments(self, weights: Array, lags: int) -> tuple[Array, Array]:
         """Give E[u_{t-j} u_t'] for j up to `lags`, and E[e u'], for u = weights'e."""
-        paths = ma_weights(self.coefs, _BURN + lags) * self.spread
-        pushes = paths.T[:, :, None] * weights[:, None, :]
-        mixed = pushes.copy()
+        paths = ma_weights(self.coefs, _BURN + lags)
+        # Later weights add nothing to a product of two.
+        n = 1 + np.flatnonzero(abs(paths[:_BURN]).max(axis=1) > 1e-7)[-1]
+        paths = paths[: n + lags] * self.spread
+        pushes, k = paths[:, :, None] * weights, weights.shape[1]
+        mixed = pushes[:n].copy()
         for columns, _, root in self.groups:
-            mixed[columns] = np.tensordot(root @ root.T, pushes[columns], 1)
-        auto = [
-            np.tensordot(mixed[:, :_BURN], pushes[:, j : j + _BURN], ((0, 1), (0, 1)))
-            for j in range(lags + 1)
-        ]
-        return np.array(auto), np.einsum("li,ilr->ir", paths, mixed)
+            block = np.tensordot(root @ root.T, pushes[:n, columns], (1, 1))
+            mixed[:, columns] = block.swapaxes(0, 1)
+        flat = mixed.reshape(-1, k).T
+        auto = [flat @ pushes[j : j + n].reshape(-1, k) for j in range(lags + 1)]
+        return np.array(auto), np.einsum("li,lir->ir", paths[:n], mixed)
 
     def stretch(self, weights: Array, loadings: Array) -> Array:
         """
