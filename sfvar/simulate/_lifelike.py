@@ -89,11 +89,12 @@ def like(
 
     Notes
     -----
-    The model's assumptions hold exactly: there are q shocks, slow series do not load
-    on the observed factors, and instruments measure the one shock, with the span, the
-    zeros, slopes and correlations that they have in the data. So the true responses differ
-    from those of `res` for slow series, or if a scheme names any. A latent factor's sign
-    is a convention of each sample, and so is that of its `FactorCholesky` shock.
+    The model's assumptions hold exactly: there are q shocks, slow series do not load on
+    the observed factors, and instruments measure the one shock, with the span, the
+    zeros, slopes and correlations that they have in the data. So the true responses
+    differ from those of `res` for slow series, or if a scheme names any. A latent
+    factor's sign is a convention of each sample, and so is that of its `FactorCholesky`
+    shock.
 
     Examples
     --------
