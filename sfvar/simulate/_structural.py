@@ -48,7 +48,11 @@ class SimulatedPanel:
 
     @property
     def names(self) -> tuple[str, ...]:
-        """The series."""
+        """
+        The series, for errors about their codes.
+
+        :meta private:
+        """
         return tuple(self.endog.columns)
 
     def irf(
