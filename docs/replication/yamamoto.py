@@ -59,7 +59,9 @@ def one(rng, draws, scheme, d, nobs, n_series, bands):
     fit = sfvar.SFM(sim.endog, 2, standardize=False).fit(
         1, identification, noise="white"
     )
-    options = {"resample": "series", "progress": False, **BANDS[bands]}
+    options = {"progress": False, **BANDS[bands]}
+    if "bands" not in options:
+        options["resample"] = "series"
     irf = fit.irf(5, reps=draws, rng=rng, **options)
     shock, truth = 1, sim.irf(5)[..., 1]
     if scheme == "ID3":
