@@ -13,7 +13,7 @@ from sfvar.base.display import plotting as style
 from sfvar.base.panel import Panel
 from sfvar.data.calendar import is_dated
 from sfvar.data.dates import format_rows
-from sfvar.data.exclusion import flagged_runs
+from sfvar.data.frames import flagged_runs
 from sfvar.numerics.pca import centre
 
 if TYPE_CHECKING:

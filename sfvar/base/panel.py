@@ -16,7 +16,7 @@ from sfvar.base.display.labels import find_series
 from sfvar.base.model import DatedModel
 from sfvar.base.records import data_field, record
 from sfvar.data.dates import align, check_index, format_date, format_rows
-from sfvar.data.exclusion import excluded_rows, flagged_runs
+from sfvar.data.exclusion import excluded_rows
 from sfvar.data.formula import Formula, split_formula
 from sfvar.data.frames import (
     as_frame,
@@ -24,6 +24,7 @@ from sfvar.data.frames import (
     check_distinct,
     check_finite,
     check_varies,
+    flagged_runs,
     is_labelled,
     listing,
     positions,

@@ -20,7 +20,7 @@ from sfvar.data.dates import (
     is_dated,
     ordinals,
 )
-from sfvar.data.frames import as_frame, check_finite, listing, to_pandas
+from sfvar.data.frames import as_frame, check_finite, flagged_runs, listing, to_pandas
 from sfvar.data.reading.fred import FredData
 from sfvar.data.tcodes import DIFFERENCES, resolve_tcodes
 
@@ -45,9 +45,9 @@ def shaped_like(data: Table, frame: pd.DataFrame) -> pd.DataFrame | pd.Series:
     return frame
 
 
-def runs(values: Array) -> Array:
-    """Give the start and stop of each stretch without missing values, a row each."""
-    return np.flatnonzero(np.diff(np.r_[0, ~np.isnan(values), 0])).reshape(-1, 2)
+def runs(values: Array) -> list[tuple[int, int]]:
+    """Give the start and stop of each stretch without missing values."""
+    return [(first, last + 1) for first, last in flagged_runs(~np.isnan(values))]
 
 
 def warn_of_emptied(frame: pd.DataFrame, result: Array, cure: str) -> None:

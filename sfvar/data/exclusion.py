@@ -74,12 +74,8 @@ def excluded_rows(exclude: Exclude, index: pd.Index) -> Array | None:
     items = [exclude] if isinstance(exclude, slice) else as_list(exclude)
     out = np.zeros(len(index), dtype=bool)
     if items and all(isinstance(item, bool | np.bool_) for item in items):
-        out, items = (
-            _mask(
-                exclude if isinstance(exclude, pd.Series) else np.array(items), index
-            ),
-            [],
-        )
+        flags = exclude if isinstance(exclude, pd.Series) else np.array(items)
+        out, items = _mask(flags, index), []
     elif isinstance(exclude, pd.DataFrame | tuple) or (
         isinstance(exclude, pd.Series) and exclude.dtype.kind in "iuf"
     ):
@@ -109,9 +105,3 @@ def excluded_rows(exclude: Exclude, index: pd.Index) -> Array | None:
             f"exclude leaves {(~out).sum()} dates of {format_span(index)}."
         )
     return out if out.any() else None
-
-
-def flagged_runs(flags: Array) -> list[list[int]]:
-    """Give the first and the last position of each run of flags."""
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
-    return (edges.reshape(-1, 2) - [0, 1]).tolist()

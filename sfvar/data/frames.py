@@ -210,3 +210,9 @@ def position(key: Columns, names: Sequence[str], what: str) -> int:
     if len(found) != 1:
         raise ValueError(f"{what} must name one series, not {len(found)}.")
     return found[0]
+
+
+def flagged_runs(flags: Array) -> list[list[int]]:
+    """Give the first and the last position of each run of flags."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    return (edges.reshape(-1, 2) - [0, 1]).tolist()

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from sfvar.data.exclusion import flagged_runs
+from sfvar.data.frames import flagged_runs
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
