@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from numbers import Integral, Real
 
+import numpy as np
+
 MAX_FILE_BYTES = 512 * 2**20
 MAX_FORMULA_LENGTH = 200_000
 MAX_FORMULA_DEPTH = 30
@@ -25,6 +27,13 @@ def check_count(value: object, name: str, low: int = 0, high: int | None = None)
     if high is not None and count > high:
         raise ValueError(f"{name}={count:,} is above the limit of {high:,}; lower it.")
     return count
+
+
+def check_flag(value: object, name: str) -> bool:
+    """Return `value` as a bool. The integers 0 and 1 count as False and True."""
+    if not isinstance(value, Integral | np.bool_) or value not in (0, 1):
+        raise TypeError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
 
 
 class _Usual(float):
