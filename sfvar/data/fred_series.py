@@ -7,12 +7,19 @@ from collections.abc import Sequence
 from functools import cache
 from importlib import resources
 
-# The series of FRED-MD and FRED-QD that are published in percent.
-RATES = frozenset(
+import pandas as pd
+
+# The interest rates of FRED-MD and FRED-QD, and the spreads between them.
+_INTEREST_RATES = frozenset(
     """
     FEDFUNDS CP3Mx CP3M TB3MS TB6MS GS1 GS5 GS10 AAA BAA MORTGAGE30US
     COMPAPFFx COMPAPFF TB3SMFFM TB6SMFFM T1YFFM T5YFFM T10YFFM AAAFFM BAAFFM
     BAA10YM MORTG10YRx TB6M3Mx GS1TB3Mx GS10TB3Mx CPF3MTB3Mx
+    """.split()  # noqa: SIM905
+)
+# All their series that are published in percent.
+RATES = _INTEREST_RATES | frozenset(
+    """
     UNRATE UNRATESTx UNRATELTx LNS14000012 LNS14000025 LNS14000026 CIVPART CUMFNS TCU
     """.split()  # noqa: SIM905
 )
@@ -25,6 +32,11 @@ _HEADLINE = (
 def headline(names: Sequence[str]) -> list[int]:
     """Find among `names` the series that a reader looks for first."""
     return [names.index(name) for name in _HEADLINE if name in names]
+
+
+def structural_codes(tcodes: pd.Series) -> pd.Series:
+    """Put FRED's interest rates in levels, and take growth rates for their changes."""
+    return tcodes.replace(6, 5).mask(tcodes.index.isin(_INTEREST_RATES), 1)
 
 
 @cache

@@ -13,6 +13,7 @@ import pandas as pd
 from sfvar._warnings import DataWarning, warn
 from sfvar.data.dates import FREQUENCY_NAMES, check_index, format_span, frequency
 from sfvar.data.frames import listing
+from sfvar.data.fred_series import structural_codes
 from sfvar.data.reading._date_parser import DateOptions
 from sfvar.data.reading._grid import explaining_memory, quoted
 from sfvar.data.reading._layout import Layout, name_key
@@ -65,6 +66,17 @@ class FredData:
     slow: list[str]
     factor_series: list[str]
     descriptions: pd.Series
+
+    @property
+    def structural_tcodes(self) -> pd.Series:
+        """
+        Codes for structural analysis, in which related series are transformed alike.
+
+        Interest rates are in levels (code 1), and prices, wages, money and credit in
+        growth rates (5 in place of 6). The other series keep their `tcodes`, as do
+        nonborrowed reserves, which are negative in 2008 and so have no log.
+        """
+        return structural_codes(self.tcodes)
 
     def __repr__(self) -> str:
         index = self.data.index
