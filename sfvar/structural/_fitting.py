@@ -21,7 +21,7 @@ from sfvar.base.covariance import parse_covariance
 from sfvar.base.dimension import choose_k_shocks
 from sfvar.base.influence import check_dominance, check_sample
 from sfvar.base.panel import Panel
-from sfvar.data.frames import check_full_rank
+from sfvar.data.frames import check_full_rank, listing
 from sfvar.identification.scheme import Scheme
 from sfvar.numerics import var
 from sfvar.structural._identify import identify, identify_by_instruments
@@ -201,6 +201,51 @@ def _check_innovations(
     return (doubt,)
 
 
+def _correlations(x: Array, y: Array) -> Array:
+    """Correlate `y` with each column of `x`; 0 if they share fewer than 30 dates."""
+    seen = ~np.isnan(x + y[:, None])
+    count = seen.sum(axis=0)
+    a, b = (np.where(seen, v, 0) for v in (x, y[:, None]))
+    a, b = (seen * (v - v.sum(axis=0) / count.clip(1)) for v in (a, b))
+    size = np.linalg.norm(a, axis=0) * np.linalg.norm(b, axis=0)
+    return (a * b).sum(axis=0) / np.where((count >= 30) & (size > 0), size, np.inf)
+
+
+def _check_transformations(panel: Panel) -> tuple[str, ...]:
+    """
+    Warn of series that are differenced, yet track an observed factor in levels.
+
+    A static loading on a level cannot describe its change. A factor is in levels if
+    its first autocorrelation is above 1/2, so that differencing lowers its variance.
+    A series tracks its change if their correlation is positive and its square is
+    above 1/2. With `tcodes`, only code 2 counts beside 1, and only 5 beside 4.
+    """
+    observed, codes = panel.spec.observed, panel.tcodes
+    others = np.setdiff1d(np.arange(len(panel.names)), observed)
+    rows = panel.used[1:][np.diff(panel.used) == 1]
+    doubts = []
+    for i in () if panel.integrated else observed:
+        now, before = panel.endog[rows, i], panel.endog[rows - 1, i]
+        if codes is not None and codes[i] not in (1, 4):
+            continue
+        alike = others if codes is None else others[codes[others] == codes[i] + 1]
+        if not len(alike) or _correlations(now[:, None], before)[0] <= 0.5:
+            continue
+        r = _correlations(panel.endog[np.ix_(rows, alike)], now - before)
+        if names := [panel.names[alike[j]] for j in np.argsort(-r) if r[j] > 0.5**0.5]:
+            doubts.append(
+                f"The observed factor {panel.names[i]!r} is in levels, but series that "
+                f"track its changes are differenced: {listing(names)} (correlation up "
+                f"to {r.max():.2f}). Their responses will not follow its own."
+            )
+            warn(
+                f"{doubts[-1]} Keep them in levels too, or difference the factor. For "
+                "FRED's data, pass fred.structural_tcodes to transform() and tcodes=.",
+                DataWarning,
+            )
+    return tuple(doubts)
+
+
 def _own_copy(scheme: Scheme) -> Scheme:
     """Copy a scheme, so that changing it after the fit leaves the bands alone."""
     try:
@@ -259,6 +304,7 @@ def fit_model(
     procedure = Procedure(panel, estimator, covariance, scheme)
     fit, measured = sample.fit, sample.stationary
     caveats += _check_innovations(fit, procedure.factor_names)
+    caveats += _check_transformations(panel)
     if estimator.k_factors:
         caveats += tuple(check_sample(panel, measured.fit.factors))
     else:  # observed series may be in levels, and their innovations are not
