@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import NamedTuple
-
 import numpy as np
 from scipy import sparse
 
@@ -12,11 +9,9 @@ from sfvar._typing import Array
 from sfvar.numerics.idiosyncratic import innovations, noise_model, whitened_scores
 from sfvar.numerics.longrun import long_run_cov
 from sfvar.numerics.pca import loading_leverage
-from sfvar.numerics.sieve import fit_sieve
+from sfvar.numerics.sieve import correlated_pairs, fit_sieve
 
 CROSS_SECTIONS = ("sieve", "nonrobust", "HC0", "HC3", "CS-HAC", "threshold")
-# Series whose correlations with all others are held at once.
-_BLOCK = 256
 # Residuals of the usual size that are added to each date's own.
 _PRIOR = 4
 
@@ -78,45 +73,43 @@ def coefficient_cov(
     return (flat.T @ flat).reshape(shape) * sigma[:, None, :, None]
 
 
-class _Pairs(NamedTuple):
-    """Pairs of series, in both orders, with their weights and covariances."""
+def _neighbours(resid: Array) -> tuple[Array, Array, Array, Array]:
+    """
+    Give the pairs of nearby series, in both orders, their weights and covariances.
 
-    first: Array
-    second: Array
-    weights: Array
-    cov: Array
-
-
-def _neighbours(resid: Array) -> Iterator[_Pairs]:
-    """Weight pairs by how many windows of min(√N, √T) adjacent series hold both."""
+    A pair's weight is the share of windows of min(√N, √T) adjacent series that hold
+    both. Its covariance is taken over the dates at which both are observed.
+    """
     width, window = resid.shape[1], int(np.sqrt(min(resid.shape)))
+    found = []
     for gap in range(window):
-        first = np.arange(width - gap)
-        cov = np.einsum("ti,ti->i", resid[:, : width - gap], resid[:, gap:])
+        first, products = (
+            np.arange(width - gap),
+            resid[:, : width - gap] * resid[:, gap:],
+        )
+        shared = (~np.isnan(products)).sum(axis=0)
+        cov = np.nansum(products, axis=0) / np.maximum(shared, 1)
         weights = np.full(len(first), 1 - gap / window)
-        yield _Pairs(first, first + gap, weights, cov)
+        found.append((first, first + gap, weights, cov))
         if gap:
-            yield _Pairs(first + gap, first, weights, cov)
+            found.append((first + gap, first, weights, cov))
+    i, j, weights, cov = map(np.concatenate, zip(*found, strict=True))
+    return i, j, weights, cov
 
 
-def _correlated(resid: Array) -> Iterator[_Pairs]:
-    """Find the pairs whose correlation exceeds √(log N / T) + 1 / √N in size."""
+def _thresholded(resid: Array) -> tuple[Array, Array, Array, Array]:
+    """Give the same for the pairs whose correlation exceeds √(log N / T) + 1 / √N."""
     n, width = resid.shape
     cutoff = min(np.sqrt(np.log(width) / n) + width**-0.5, 0.99)
-    size = np.linalg.norm(resid, axis=0)
-    for start in range(0, width, _BLOCK):
-        block = slice(start, start + _BLOCK)
-        cov = resid[:, block].T @ resid
-        i, j = np.nonzero(abs(cov) >= cutoff * np.outer(size[block], size))
-        yield _Pairs(start + i, j, np.ones(len(i)), cov[i, j])
+    pairs = correlated_pairs(resid, cutoff).tocoo()
+    i, j, spread = pairs.row, pairs.col, np.sqrt(np.nanmean(resid**2, axis=0))
+    return i, j, np.ones(len(i)), pairs.data * spread[i] * spread[j]
 
 
 def _paired_meat(basis: Array, resid: Array, seen: Array, kind: str) -> Array:
     """Sum ``u_i u_j' cov(e_i, e_j)`` over the chosen pairs seen at each date."""
     width, k = basis.shape
-    find = _neighbours if kind == "CS-HAC" else _correlated
-    found = find(resid)
-    i, j, weights, cov = map(np.concatenate, zip(*found, strict=True))
+    i, j, weights, cov = (_neighbours if kind == "CS-HAC" else _thresholded)(resid)
     sigma = sparse.csr_array((weights * cov, (i, j)), (width, width))
     patterns, which = np.unique(seen, axis=0, return_inverse=True)
     parts = (basis * pattern[:, None] for pattern in patterns)
@@ -199,8 +192,6 @@ def factor_cov(loadings: Array, resid: Array, kind: str, used: Array) -> Array:
         meat = (resid**2 @ squares).reshape(-1, k, k)
         meat[seen.sum(axis=1) <= k] = np.nan
     else:
-        meat = _paired_meat(
-            basis, resid[used] / np.sqrt(seen[used].sum(axis=0)), seen, kind
-        )
+        meat = _paired_meat(basis, np.where(seen, resid, np.nan)[used], seen, kind)
     bread = np.linalg.inv(upper) @ inverse
     return bread @ meat @ bread.transpose(0, 2, 1)

@@ -12,7 +12,10 @@ from sfvar._typing import Array
 
 # The longest autoregression that BIC considers.
 MOST_LAGS = 4
+# Rounds of the correction for what a regression removes from its residuals.
 _REFITS = 3
+# The fewest dates from which a series with gaps gives a partial autocorrelation.
+_FEWEST_PAIRS = 8
 
 
 def fit_autoregressions(
@@ -20,6 +23,9 @@ def fit_autoregressions(
 ) -> tuple[Array, Array]:
     """
     Fit every column by Yule-Walker, which always gives a stationary model.
+
+    A column with gaps gets its autocorrelations from its runs of observed dates. A
+    missing cell is not counted as a zero, nor are the dates around it joined.
 
     Parameters
     ----------
@@ -39,16 +45,26 @@ def fit_autoregressions(
     variance : ndarray, shape (N,)
         Of the innovations.
     """
-    count = (~np.isnan(idio)).sum(axis=0)
-    x = np.nan_to_num(idio)
+    seen = ~np.isnan(idio)
+    count, x = seen.sum(axis=0), np.where(seen, idio, 0)
     auto = np.array(
         [np.einsum("ti,ti->i", x[j:], x[: len(x) - j]) for j in range(maxlags + 1)]
     ).T
-    coefs, variance = _yule_walker(auto, count, select)
+    usable = np.ones((len(count), maxlags))
+    gapped = np.flatnonzero(seen[0] + (seen[1:] > seen[:-1]).sum(axis=0) > 1)
+    if len(gapped):
+        rho, pairs = _autocorrelations_with_gaps(idio[:, gapped], maxlags)
+        # Yule-Walker's sums shrink lag j by 1 - j / T, which keeps roots away from one.
+        taper = np.maximum(1 - np.arange(1, maxlags + 1) / count[gapped, None], 0)
+        auto[gapped, 1:] = auto[gapped, :1] * rho * taper
+        usable[gapped] = pairs / count[gapped, None]
+    coefs, variance = _yule_walker(auto, count, usable, select)
     if regressors is None:
         return coefs, variance
-    # The regression took out of the residuals the noise at the regressors' own
-    # frequencies. Add back what the model so far puts there, and fit again.
+    # A regression removes from its residuals the noise at the regressors' own
+    # frequencies. Add back what the current model implies was removed, and fit again.
+    # Scattered holes reduce the sums of products, and what they lose, in proportion.
+    density = np.where(usable.any(axis=1), usable.max(axis=1, initial=0), 1)[:, None]
     basis = np.linalg.qr(np.column_stack([np.ones(len(x)), regressors]))[0]
     lost = (abs(np.fft.rfft(basis, 2 * len(x), axis=0)) ** 2).sum(axis=1) / len(x)
     lost[[0, -1]] /= 2
@@ -56,21 +72,61 @@ def fit_autoregressions(
     for _ in range(_REFITS):
         gain = (1 - coefs @ np.cos(angles[1:])) ** 2 + (coefs @ np.sin(angles[1:])) ** 2
         back = variance[:, None] / gain @ (lost * np.cos(angles)).T
-        coefs, variance = _yule_walker(auto + back, count, select)
+        coefs, variance = _yule_walker(auto + density * back, count, usable, select)
     return coefs, variance
 
 
-def _yule_walker(auto: Array, count: Array, select: bool) -> tuple[Array, Array]:
-    """Solve for the autoregressions, given sums of lagged products, (N, lags + 1)."""
+def _autocorrelations_with_gaps(idio: Array, lags: int) -> tuple[Array, Array]:
+    """
+    Estimate autocorrelations, (N, lags), and count the dates behind each.
+
+    Each partial autocorrelation is that of the forward and backward prediction errors,
+    at the dates where both can be computed (Burg's recursion). So the implied model is
+    stationary, which autocorrelations taken lag by lag need not give.
+    """
+    forward, backward, width = idio, idio, idio.shape[1]
+    coefs, rho, pairs = np.zeros((3, width, lags))
+    share = np.ones(width)
+    for j in range(lags):
+        forward, backward = forward[1:], backward[:-1]
+        squares = forward**2 + backward**2
+        count = (squares > 0).sum(axis=0)
+        pairs[:, j] = np.where(count >= _FEWEST_PAIRS, count, 0)
+        size = np.where(pairs[:, j], np.nansum(squares, axis=0), np.inf)
+        partial = 2 * np.nansum(forward * backward, axis=0) / size
+        rho[:, j] = partial * share + (coefs[:, :j] * rho[:, :j][:, ::-1]).sum(axis=1)
+        coefs[:, :j] -= partial[:, None] * coefs[:, :j][:, ::-1]
+        coefs[:, j], share = partial, share * (1 - partial**2)
+        # A lag that cannot be estimated is not needed either, so a quarterly series
+        # among monthly ones gets its third lag alone.
+        forward, backward = (
+            np.where(partial != 0, forward - partial * backward, forward),
+            np.where(partial != 0, backward - partial * forward, backward),
+        )
+    return rho, pairs
+
+
+def _yule_walker(
+    auto: Array, count: Array, usable: Array, select: bool
+) -> tuple[Array, Array]:
+    """
+    Solve for the autoregressions, given sums of lagged products, (N, lags + 1).
+
+    `usable` is the share of each series' `count` dates that informs each lag. It is
+    below one in a series with gaps, and a lag with no dates gets no coefficient.
+    """
     level, maxlags = auto[:, 0] / count, auto.shape[1] - 1
     rho = auto / np.where(auto[:, :1] > 0, auto[:, :1], 1)
     coefs, share = np.zeros((len(count), maxlags)), np.ones(len(count))
     best_coefs, best_share, best = coefs.copy(), share.copy(), np.zeros(len(count))
+    bic = np.zeros(len(count))
     for j in range(maxlags):  # Durbin's recursion, for all series at once
         partial = (rho[:, j + 1] - (coefs[:, :j] * rho[:, j:0:-1]).sum(axis=1)) / share
+        bound = np.where(usable[:, j] < 1, (usable[:, j] > 0) * (1 - 1 / count), 1)
+        partial = np.clip(partial, -bound, bound)
         coefs[:, :j] -= partial[:, None] * coefs[:, :j][:, ::-1]
         coefs[:, j], share = partial, share * (1 - partial**2)
-        bic = np.log(share) + (j + 1) * np.log(count) / count
+        bic += usable[:, j] * np.log1p(-(partial**2)) + np.log(count) / count
         better = (bic < best) | (not select)
         best_coefs[better], best_share[better] = coefs[better], share[better]
         best = np.minimum(best, bic)
@@ -144,6 +200,20 @@ def innovations(idio: Array, coefs: Array) -> Array:
     for lag, column in enumerate(coefs.T, 1):
         out[lag:] -= filled[:-lag] * column
     return out
+
+
+def one_step_errors(idio: Array, coefs: Array) -> Array:
+    """
+    Give the `innovations` that are observed, and NaN for the others.
+
+    After a hole the prediction error holds several dates' innovations. It is left out
+    if the missing lags add more than about a tenth to its variance.
+    """
+    missing = np.isnan(idio)
+    excess = missing.astype(float)
+    for lag, column in enumerate(coefs.T, 1):
+        excess[lag:] += missing[:-lag] * column**2
+    return np.where(excess > 0.1, np.nan, innovations(idio, coefs))
 
 
 def whitened_scores(leverage: Array, errors: Array, coefs: Array) -> Array:

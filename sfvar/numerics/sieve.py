@@ -9,12 +9,14 @@ from scipy import linalg, ndimage, signal, sparse
 from scipy.sparse.csgraph import connected_components
 
 from sfvar._typing import Array
-from sfvar.numerics.idiosyncratic import innovations, ma_weights, noise_model
+from sfvar.numerics.idiosyncratic import ma_weights, noise_model, one_step_errors
 
 # Series whose correlations with all others are held at once.
 _BLOCK = 256
 # The most series that are drawn together, and the most links that one keeps to others.
 _LARGEST_GROUP, _MOST_LINKS = 600, 50
+# Two series that share fewer dates than this are taken to be uncorrelated.
+_FEWEST_SHARED = 8
 # Dates after which an autoregression has forgotten its start.
 _BURN = 200
 # The sum that these rounds start need not converge, if the links hide a whole factor.
@@ -42,15 +44,52 @@ def local_volatility(values: Array, window: int) -> Array:
     return np.sqrt(local / local.mean(axis=0, where=seen))
 
 
-def _groups(unit: Array, cutoff: float) -> list[Array]:
-    """Gather the columns that correlations above `cutoff` link, a block at a time."""
-    width, links = unit.shape[1], []
-    for start in range(0, width, _BLOCK):
-        size = abs(unit[:, start : start + _BLOCK].T @ unit)
-        if width > _LARGEST_GROUP:
-            size[size < np.partition(size, -_MOST_LINKS)[:, -_MOST_LINKS, None]] = 0
-        links.append(sparse.csr_array(np.where(size > cutoff, size, 0)))
-    graph, found = sparse.vstack(links, format="csr"), []
+def _large_correlations(left: Array, right: Array, cutoff: float) -> Array:
+    """
+    Correlate columns of mean zero over each pair's shared dates; zero below `cutoff`.
+
+    For a pair that shares under half of the dates, the cutoff rises as the sampling
+    error of its correlation does.
+    """
+    a, b = np.nan_to_num(left), np.nan_to_num(right)
+    least: Array | float = cutoff
+    if np.isnan(left).any() or np.isnan(right).any():
+        in_a, in_b = 1.0 - np.isnan(left), 1.0 - np.isnan(right)
+        size = ((a * a).T @ in_b) * (in_a.T @ (b * b))
+        shared = in_a.T @ in_b
+        least = cutoff * np.sqrt(np.maximum(len(a) / np.maximum(2 * shared, 1), 1))
+        size[shared < _FEWEST_SHARED] = 0
+    else:
+        size = np.outer(np.einsum("ti,ti->i", a, a), np.einsum("ti,ti->i", b, b))
+    size[size == 0] = np.inf
+    matrix = a.T @ b / np.sqrt(size, out=size)
+    matrix[abs(matrix) <= least] = 0
+    return matrix
+
+
+def correlated_pairs(
+    values: Array, cutoff: float, most: int | None = None
+) -> sparse.csr_array:
+    """
+    Find the correlations above `cutoff` in size, without a dense N x N matrix.
+
+    The diagonal is one. Each row keeps only its `most` largest entries, if given.
+    """
+    blocks = []
+    for start in range(0, values.shape[1], _BLOCK):
+        block = _large_correlations(values[:, start : start + _BLOCK], values, cutoff)
+        np.fill_diagonal(block[:, start:], 1)
+        if most is not None:
+            block[abs(block) < np.partition(abs(block), -most)[:, -most, None]] = 0
+        blocks.append(sparse.csr_array(block))
+    return sparse.vstack(blocks, format="csr")
+
+
+def _groups(values: Array, cutoff: float) -> list[Array]:
+    """Gather the columns that are connected by correlations above `cutoff`."""
+    width, found = values.shape[1], []
+    most = _MOST_LINKS if width > _LARGEST_GROUP else None
+    graph = abs(correlated_pairs(values, cutoff, most))
     pending = [(np.arange(width), cutoff)]
     while pending:  # a group that is too large loses its weakest links
         columns, least = pending.pop()
@@ -70,16 +109,14 @@ def linked_groups(values: Array, cutoff: float) -> list[LinkedGroup]:
     """
     Keep the correlations above `cutoff` in size, without an N x N matrix.
 
-    Negative eigenvalues are then set to zero, and the diagonal to one again.
+    `values` are NaN where missing. Negative eigenvalues are set to zero, and the
+    diagonal to one again.
     """
-    unit = np.nan_to_num(values)
-    size = np.linalg.norm(unit, axis=0)
-    unit = unit / np.where(size > 0, size, 1)
     groups = []
-    for columns in _groups(unit, cutoff):
-        matrix = unit[:, columns].T @ unit[:, columns]
-        links = abs(matrix) > cutoff
-        spread, axes = np.linalg.eigh(matrix * links)
+    for columns in _groups(values, cutoff):
+        matrix = correlated_pairs(values[:, columns], cutoff).toarray()
+        links = matrix != 0
+        spread, axes = np.linalg.eigh(matrix)
         # The symmetric root does not depend on the order of the columns.
         root = (axes * np.sqrt(np.maximum(spread, 1e-6))) @ axes.T
         groups.append(
@@ -177,5 +214,5 @@ def fit_sieve(idio: Array, factors: Array, k: int) -> Sieve:
     coefs, variance = noise_model(idio, "bic", factors)
     cutoff = max(2 * np.sqrt(np.log(width) / n), width**-0.5, 2 * k / max(width - k, 1))
     return Sieve(
-        coefs, np.sqrt(variance), linked_groups(innovations(idio, coefs), cutoff)
+        coefs, np.sqrt(variance), linked_groups(one_step_errors(idio, coefs), cutoff)
     )

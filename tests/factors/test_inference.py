@@ -97,15 +97,17 @@ def test_factors_have_the_errors_of_ols_on_observed_cells(kind):
 def test_correlated_errors_match_dense_matrices(kind):
     panel = static(0, 100, 300, cross=0.6, ragged=True).panel
     results = FactorModel(panel, 2, missing="em", standardize=False).fit()
-    lam, e = results.loadings.to_numpy(), results.resid.fillna(0).to_numpy()
-    sigma = (e / np.sqrt(panel.count().to_numpy())).T @ (
-        e / panel.count().values ** 0.5
-    )
+    lam, e = results.loadings.to_numpy(), results.resid.to_numpy()
+    products = e[:, :, None] * e[:, None]
+    sigma, shared = np.nanmean(products, axis=0), (~np.isnan(products)).sum(axis=0)
     if kind == "CS-HAC":
         weights = np.maximum(1 - abs(np.subtract.outer(*[np.arange(300)] * 2)) / 10, 0)
     else:
-        corr = sigma / np.sqrt(np.outer(*[np.diag(sigma)] * 2))
-        weights = abs(corr) > np.sqrt(np.log(300) / 100) + 1 / np.sqrt(300)
+        own = np.nanmean(e[:, :, None] ** 2 + 0 * products, axis=0)
+        corr = sigma / np.sqrt(own * own.T)
+        sigma = corr * np.sqrt(np.outer(*[np.diag(sigma)] * 2))
+        cutoff = np.sqrt(np.log(300) / 100) + 1 / np.sqrt(300)
+        weights = abs(corr) > cutoff * np.sqrt(np.maximum(50 / shared, 1))
     u, singular, right = np.linalg.svd(lam, full_matrices=False)
     values, axes = np.linalg.eigh(u.T @ (weights * (np.eye(300) - u @ u.T)) @ u)
     for t in (3, 70):

@@ -70,6 +70,21 @@ def test_coverage(design, invalid):
     assert rates[~rates.index.str.contains(invalid)].between(0.88, 0.98).all()
 
 
+@pytest.mark.parametrize("n", [200, 600])
+def test_holes_leave_the_loadings_coverage_under_persistent_noise(n):
+    def coverage(seed, holes):
+        truth = static(seed, n, 100, serial=0.9, holes=holes)
+        results = FactorModel(truth.panel, 2, missing="em").fit()
+        centred = truth.factors - truth.factors.mean(axis=0)
+        rotation = np.linalg.lstsq(centred, results.factors)[0]
+        error = results.loadings - truth.loadings @ np.linalg.inv(rotation).T
+        return covered(error, results.bse)
+
+    whole, holed = np.mean([[coverage(s, h) for h in (0, 0.25)] for s in range(100)], 0)
+    print(f"T = {n}: {whole:.3f} with no holes, {holed:.3f} with 25%")
+    assert abs(holed - whole) < 0.03
+
+
 @pytest.mark.parametrize(
     "design",
     [{}, {"serial": 0.5, "cross": 0.5}, {"holes": 0.1, "ragged": True}],
