@@ -33,7 +33,7 @@ class FactorCholesky(Triangular):
     --------
     >>> import sfvar
     >>> fred = sfvar.datasets.load_fred_md()
-    >>> panel = sfvar.transform(fred.data, fred.tcodes).loc["1960":"2007"]
+    >>> panel = sfvar.transform(fred, fred.structural_tcodes).loc["1960":"2007"]
     >>> panel = panel.dropna(axis="columns")
     >>> scheme = sfvar.identification.FactorCholesky()
     >>> sfvar.FAVAR(panel, "FEDFUNDS", 2).fit(2, scheme).shock_names

@@ -73,7 +73,7 @@ class Heteroskedasticity(Scheme):
     --------
     >>> import sfvar
     >>> fred = sfvar.datasets.load_fred_md()
-    >>> panel = sfvar.transform(fred.data, fred.tcodes).loc["1960":"2007"]
+    >>> panel = sfvar.transform(fred, fred.structural_tcodes).loc["1960":"2007"]
     >>> panel = panel.dropna(axis="columns")
     >>> scheme = sfvar.identification.Heteroskedasticity("1984-01")
     >>> sfvar.SFM(panel, 2).fit(2, scheme).regime_variances().shape

@@ -45,7 +45,7 @@ class LongRun(Recursive):
     --------
     >>> import sfvar
     >>> fred = sfvar.datasets.load_fred_md()
-    >>> panel = sfvar.transform(fred.data, fred.tcodes).loc["1960":"2007"]
+    >>> panel = sfvar.transform(fred, fred.structural_tcodes).loc["1960":"2007"]
     >>> panel = panel.dropna(axis="columns")
     >>> scheme = sfvar.identification.LongRun(["INDPRO"])
     >>> sfvar.SFM(panel, 3).fit(2, scheme).shock_names

@@ -134,7 +134,7 @@ class Signs(Scheme):
     --------
     >>> import sfvar
     >>> fred = sfvar.datasets.load_fred_md()
-    >>> panel = sfvar.transform(fred.data, fred.tcodes).loc["1960":"2007"]
+    >>> panel = sfvar.transform(fred, fred.structural_tcodes).loc["1960":"2007"]
     >>> panel = panel.dropna(axis="columns")
     >>> signs = {"supply": {"INDPRO": "+", "CPIAUCSL": "-"}}
     >>> scheme = sfvar.identification.Signs(signs, horizons=[0], rng=0, draws=100)

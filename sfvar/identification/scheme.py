@@ -64,7 +64,7 @@ class Scheme:
     >>> import numpy as np
     >>> import sfvar
     >>> fred = sfvar.datasets.load_fred_md()
-    >>> panel = sfvar.transform(fred.data, fred.tcodes).loc["1960":"2007"]
+    >>> panel = sfvar.transform(fred, fred.structural_tcodes).loc["1960":"2007"]
     >>> panel = panel.dropna(axis="columns")
     >>> class Largest(sfvar.identification.Scheme):
     ...     def shock_names(self, form):

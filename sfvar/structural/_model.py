@@ -188,7 +188,7 @@ class FAVAR(_SchemeModel):
     --------
     >>> import sfvar
     >>> fred = sfvar.datasets.load_fred_md()
-    >>> panel = sfvar.transform(fred.data, fred.tcodes).loc["1960":"2007"]
+    >>> panel = sfvar.transform(fred, fred.structural_tcodes).loc["1960":"2007"]
     >>> panel = panel.dropna(axis="columns")
     >>> res = sfvar.FAVAR(panel, "FEDFUNDS", k_factors=3).fit(7)
     >>> res.shock_names
@@ -290,7 +290,7 @@ class SFM(_SchemeModel):
     --------
     >>> import sfvar
     >>> fred = sfvar.datasets.load_fred_md()
-    >>> panel = sfvar.transform(fred.data, fred.tcodes).loc["1960":"2007"]
+    >>> panel = sfvar.transform(fred, fred.structural_tcodes).loc["1960":"2007"]
     >>> panel = panel.dropna(axis="columns")
     >>> model = sfvar.SFM(panel, k_factors=6, k_shocks=2)
     >>> res = model.fit(2, sfvar.identification.Recursive(["INDPRO", "CPIAUCSL"]))

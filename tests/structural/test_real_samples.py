@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ import sfvar
 from tests.structural.samples import plain_var, words
 
 FRED = sfvar.datasets.load_fred_md()
-TCODES = {**FRED.tcodes, "FEDFUNDS": 1}
+TCODES = FRED.structural_tcodes
 PANEL = sfvar.transform(FRED.data, TCODES).loc["1960":"2024"]
 PANEL = PANEL.loc[:, PANEL.notna().all()]
 LEVELS = np.log(FRED.data[["PAYEMS", "CPIAUCSL"]]).join(FRED.data["FEDFUNDS"])
@@ -68,12 +69,15 @@ def test_quarters(data_dir):
 
 
 @pytest.mark.filterwarnings("ignore::sfvar.WeakInstrumentWarning")
-def test_a_tightening_lowers_housing_starts_once_2020_is_excluded(data_dir):
+def test_excluding_2020_restores_the_impacts_from_before_it(data_dir):
     path = data_dir / "tidy/mp_instruments_monthly.csv"
     shock = sfvar.read_table(path)["rr04_wieland_yang"]
 
     fred = sfvar.read_fred(data_dir / "raw/fred_md_2026-02.csv")
-    tcodes, covid = {**fred.tcodes, "FEDFUNDS": 1}, slice("2020-03", "2020-12")
+    tcodes, covid = fred.structural_tcodes, slice("2020-03", "2020-12")
+
+    page = (Path(__file__).parents[2] / "docs/pandemic.md").read_text("utf-8")
+    shown = ["HOUST", "UNRATE"]
 
     def impact(end, outliers=None, **options):
         panel = sfvar.transform(fred.data, tcodes, outliers=outliers)["1960":end]
@@ -81,16 +85,17 @@ def test_a_tightening_lowers_housing_starts_once_2020_is_excluded(data_dir):
             panel, shock, 4, observed="FEDFUNDS", missing="em", **options
         )
         res = model.fit(4)
-        print(end, outliers, options, res.params["HOUST"], res.bse["HOUST"])
-        return res.params["HOUST"]
+        cells = [f"{100 * res.params[s]:.1f} ({100 * res.bse[s]:.1f})" for s in shown]
+        assert f"| {' | '.join(cells)} |" in page
+        return res.params[shown].to_numpy()
 
     before = impact("2020-02")
     assert impact("2020-12", exclude=covid) == pytest.approx(before, rel=1e-8)
-    assert before < impact("2025", exclude=covid) < 0
+    left = abs(impact("2025", exclude=covid) - before)
     with pytest.warns(sfvar.DataWarning, match="dominate"):
-        assert impact("2025") > 0.1
+        assert (left < abs(impact("2025") - before) / 2).all()
     with pytest.warns(sfvar.DataWarning, match="outliers"):
-        assert impact("2025", outliers=10) > before / 2
+        assert (left < abs(impact("2025", outliers=10) - before) / 2).all()
 
 
 def test_the_cure_spares_other_episodes():
@@ -108,7 +113,7 @@ def test_a_factor_that_the_draws_lose_is_reported():
 
 
 def test_a_narrow_panel_keeps_the_error_in_its_factors():
-    yields = PANEL.loc[:"2019", ["GS1", "GS5", "GS10", "TB3MS"]]
+    yields = PANEL.loc[:"2019", ["GS1", "GS5", "GS10", "TB3MS"]].diff()[1:]
     res = sfvar.FactorModel(yields, 3).fit()
     robust = res.factor_stderr(cross_section="HC0")
     assert (res.factor_stderr().mean() > 0.7 * robust.mean()).all()

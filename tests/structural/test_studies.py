@@ -91,10 +91,11 @@ def changes(study, example):
         options = {**example.options, "tcodes": tcodes, **options}
         return sfvar.SFMIV(panel, z, study.k_factors, **options).fit(study.lags)
 
-    prices = fred.tcodes.mask((fred.tcodes == 6) & (fred.groups == "Prices"), 5)
+    twice = (fred.tcodes == 6) & (fred.groups != "Prices")
     fits = {
         '`missing="em"`': refit(missing="em"),
-        "Wages and money differenced twice": refit(prices),
+        "Wages and money differenced twice": refit(example.tcodes.mask(twice, 6)),
+        "Interest rates differenced, unless observed": refit(fred.tcodes.replace(6, 5)),
         "FRED-MD's codes, but for the observed factor": refit(fred.tcodes),
     }
     for first, last in study.samples:
@@ -124,19 +125,19 @@ def test_the_monetary_instruments_are_weak_and_not_rejected():
     first = res.first_stage
     assert first.nobs == 342
     assert (first.effective_f, first.critical_value) == pytest.approx(
-        (3.89, 19.79), abs=0.005
+        (2.54, 19.57), abs=0.005
     )
     assert (first.wald_pvalue, res.test_overid().pvalue) == pytest.approx(
-        (0.149, 0.648), abs=0.0005
+        (0.187, 0.420), abs=0.0005
     )
 
 
 @pytest.mark.parametrize(
-    "source",
-    [section(STUDIES["oil"]), text(ROOT / "README.md")],
+    ("source", "effective_f"),
+    [(section(STUDIES["oil"]), 14.36), (text(ROOT / "README.md"), 14.04)],
     ids=["manual", "readme"],
 )
-def test_the_oil_study_equals_a_transcription(source):
+def test_the_oil_study_equals_a_transcription(source, effective_f):
     example = run(source)
     panel = example.panel.dropna(axis=1)
     scaled = ((panel - panel.mean()) / panel.std()).to_numpy()
@@ -156,6 +157,6 @@ def test_the_oil_study_equals_a_transcription(source):
         assert ours == pytest.approx(levels[:, panel.columns.get_loc(series)], abs=1e-8)
     first = example.res.first_stage
     assert (first.effective_f, first.critical_value) == pytest.approx(
-        (14.04, 23.11), abs=0.005
+        (effective_f, 23.11), abs=0.005
     )
     assert first.wald_pvalue == pytest.approx(0.001, abs=0.0005)
