@@ -66,7 +66,15 @@ def format_span(index: pd.Index) -> str:
 
 
 def _as_dates(index: pd.Index, what: str) -> pd.Index:
-    if index.dtype == object and not isinstance(index, pd.MultiIndex):
+    if isinstance(index, pd.MultiIndex):
+        raise ValueError(
+            f"The index of {what} holds neither dates nor numbers, but several levels, "
+            f"as in {index[0]!r}. Panels of countries or other units are not "
+            "supported: fit one unit at a time, give each its own columns with "
+            "unstack(), or pool them in linearmodels. If the levels are parts of a "
+            "date, join them into one."
+        )
+    if index.dtype == object:
         index = pd.Index(index.tolist(), name=index.name, tupleize_cols=False)
     if is_dated(index) or index.dtype.kind in "iuf":
         return index
