@@ -247,11 +247,23 @@ class Evaluator:
         except Exception as error:  # the terms are the user's own code
             raise _patsy_error(error, [t.name() for t in terms if t.factors]) from None
 
-    def evaluate(self, block: TermBlock, keep: Iterable[str] = ()) -> pd.DataFrame:
+    def _beside_constant(self, block: TermBlock) -> dict[frozenset[str], pd.DataFrame]:
+        """Code a block's terms together, as in a regression that has a constant."""
+        terms: dict[frozenset[str], patsy.Term] = {}
+        for position, text in enumerate(block.terms):
+            gone = self.removals(block, position)
+            for term in [] if text == "." else self.parts(text):
+                if term_key(term) not in gone:
+                    terms.setdefault(term_key(term), term)
+        frame, info = self.design([patsy.INTERCEPT, *terms.values()])
+        parts = info.term_slices.items()
+        return {term_key(term): frame.iloc[:, columns] for term, columns in parts}
+
+    def evaluate(
+        self, block: TermBlock, keep: Iterable[str] = (), contrasts: bool = False
+    ) -> pd.DataFrame:
         """
         Evaluate a block, one term after another in the order written.
-
-        Each is coded by itself, so a category gets a column for every level.
 
         Parameters
         ----------
@@ -259,7 +271,11 @@ class Evaluator:
             The block.
         keep : iterable of str
             Columns that stay in ``.`` although other terms use them.
+        contrasts : bool
+            Code categories as patsy does beside a constant, without a base level.
+            Otherwise each term is coded by itself, with a column for every level.
         """
+        coded: dict[frozenset[str], pd.DataFrame] = {}
         pieces = []
         unused = self.used - set(keep)
         written: set[frozenset[str]] = set()
@@ -278,7 +294,10 @@ class Evaluator:
             left = [
                 spelling.setdefault(k, t) for k, t in terms.items() if k not in gone
             ]
-            if left:
+            if left and contrasts:
+                coded = coded or self._beside_constant(block)
+                pieces += [coded[term_key(term)] for term in left]
+            elif left:
                 pieces.append(self.design(left)[0])
         for text in block.removed:
             unknown = [t for t in self.parts(text) if term_key(t) not in written]

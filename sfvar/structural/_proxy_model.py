@@ -109,7 +109,7 @@ class _ProxyModel(StructuralModel):
         own = terms.evaluate(formula.endogenous)
         # The panel comes first: lags of instruments must not shorten its sample.
         panel = cls._panel_with(formula, terms, [observed, own])
-        instruments = terms.evaluate(formula.instruments)
+        instruments = terms.evaluate(formula.instruments, contrasts=True)
         arguments = {"instruments": instruments, "normalize": list(own)}
         if observed.shape[1] and issubclass(cls, SFMIV):
             arguments["observed"] = list(observed)
