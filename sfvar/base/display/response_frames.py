@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import islice, product
 from typing import Any
 
 import numpy as np
@@ -89,8 +90,11 @@ def read_responses(given: Any) -> tuple[dict[str, Array], list[str], list[str]]:
     frame = _keyed(given)
     shocks, names = (frame[key].unique().tolist() for key in _KEYS[:2])
     axes = [range(frame["horizon"].max() + 1), names, shocks]
-    every = pd.MultiIndex.from_product(axes, names=_KEYS[::-1])
-    frame = frame.set_index(_KEYS[::-1]).reindex(every).reset_index()
+    frame = frame.set_index(_KEYS[::-1])
+    # One cell more than there are rows is enough to find one that is absent.
+    cells = list(islice(product(*axes), len(frame) + 1))
+    every = pd.MultiIndex.from_tuples(cells, names=_KEYS[::-1])
+    frame = frame.reindex(every).reset_index()
     kept = [name for name in _NUMBERS if name in frame]
     frame[kept] = frame[kept].apply(_numbers)
     if (absent := ~np.isfinite(frame["irf"])).any():
