@@ -138,7 +138,8 @@ class ImpulseResponses(ResponseValues):
                 ]
             del table["response"]
             table.index = self._labels.row_stubs(rows, len(horizons))
-            table = table.rename(columns={"irf": "response", "stderr": "std err"})
+            heads = {"irf": self._labels.quantity, "stderr": "std err"}
+            table = table.rename(columns=heads)
             tables.append((f"Shock: {self._labels.title_of(shock)}", table))
         notes = []
         if self._bands.has_bands(bool(cumulative)):
@@ -146,8 +147,7 @@ class ImpulseResponses(ResponseValues):
             notes = [bands[0].upper() + bands[1:], *self._bands.notes()]
         notes += self._labels.unit_notes(rows)
         notes += [*self._notes, note, shock_note]
-        title = "Cumulative responses" if cumulative else "Impulse responses"
-        return Summary(Report(title, [], tables, notes))
+        return Summary(Report(self._labels.heading(cumulative), [], tables, notes))
 
     def plot(
         self,
@@ -242,4 +242,4 @@ class ImpulseResponses(ResponseValues):
             *for_reader(notes),
             "For bands and other series, see summary() and plot().",
         ]
-        return Summary(Report("Impulse responses", [], tables, notes)).as_html()
+        return Summary(Report(labels.heading(), [], tables, notes)).as_html()

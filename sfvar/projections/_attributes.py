@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from sfvar._limits import MAX_PERIODS, check_cells, check_count
+from sfvar._limits import MAX_PERIODS, check_cells, check_count, check_flag
 from sfvar._typing import Array
 from sfvar.base.display.labels import Labels
 from sfvar.base.display.sheet import Sheet, Size, Target
@@ -53,25 +53,39 @@ class ProjectionAttributes(BaseResults):
         return gather(self._inputs, fit.lags, fit.instrument_lags, fit.trend)
 
     @cached_property
-    def _on_impact(self) -> tuple[Array, Array]:
-        """The influence of each date on `params`, and each series' residuals."""
+    def _on_impact(self) -> tuple[Array, Array, Array]:
+        """Each date's influence on `params`, its residuals, and its weights."""
         data = self._data
-        rows = np.zeros((len(data.y), *self._fit.impact.shape))
+        rows, weights = np.zeros((2, len(data.y), *data.shape))
         resid = np.full(data.y.shape, np.nan)
         for group in series_groups(data, np.zeros(len(data.names))):
             (fit,) = group.regressions([0])
             own = influence_rows(fit, self._fit.covariance.impact)[1]
             rows[group.span, group.series, group.state] = own.T
+            scaled = fit.solve()[1].T * np.sqrt(fit.inflation(1))
+            weights[group.span, group.series, group.state] = scaled
             dates = group.span.start + np.flatnonzero(fit.used)
             resid[np.ix_(dates, group.series)] = fit.solve()[2][:, fit.used].T
-        return rows.reshape(len(rows), -1), resid
+        return rows.reshape(len(rows), -1), resid, weights.reshape(len(rows), -1)
 
     @property
     def _weights(self) -> Array:
         return self._fit.covariance.impact.weights(len(self._inputs.index))
 
     def _covariance(self, which: Array) -> Array:
-        return long_run_cov(self._on_impact[0][:, which], self._weights)
+        rows, resid, weights = self._on_impact
+        if self._fit.covariance.impact.robust:
+            return long_run_cov(rows[:, which], self._weights)
+        # Two series' errors covary on the dates that they share.
+        resid, weights = resid[:, which // self._block_size()], weights[:, which]
+        used = 1.0 * (~np.isnan(resid) & self._in_state[:, which % self._block_size()])
+        resid = np.nan_to_num(resid) * used
+        sigma = resid.T @ resid / np.maximum(used.T @ used, 1)
+        return weights.T @ weights * sigma
+
+    @property
+    def _in_state(self) -> Array:
+        return self._data.states[:, None] == np.arange(self._block_size())
 
     def _variances(self) -> Array:
         rows = self._on_impact[0]
@@ -89,9 +103,9 @@ class ProjectionAttributes(BaseResults):
         if not (isinstance(scale, Real) and np.isfinite(scale) and scale != 0):
             raise ValueError(f"scale must be a finite number but not 0, not {scale!r}.")
         check_cells(6 * (periods + 1) * len(self.params), "Responses", "lower periods")
-        levels = levels or panel.integrated
+        levels = check_flag(levels, "levels") or panel.integrated
         orders, sizes = differences(panel, levels), percent(panel, levels)
-        if not multiplier:
+        if not check_flag(multiplier, "multiplier"):
             return Request(periods, orders, sizes * float(scale))
         order, unit = self._impulse_units(levels)
         return Request(periods, orders + 1, sizes / unit, order + 1)
@@ -118,7 +132,7 @@ class ProjectionAttributes(BaseResults):
             names=panel.names,
             shocks=tuple(self.shock_names),
             titles=panel.titles,
-            units=units(panel, levels or panel.integrated),
+            units=units(panel, levels),
             first=tuple(first),
             period=_PERIODS.get(freq or "", "periods"),
             given=panel.given,

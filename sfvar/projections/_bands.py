@@ -16,9 +16,9 @@ from sfvar.numerics.cumulation import cumulate
 from sfvar.numerics.longrun import check_variances, long_run_cov
 from sfvar.projections._estimates import (
     Request,
-    cross_moments,
     estimate,
     estimate_paths,
+    moment_covariance,
 )
 from sfvar.projections._records import HorizonCovariance
 from sfvar.projections.data import ProjectionData
@@ -37,7 +37,8 @@ class ProjectionBands(Bands):
         point, self._errors = estimate(data, covariance, request)
         known = np.repeat((data.place == data.k)[:, None], point.shape[-1], axis=1)
         super().__init__(point, known)
-        self.label = "HAC" if covariance.kind == "HAC" else "heteroskedasticity-robust"
+        labels = {"HAC": "HAC", "nonrobust": "classical"}
+        self.label = labels.get(covariance.kind, "heteroskedasticity-robust")
 
     @once
     def stderr(self, cumulative: bool) -> Array:
@@ -63,14 +64,12 @@ def _invert(fit: Regression, covariance: Covariance, alpha: float) -> Array:
     """Find the slopes b for which the instruments do not explain y - b x."""
     top, bottom, k = fit.coefs(fit.y), fit.coefs(fit.x), fit.basis.shape[1]
     residuals = fit.y - fit.fitted(top), fit.x - fit.fitted(bottom)
-    rows = np.hstack([fit.basis * resid[:, None] for resid in residuals])
-    cov = cross_moments(rows, rows, covariance)
+    cov = moment_covariance(fit, np.stack(residuals, axis=1), covariance, k)
     check_variances(np.einsum("mkk->km", cov))
-    if covariance.corrected:
-        cov *= fit.inflation(k)[:, None, None]
     out, critical = np.full((len(top), k + 1, 2), np.nan), special.chdtri(k, alpha)
-    out[fit.exact, 0] = 1
-    for i in np.flatnonzero(~fit.exact):
+    slopes, _, resid = fit.solve()
+    out[:, 0] = slopes[:, None]  # the whole set, where a regression fits exactly
+    for i in np.flatnonzero(resid.any(axis=1)):
         below, floor = cov[i, k:, k:], 1e-10 * bottom[i] @ bottom[i]
         if below.trace() < floor:  # the impulse is one of its own instruments
             below = floor * np.eye(k)
@@ -97,7 +96,7 @@ class ProjectionSets(ProjectionBands):
         Each horizon has its own first stage, so a sum of slopes is no ratio. The set
         for a sum is that of the regression of the summed series.
         """
-        request, shape = self.request, (*self.point.shape, self.data.k + 1, 2)
+        request, shape = self.request, (*self.point.shape, max(self.data.k, 1) + 1, 2)
         if cumulative and request.impulse_order is not None:
             raise ValueError(
                 "Multipliers are ratios of sums already, and their own sums have no "
@@ -119,6 +118,6 @@ class ProjectionSets(ProjectionBands):
         if simultaneous:
             raise ValueError(
                 "Anderson-Rubin sets are pointwise. For simultaneous bands leave bands "
-                "out, or use bands='bootstrap'."
+                "out."
             )
         return hull_ends(self.pieces(alpha, cumulative))

@@ -59,23 +59,24 @@ class ProjectionBootstrap(DrawSource[Array]):
         data: ProjectionData,
         covariance: HorizonCovariance,
         request: Request,
-        nobs: int,
         block_length: int | None,
     ) -> None:
         super().__init__(plan)
         if len(data.state_names) > 1:
             raise ValueError(
                 "bands='bootstrap' draws from a linear VAR, in which nothing depends "
-                "on the state. Use the default bands, or bands='ar'."
+                "on the state. Leave bands out."
             )
         if data.lags == 0:
             raise ValueError(
                 "bands='bootstrap' draws from a VAR with the projections' lags, and "
-                "maxlags is 0. Fit with lags, or use cov_type='HAC'."
+                "maxlags is 0. Raise maxlags, or fit with cov_type='HAC' and leave "
+                "bands out."
             )
         cells = 6 * plan.reps * (request.periods + 1) * len(data.names)
         check_cells(cells, "The bootstrap's draws", "lower reps or periods")
         self.data, self.covariance, self.request = data, covariance, request
+        nobs = int(data.complete(data.controls()).sum())
         most = max(nobs // 3, 1)
         self.length = min(default_block_length(nobs), most)
         if block_length is not None:

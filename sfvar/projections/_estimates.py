@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sfvar._limits import check_cells
 from sfvar._typing import Array
 from sfvar.base.covariance import Covariance
 from sfvar.numerics.longrun import check_variances, smooth
@@ -39,24 +40,52 @@ class Request(NamedTuple):
 
 
 def influence_rows(fit: Regression, covariance: Covariance) -> tuple[Array, Array]:
-    """Give the slopes, (m,), and each date's part in their errors, (m, n)."""
+    """
+    Give the slopes, (m,), and each date's part in their errors, (m, n).
+
+    For classical errors each row is rescaled so that its squares sum to the classical
+    variance. Correlations between horizons then remain the robust ones, which are
+    consistent under homoskedasticity too.
+    """
     slopes, weights, resid = fit.solve()
-    resid *= weights
+    rows = weights * resid
+    if not covariance.robust:
+        robust = np.vecdot(rows, rows)
+        classical = np.vecdot(weights, weights) * np.vecdot(resid, resid) / fit.nobs
+        rows *= np.sqrt(classical / np.where(robust > 0, robust, 1))[:, None]
     if covariance.corrected:
-        resid *= np.sqrt(fit.inflation(1))[:, None]
-    return slopes, resid
+        rows *= np.sqrt(fit.inflation(1))[:, None]
+    return slopes, rows
 
 
-def cross_moments(left: Array, right: Array, covariance: Covariance) -> Array:
-    """Give the covariances, (m, a, b), of the sums of (m, a, n) and (m, b, n) rows."""
-    weights = covariance.weights(left.shape[-1])
-    return left @ smooth(right.T, weights).T.mT
+def sum_covariance(rows: Array, covariance: Covariance) -> Array:
+    """Give the covariances, (m, a, a), of (m, a, n) rows' sums over the dates."""
+    return rows @ smooth(rows.T, covariance.weights(rows.shape[-1])).T.mT
+
+
+def moment_covariance(
+    fit: Regression, resid: Array, covariance: Covariance, regressors: int
+) -> Array:
+    """
+    Give the covariance of the k instruments' products with (m, r, n) residuals.
+
+    Its shape is (m, r k, r k), with the instruments varying fastest. The residuals
+    come from regressions on the controls and on so many further `regressors`.
+    """
+    if covariance.robust:
+        rows = fit.basis[:, None] * resid[:, :, None]
+        cov = sum_covariance(rows.reshape(len(rows), -1, rows.shape[-1]), covariance)
+    else:
+        cov = np.kron(resid @ resid.mT / fit.nobs, np.eye(fit.basis.shape[1]))
+    if covariance.corrected:
+        cov *= fit.inflation(regressors)[:, None, None]
+    return cov
 
 
 def standard_errors(rows: Array, covariance: HorizonCovariance) -> Array:
     """Turn (horizons, m, n) influence functions into (horizons, m) errors."""
     variances = [
-        cross_moments(part[:, None], part[:, None], covariance.at(h))[:, 0, 0]
+        sum_covariance(part[:, None], covariance.at(h))[:, 0, 0]
         for h, part in enumerate(rows)
     ]
     return np.sqrt(check_variances(np.array(variances)))
@@ -93,12 +122,14 @@ def estimate_paths(
     for group in series_groups(data, request.orders):
         # A horizon past the group's rows is refused before it is reached.
         shape = min(len(horizons), len(group.rows)), len(group.series)
+        cells = 2 * shape[0] * shape[1] * len(group.rows)
+        check_cells(cells, "The errors' terms", "lower periods, or keep fewer series")
         slopes, rows, counts = np.empty(shape), np.empty((*shape, len(group.rows))), []
         for fit in group.regressions(horizons, request.impulse_order):
             slopes[fit.horizon], rows[fit.horizon] = influence_rows(
                 fit, covariance.impact
             )
-            counts.append(int(fit.used.sum()))
+            counts.append(fit.nobs)
         if request.corrected:
             _correct(group, slopes, rows, counts)
         yield group, slopes, rows

@@ -2,22 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from sfvar._limits import check_cells
 from sfvar._typing import Array
 from sfvar.base.covariance import Covariance
 from sfvar.base.display.tables import Report, Reportable, fixed
 from sfvar.base.hypothesis import HypothesisTest
 from sfvar.base.records import record
 from sfvar.instruments.strength import Strength, measure_strength
-from sfvar.numerics.longrun import check_variances, long_run_cov
+from sfvar.numerics.longrun import check_variances
 from sfvar.numerics.statistics import wald
-from sfvar.projections._estimates import Request, cross_moments, influence_rows
+from sfvar.projections._estimates import (
+    Request,
+    influence_rows,
+    moment_covariance,
+    sum_covariance,
+)
 from sfvar.projections._records import HorizonCovariance
 from sfvar.projections.data import ProjectionData
 from sfvar.projections.regressions import Regression, series_groups
@@ -89,34 +95,33 @@ class ProjectionFirstStage(Reportable):
         return Report("First stage", facts, [("", table), ("", self._row())], [note])
 
 
-def first_stage_of(
-    fit: Regression, i: int, covariance: Covariance
-) -> tuple[Array, Array, Strength]:
-    """Give series `i`'s first stage on orthonormal instruments, and its covariance."""
-    basis, k = fit.basis[i], fit.basis.shape[1]
-    coefs = basis @ fit.x[i]
-    resid = fit.x[i] - coefs @ basis
-    if resid @ resid < 1e-18 * coefs @ coefs:  # the impulse instruments itself
-        critical = measure_strength(coefs, np.eye(k), 1.0).critical_value
-        return coefs, np.zeros((k, k)), Strength(1.0, np.inf, np.inf, critical)
-    cov = long_run_cov((basis * resid).T, covariance.weights(len(resid)))
-    if covariance.corrected:
-        cov *= fit.inflation(k)[i]
-    return coefs, cov, measure_strength(coefs, cov, resid @ resid)
+def first_stages(
+    fit: Regression, covariance: Covariance
+) -> Iterator[tuple[Array, Array, Strength]]:
+    """Yield each series' first stage on orthonormal instruments, and its covariance."""
+    coefs, k = fit.coefs(fit.x), fit.basis.shape[1]
+    resid = fit.x - fit.fitted(coefs)
+    covs = moment_covariance(fit, resid[:, None], covariance, k)
+    for own, cov, ssr in zip(coefs, covs, np.vecdot(resid, resid), strict=True):
+        if ssr < 1e-18 * own @ own:  # the impulse instruments itself
+            critical = measure_strength(own, np.eye(k), 1.0).critical_value
+            yield own, 0 * cov, Strength(1.0, np.inf, np.inf, critical)
+        else:
+            yield own, cov, measure_strength(own, cov, ssr)
 
 
 def describe_first_stage(
     fit: Regression, covariance: Covariance, name: str, names: Sequence[str], span: str
 ) -> ProjectionFirstStage:
     """Record the first stage of the impulse's own regression."""
-    coefs, cov, strength = first_stage_of(fit, 0, covariance)
+    coefs, cov, strength = next(first_stages(fit, covariance))
     back, share, k = fit.whitener[0].T, strength.partial_rsquared, len(names)
     plain = share / (1 - share) * (fit.free[0] - k) / k if share < 1 else np.inf
     return ProjectionFirstStage(
         series=name,
         names=tuple(names),
         span=span,
-        nobs=int(fit.used.sum()),
+        nobs=fit.nobs,
         coefficients=back @ coefs,
         errors=np.sqrt(check_variances((back @ cov @ back.T).diagonal())),
         partial_rsquared=share,
@@ -132,12 +137,9 @@ def j_statistics(fit: Regression, covariance: Covariance) -> Array:
     out, resid = np.full(len(fit.y), np.nan), fit.solve()[2]
     if fit.basis.shape[1] == 1:
         return out
-    rows = fit.basis * resid[:, None]
-    cov = cross_moments(rows, rows, covariance)
-    if covariance.corrected:
-        cov *= fit.inflation(1)[:, None, None]
+    cov = moment_covariance(fit, resid[:, None], covariance, 1)
     moments = np.stack([fit.coefs(resid), fit.coefs(fit.x)], axis=-1)
-    free = ~fit.exact & (np.linalg.eigvalsh(cov)[:, 0] > 0)
+    free = np.linalg.eigvalsh(cov)[:, 0] > 0
     form = moments[free].mT @ np.linalg.solve(cov[free], moments[free])
     out[free] = form[:, 0, 0] - form[:, 0, 1] ** 2 / form[:, 1, 1]
     return np.maximum(out, 0)
@@ -151,6 +153,8 @@ def state_differences(
 ) -> Array:
     """Give Wald statistics of equal slopes in all states, (horizons, N)."""
     shape = len(horizons), len(data.names), len(data.state_names)
+    cells = 3 * np.prod(shape) * len(data.y)
+    check_cells(cells, "The test's terms", "name fewer series or horizons")
     slopes, rows = np.empty(shape), np.zeros((*shape, len(data.y)))
     for group in series_groups(data, request.orders):
         for j, fit in enumerate(group.regressions(horizons, request.impulse_order)):
@@ -159,7 +163,7 @@ def state_differences(
     gaps, rows = np.diff(slopes), np.diff(rows, axis=2)
     out = np.full(shape[:2], np.nan)
     for j, h in enumerate(horizons):
-        cov = cross_moments(rows[j], rows[j], covariance.at(h))
+        cov = sum_covariance(rows[j], covariance.at(h))
         for i in np.flatnonzero(cov.any(axis=(1, 2))):
             out[j, i] = wald(gaps[j, i], cov[i])[0]
     return out
@@ -199,7 +203,7 @@ def judge_cells(
     """Refer each statistic to chi-square, and the largest to Bonferroni's bound."""
     statistics = statistics.dropna()
     if statistics.empty:
-        reason = "The impulse's own response is fixed there; name other series."
+        reason = "Those responses are fixed by construction; name other series."
         return ProjectionTest(name, null, np.nan, np.nan, 0, "none", reason)
     table = statistics.to_frame("statistic").assign(df=df)
     table["pvalue"] = special.chdtrc(df, table["statistic"])

@@ -15,6 +15,8 @@ from sfvar.base.panel import Panel
 from sfvar.data.dates import format_date, format_span
 from sfvar.data.frames import listing
 from sfvar.numerics import var
+from sfvar.projections._diagnostics import diagnose, warn_if_short, warn_if_weak
+from sfvar.projections._estimates import Request
 from sfvar.projections._evidence import describe_first_stage, j_statistics
 from sfvar.projections._records import HorizonCovariance, ProjectionFit
 from sfvar.projections.data import ProjectionData, gather, lag_stack, regress
@@ -49,7 +51,10 @@ def _short_controls(data: ProjectionData, panel: Panel, nobs: int) -> list[str]:
         f"Missing values in the controls {listing(names)} leave every series {nobs} "
         f"of {possible.sum()} rows."
     )
-    warn(f"{doubt} Drop them, or name the controls in observed=.", DataWarning)
+    cure = "Drop them"
+    if not holes.any() and set(names) <= {panel.names[i] for i in panel.spec.observed}:
+        cure += ", or name only the other series in observed="
+    warn(f"{doubt} {cure}.", DataWarning)
     return [doubt]
 
 
@@ -69,17 +74,15 @@ def _instrument_gaps(data: ProjectionData, nobs: int) -> list[str]:
     return [doubt]
 
 
-def _single_event(basis: Array, dates: Any, what: str) -> list[str]:
-    """Warn if one date holds most of the variation that identifies the responses."""
-    shares = (basis * basis).sum(axis=0)
-    if shares.max() <= 0.5:
-        return []
+def _single_event(date: Any, leverages: dict[str, float], what: str) -> str:
+    """Warn that one date holds most of the variation that identifies some responses."""
     doubt = (
-        f"One date, {format_date(dates[shares.argmax()])}, has a leverage of "
-        f"{shares.max():.2f} on the {what}, so the bands are too narrow."
+        f"One date, {format_date(date)}, has a leverage of "
+        f"{max(leverages.values()):.2f} on the {what} in the regressions of "
+        f"{listing(leverages)}, so their bands are too narrow."
     )
     warn(f"{doubt} Try the fit with that date in exclude=.", DataWarning)
-    return [doubt]
+    return doubt
 
 
 def fit_projections(
@@ -95,31 +98,44 @@ def fit_projections(
     if panel.integrated and trend != "ctt":
         trend = "ct"  # such a panel is taken net of a line in each series
     lags = check_count(maxlags, "maxlags", 0, len(panel.index) // 2)
-    own = lags if instrument_lags is None else instrument_lags
-    own = check_count(own, "instrument_lags", 0, lags)
+    z_lags = lags if instrument_lags is None else instrument_lags
+    z_lags = check_count(z_lags, "instrument_lags", 0, lags)
     covariance = HorizonCovariance.parse(cov_type, cov_kwds, len(panel.index))
-    data, stages, caveats = gather(panel, lags, own, trend), [], list(spec.caveats)
+    data, stages, caveats = gather(panel, lags, z_lags, trend), [], list(spec.caveats)
+    request = Request(0, np.zeros(len(data.names)), np.ones(len(data.names)))
+    impact, overid = np.empty((2, *data.shape))
     used, df_resid = np.zeros(len(panel.index), dtype=bool), 0
-    for group in series_groups(data.impulse_only(), np.zeros(1)):
-        (fit,), dates = group.regressions([0]), panel.index[group.span]
+    what = "instruments" if data.k else "impulse"
+    events: dict[int, dict[str, float]] = {}
+    for group in series_groups(data, request.orders):
+        (fit,), at = group.regressions([0]), (group.series, group.state)
+        impact[at], overid[at] = fit.solve()[0], j_statistics(fit, covariance.impact)
         used[group.span] |= fit.used
+        leverage = (fit.basis**2).sum(axis=1)
+        for i, own in zip(group.series, leverage, strict=True):
+            if own.max() > 0.5:
+                row = group.span.start + own.argmax()
+                events.setdefault(row, {})[data.names[i]] = own.max()
+    for row, series in events.items():
+        caveats.append(_single_event(panel.index[row], series, what))
+    # The impulse's own regression runs on the dates that some series uses.
+    pooled = data.impulse_only()._replace(states=np.where(used, data.states, np.nan))
+    for group in series_groups(pooled, np.zeros(1)):
+        (fit,), dates = group.regressions([0]), panel.index[group.span]
         df_resid += int(fit.free[0]) - 1
-        what = "instruments" if data.k else "impulse"
-        caveats += _single_event(fit.basis[0], dates, what)
         if data.k:
             name = labelled_by_state(spec.impulse_name, data.state_names[group.state])
             names, span = spec.instrument_names, format_span(dates[fit.used])
             stages.append(
                 describe_first_stage(fit, covariance.impact, name, names, span)
             )
-    impact, counts, overid = np.empty((3, len(data.names), len(data.state_names)))
-    for group in series_groups(data, np.zeros(len(data.names))):
-        (fit,), at = group.regressions([0]), (group.series, group.state)
-        impact[at], counts[at] = fit.solve()[0], fit.used.sum()
-        overid[at] = j_statistics(fit, covariance.impact)
-
-    caveats += _short_controls(data, panel, int(used.sum()))
-    caveats += _instrument_gaps(data, int(used.sum()))
+    found = diagnose(data, covariance, request, [0])
+    # A weak first stage that all series share is reported below, and only once.
+    weak = found.weak > np.array([stage.is_weak for stage in stages] or False)
+    caveats += warn_if_weak(data, found, weak, "on impact", False)
+    caveats += warn_if_short(data, found, found.short, [0])
+    nobs = int(data.complete(data.controls()).sum())
+    caveats += _short_controls(data, panel, nobs) + _instrument_gaps(data, nobs)
     if lags and not spec.k_factors:
         rows, resid = innovations(data)
         caveats += check_dominance(panel, resid, resid, rows)
@@ -138,11 +154,11 @@ def fit_projections(
             )
     return ProjectionFit(
         lags=lags,
-        instrument_lags=own,
+        instrument_lags=z_lags,
         trend=trend,
         covariance=covariance,
         impact=impact,
-        counts=counts.astype(int),
+        counts=found.nobs[0].astype(int),
         overid=overid,
         nobs=int(used.sum()),
         df_resid=df_resid,

@@ -107,11 +107,11 @@ def _states(state: Any, panel: Panel, endog: Table) -> tuple[Array, tuple[str, .
 
 def _factors(panel: Panel, k: int) -> tuple[Array, list[str]]:
     """Extract principal components, NaN at excluded dates; give any caveats."""
-    factors = np.full((len(panel.index), k), np.nan)
     if k == 0:
-        return factors, []
+        return np.empty((len(panel.index), 0)), []
     own, columns = panel.stationary, panel.factor_series
     check_k_factors(own, k, columns, "the panel (factor_series)")
+    factors = np.full((len(panel.index), k), np.nan)
     source = own.included.endog[:, columns]
     centred, _, scale = centre(source, panel.standardize)
     try:

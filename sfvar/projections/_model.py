@@ -169,8 +169,9 @@ class LocalProjections(PanelModel):
         ----------
         maxlags : int
             The lags among the controls; 0 leaves only the trend and ``exog``.
-        cov_type : {"HC1", "HC0", "HAC"}
+        cov_type : {"HC1", "HC0", "HAC", "nonrobust"}
             With enough lags among the controls, HC errors suffice at every horizon.
+            ``"nonrobust"`` gives the classical errors, which assume homoskedasticity.
         cov_kwds : dict, optional
             For HAC: ``maxlags``, a number or by default ``"h+1"`` at horizon h;
             ``kernel``; and ``use_correction``, which multiplies by n / (n - k).
@@ -195,19 +196,24 @@ class LocalProjections(PanelModel):
     ) -> tuple[pd.DataFrame, dict[str, Any]]:
         if formula.right is None:
             raise cls._formula_error(formula)
-        named = [terms.evaluate(formula.right)]
+        named = [terms.evaluate(formula.right, contrasts=True)]
         if formula.endogenous:
-            named.append(terms.evaluate(formula.endogenous))
+            named.append(terms.evaluate(formula.endogenous, contrasts=True))
         if named[-1].shape[1] != 1:
             raise cls._formula_error(formula)
         if not formula.right.intercept:
-            raise ValueError("To leave the constant out, pass trend='n' to fit().")
+            raise ValueError(
+                "The formula cannot remove the constant. Take '- 1' or '+ 0' out of "
+                "it, and pass trend='n' to fit()."
+            )
         left = terms.evaluate(formula.left, keep=[n for part in named for n in part])
         panel = pd.concat([left, *named], axis=1)
         panel = panel.loc[:, ~panel.columns.duplicated()].iloc[terms.rows]
         arguments: dict[str, Any] = {"impulse": named[-1].columns[0]}
         if formula.instruments:
-            arguments["instruments"] = terms.evaluate(formula.instruments)
+            arguments["instruments"] = terms.evaluate(
+                formula.instruments, contrasts=True
+            )
             if named[0].shape[1]:
                 arguments["observed"] = list(named[0])
         return panel, arguments

@@ -67,7 +67,7 @@ class HorizonCovariance:
         cls, cov_type: str, cov_kwds: Mapping[str, Any] | None, nobs: int
     ) -> HorizonCovariance:
         """Check `cov_type` and `cov_kwds`."""
-        allowed, growing = ("HC0", "HC1", "HAC"), False
+        allowed, growing = ("HC0", "HC1", "HAC", "nonrobust"), False
         kind = check_choice(cov_type, "cov_type", allowed)
         if kind == "HAC" and isinstance(cov_kwds, Mapping | None):
             lags = (cov_kwds or {}).get("maxlags")
@@ -112,7 +112,7 @@ class ProjectionFit:
     impact, counts, overid : ndarray, shape (N, states)
         The responses, their rows, and their J statistics; NaN where there is none.
     nobs, df_resid, span
-        The rows of the impulse's own regression.
+        Of the impulse's own regression, on the dates that some series uses.
     stages : tuple of ProjectionFirstStage
         One for each state; none without instruments.
     kept : ndarray, shape (1 or 2, horizons, N, states), or None

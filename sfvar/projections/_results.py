@@ -9,9 +9,8 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from sfvar._limits import check_choice
+from sfvar._limits import check_choice, check_flag
 from sfvar._typing import Array, Columns, Seed
-from sfvar._warnings import WeakInstrumentWarning, warn
 from sfvar.base.bands import Bands, NoBands
 from sfvar.base.display.tables import Report
 from sfvar.base.draws import DrawPlan, plan_draws
@@ -21,6 +20,7 @@ from sfvar.base.model import Unavailable
 from sfvar.base.responses import ImpulseResponses
 from sfvar.projections._bands import ProjectionBands, ProjectionSets
 from sfvar.projections._bootstrap import ProjectionBootstrap, StudentisedBands
+from sfvar.projections._diagnostics import check_horizons
 from sfvar.projections._estimates import Request
 from sfvar.projections._tests import ProjectionDiagnostics
 from sfvar.projections.regressions import NotEstimable, series_groups
@@ -38,8 +38,9 @@ class LocalProjectionsResults(ProjectionDiagnostics):
     """
     Fitted `LocalProjections`.
 
-    `params` are the series' responses on impact to an impulse of one. `nobs` counts
-    the rows of the impulse's own regression; `diagnostics` counts every regression's.
+    `params` are the series' responses on impact to an impulse of one, in the units of
+    ``endog``. `nobs` counts the dates that some series' regression uses on impact;
+    `diagnostics` counts every regression's own.
     """
 
     def _bands(
@@ -49,7 +50,7 @@ class LocalProjectionsResults(ProjectionDiagnostics):
         if block_length is not None and kind != "bootstrap":
             raise ValueError("block_length applies only with bands='bootstrap'.")
         if kind == "bootstrap":
-            source = ProjectionBootstrap(plan, *problem, self.nobs, block_length)
+            source = ProjectionBootstrap(plan, *problem, block_length)
             return StudentisedBands(ProjectionBands(*problem), source)
         if kind != "ar":
             return ProjectionBands(*problem)
@@ -59,6 +60,10 @@ class LocalProjectionsResults(ProjectionDiagnostics):
                 "could be weak. Leave bands out."
             )
         return ProjectionSets(*problem)
+
+    def _check_horizons(self, request: Request, kind: str) -> list[str]:
+        horizons, covariance = range(request.periods + 1), self._fit.covariance
+        return check_horizons(self._data, covariance, request, horizons, kind == "ar")
 
     def _check_correction(self) -> None:
         for refused, reason in (
@@ -126,10 +131,11 @@ class LocalProjectionsResults(ProjectionDiagnostics):
         kind, plan = _kind(bands), plan_draws(reps, rng, n_jobs, progress)
         request = self._request(periods, levels, False, scale)
         spec, kept = self._inputs.spec, self._fit.kept
-        unit, labels = self._impulse_units(levels)[1], self._labels(levels)
+        unit = self._impulse_units(levels)[1]
+        labels = self._labels(levels or self._inputs.integrated)
         size = shock_size(scale, unit, labels, spec.impulse_name)
         notes = [f"Shock size: {size} on impact."]
-        if bias_correction:
+        if check_flag(bias_correction, "bias_correction"):
             self._check_correction()
             request = request._replace(corrected=True)
             notes.append("Corrected for bias as in Herbst and Johannsen (2024).")
@@ -139,6 +145,7 @@ class LocalProjectionsResults(ProjectionDiagnostics):
             found = NoBands(slopes * request.sizes[:, None])
         else:
             found = self._bands(request, kind, plan, block_length)
+            notes += self._check_horizons(request, kind)
         return ImpulseResponses(found, labels, notes + self._caveats(kind))
 
     def multipliers(
@@ -191,17 +198,9 @@ class LocalProjectionsResults(ProjectionDiagnostics):
             "Cumulative multipliers: each response summed to the horizon, over the "
             f"same sum for {self._labels().title_of(self._inputs.spec.impulse_name)}."
         ]
-        own = request._replace(orders=np.array([request.impulse_order]))
-        _, strength, critical = self._strengths(self._data.impulse_only(), own)
-        if weak := int((~(strength >= critical)).any(axis=(1, 2)).sum()):
-            notes.append(
-                f"The first stage is weak at {weak} of {periods + 1} horizons, with an "
-                f"effective F as low as {strength.min():.1f}."
-            )
-            if kind != "ar":
-                cure = "Use bands='ar', which stays valid; see diagnostics()."
-                warn(f"{notes[-1]} {cure}", WeakInstrumentWarning)
-        labels = replace(self._labels(), units=("multiplier",) * len(self.names))
+        notes += self._check_horizons(request, kind)
+        units = ("multiplier",) * len(self.names)
+        labels = replace(self._labels(), units=units, quantity="multiplier")
         return ImpulseResponses(found, labels, [*notes, *self._fit.caveats])
 
     def robustness(self, *args: Any, **kwargs: Any) -> NoReturn:

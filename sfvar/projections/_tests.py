@@ -7,15 +7,15 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from sfvar._limits import MAX_PERIODS
+from sfvar._limits import MAX_PERIODS, check_flag
 from sfvar._typing import Array, Columns
 from sfvar.base.display.labels import choose_horizons
 from sfvar.instruments.overid import J_TEST
 from sfvar.projections._attributes import ProjectionAttributes
+from sfvar.projections._diagnostics import check_horizons, diagnose
 from sfvar.projections._estimates import Request
 from sfvar.projections._evidence import (
     ProjectionTest,
-    first_stage_of,
     j_statistics,
     judge_cells,
     state_differences,
@@ -83,16 +83,16 @@ class ProjectionDiagnostics(ProjectionAttributes):
             is the largest, with Bonferroni's p-value.
         """
         rows, steps = self._cells(series, horizons)
-        null, k = (
-            "every instrument gives the same response.",
-            len(self.instrument_names),
-        )
+        levels = check_flag(levels, "levels")
+        what = "multiplier" if check_flag(multiplier, "multiplier") else "response"
+        null, k = f"every instrument gives the same {what}.", len(self.instrument_names)
         if k < 2:
             reason = "The responses are exactly identified; J needs two instruments."
             return ProjectionTest(J_TEST, null, np.nan, np.nan, 0, "none", reason)
-        found = self._fit.overid[None, rows]
+        found, notes = self._fit.overid[None, rows], self._caveats()
         if steps != [0] or levels:
             data, request = self._part(rows, steps, levels, multiplier)
+            notes += check_horizons(data, self._fit.covariance, request, steps, True)
             found = np.empty((len(steps), *found.shape[1:]))
             for group in series_groups(data, request.orders):
                 for j, fit in enumerate(
@@ -101,7 +101,7 @@ class ProjectionDiagnostics(ProjectionAttributes):
                     covariance = self._fit.covariance.at(fit.horizon)
                     found[j, group.series, group.state] = j_statistics(fit, covariance)
         cells = self._by_cell(found, rows, steps)
-        return judge_cells(J_TEST, null, cells, k - 1, self._caveats())
+        return judge_cells(J_TEST, null, cells, k - 1, notes)
 
     def test_states(
         self,
@@ -133,31 +133,20 @@ class ProjectionDiagnostics(ProjectionAttributes):
         """
         if (df := len(self.shock_names) - 1) == 0:
             raise ValueError(
-                "There are no states to compare. Pass state= to the model."
+                "There are no states to compare. Pass state= to LocalProjections."
             )
         rows, steps = self._cells(series, horizons)
         data, request = self._part(rows, steps, levels, multiplier)
         found = state_differences(data, self._fit.covariance, request, steps)
+        notes = check_horizons(data, self._fit.covariance, request, steps, True)
         what = "multiplier" if multiplier else "response"
         return judge_cells(
             "Test of state dependence",
             f"the {what} is the same in every state.",
             self._by_cell(found[..., None], rows, steps),
             df,
-            self._caveats(),
+            self._caveats() + notes,
         )
-
-    def _strengths(self, data: ProjectionData, request: Request) -> Array:
-        """Give rows, effective F and its critical value, by horizon, series, state."""
-        shape = request.periods + 1, len(data.names), len(data.state_names)
-        out = np.empty((3, *shape))
-        for group in series_groups(data, request.orders):
-            for fit in group.regressions(range(shape[0]), request.impulse_order):
-                covariance = self._fit.covariance.at(fit.horizon)
-                for j, i in enumerate(group.series):
-                    strength = first_stage_of(fit, j, covariance)[2]
-                    out[:, fit.horizon, i, group.state] = fit.used.sum(), *strength[2:]
-        return out
 
     def diagnostics(
         self,
@@ -189,9 +178,10 @@ class ProjectionDiagnostics(ProjectionAttributes):
         """
         steps = list(range(self._request(periods, levels, multiplier).periods + 1))
         rows, steps = self._cells(series, steps)
-        found = self._strengths(*self._part(rows, steps, levels, multiplier))
+        data, request = self._part(rows, steps, levels, multiplier)
+        found = diagnose(data, self._fit.covariance, request, steps)
         names = ["nobs", "effective_f", "critical_value"]
-        columns = (self._by_cell(part, rows, steps) for part in found)
+        columns = (self._by_cell(getattr(found, name), rows, steps) for name in names)
         table = pd.DataFrame(dict(zip(names, columns, strict=True))).astype(
             {"nobs": int}
         )

@@ -66,6 +66,11 @@ class ProjectionData(NamedTuple):
     state_names: tuple[str, ...]
 
     @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of series and of states."""
+        return len(self.names), len(self.state_names)
+
+    @property
     def lagged_columns(self) -> Array:
         """Which lags of `core` are controls, (lags, c)."""
         used = np.ones((self.lags, self.core.shape[1]), dtype=bool)

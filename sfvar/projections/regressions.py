@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from sfvar._limits import check_cells
 from sfvar._typing import Array
 from sfvar.data.frames import check_full_rank, listing
 from sfvar.numerics import var
@@ -25,6 +26,8 @@ _LEAST_DF = 5
 _LARGEST_GROUP = 128
 # A column of unit length is redundant if the others leave less than this of it.
 _REDUNDANT = 1e-9
+# Residuals below this share of the outcome's length are rounding error.
+_ROUNDING = 1e-11
 
 
 class NotEstimable(ValueError):
@@ -47,8 +50,10 @@ class Regression(NamedTuple):
         The rows.
     free : ndarray of int, shape (m,)
         Their number, less the rank of the controls.
-    exact : ndarray of bool, shape (m,)
+    is_impulse : ndarray of bool, shape (m,)
         The outcomes that are the impulse itself.
+    rounding : ndarray, shape (m,)
+        The sum of squares that rounding error can leave in each outcome.
     """
 
     horizon: int
@@ -58,7 +63,13 @@ class Regression(NamedTuple):
     whitener: Array
     used: Array
     free: Array
-    exact: Array
+    is_impulse: Array
+    rounding: Array
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows."""
+        return int(self.used.sum())
 
     def coefs(self, values: Array) -> Array:
         """Regress (m, n) values on the instruments, giving (m, k)."""
@@ -69,17 +80,24 @@ class Regression(NamedTuple):
         return np.einsum("mk,mkn->mn", coefs, self.basis)
 
     def solve(self) -> tuple[Array, Array, Array]:
-        """Give the 2SLS slopes, their weights on each date, and the residuals."""
+        """
+        Give the 2SLS slopes, their weights on each date, and the residuals.
+
+        Where the regressors explain an outcome completely, as when it is one of the
+        controls, rounding error is removed, so that it cannot pass for a t-ratio.
+        """
         first = self.coefs(self.x)
         first /= (first * first).sum(axis=1, keepdims=True)
-        slopes = np.where(self.exact, 1.0, (first * self.coefs(self.y)).sum(axis=1))
+        slopes = (first * self.coefs(self.y)).sum(axis=1)
+        slopes[np.vecdot(self.y, self.y) <= self.rounding] = 0
+        slopes[self.is_impulse] = 1
         resid = self.y - slopes[:, None] * self.x
-        resid[self.exact] = 0
+        resid[self.is_impulse | (np.vecdot(resid, resid) <= self.rounding)] = 0
         return slopes, self.fitted(first), resid
 
     def inflation(self, regressors: int) -> Array:
         """Give n / (n - k), where k counts the controls and so many `regressors`."""
-        return self.used.sum() / (self.free - regressors)
+        return self.nobs / (self.free - regressors)
 
 
 def _shared_basis(controls: Array, rows: Array) -> Array:
@@ -176,7 +194,13 @@ class SeriesGroup:
                 used = self.rows & ~np.isnan(y[0] + x[0] + gap[0])
                 right = np.vstack([x, now[: max(data.k, 1)]])
                 y, right = np.where(used, y, 0), np.where(used, right, 0)
-                yield self._regress(h, y, right, used)
+                try:
+                    yield self._regress(h, y, right, used)
+                except NotEstimable:
+                    if len(horizons) <= last:  # report the first horizon that fails
+                        for _ in self.regressions(range(h), impulse_order):
+                            pass
+                    raise
 
     def _regress(self, h: int, y: Array, right: Array, used: Array) -> Regression:
         """Clear the outcomes, and the impulse and instruments, of the controls."""
@@ -186,8 +210,9 @@ class SeriesGroup:
         shared = whitener @ (self.shared * used)
         free = used.sum() - len(shared) - self.ranks
         if free.min() < len(right) - 1 + _LEAST_DF:
-            raise self._too_few(h, int(used.sum()))
-        exact = (y == right[0]).all(axis=1)
+            raise _too_few(self.data, self.series, self.state, h, int(used.sum()))
+        is_impulse = (y == right[0]).all(axis=1)
+        rounding = _ROUNDING**2 * np.vecdot(y, y)
         size = np.linalg.norm(right, axis=1)
         y = y - y @ shared.T @ shared
         right = (right - right @ shared.T @ shared)[None]
@@ -218,27 +243,7 @@ class SeriesGroup:
         x, basis, back = (
             np.broadcast_to(a, (m, *a.shape[1:])) for a in (x, basis, back)
         )
-        return Regression(h, y, x, basis, back, used, free, exact)
-
-    def _too_few(self, h: int, count: int) -> NotEstimable:
-        data = self.data
-        own = data.lags * (data.place[self.series] < 0).any()
-        width = data.fixed.shape[1] + data.lagged_columns.sum() + own + max(data.k, 1)
-        names = listing((data.names[i] for i in self.series), 3)
-        where = f" where {data.state_names[self.state]}" * any(data.state_names)
-        problem = (
-            f"the regressions of {names} have {count} complete rows{where}, and need "
-            f"{_LEAST_DF} more than their {width} regressors"
-        )
-        if h:
-            return NotEstimable(
-                f"The horizon is too long for the sample: at horizon {h}, {problem}. "
-                f"Keep periods below {h}, lower maxlags, or drop short series."
-            )
-        return NotEstimable(
-            f"With maxlags={data.lags}, {problem}. Lower maxlags, drop short series, "
-            "or pass k_factors, so that factors stand in for the lags of a wide panel."
-        )
+        return Regression(h, y, x, basis, back, used, free, is_impulse, rounding)
 
     def _explained(self, h: int, right: Array, size: Array) -> NotEstimable:
         """Find out which of the impulse and the instruments has no variation left."""
@@ -263,8 +268,51 @@ class SeriesGroup:
         )
 
 
+def _width(data: ProjectionData, series: Array) -> int:
+    """Count the regressors in the largest regression of these series."""
+    own = data.lags * (data.place[series] < 0).any()
+    return int(data.fixed.shape[1] + data.lagged_columns.sum() + own + max(data.k, 1))
+
+
+def _too_few(
+    data: ProjectionData, series: Array, state: int, h: int, count: int
+) -> NotEstimable:
+    """Say which regressions have too few rows, and what would give them enough."""
+    where = f" where {data.state_names[state]}" * any(data.state_names)
+    problem = (
+        f"the regressions of {listing((data.names[i] for i in series), 3)} have "
+        f"{count} complete rows{where}, and need {_LEAST_DF} more than their "
+        f"{_width(data, series)} regressors"
+    )
+    if h:
+        return NotEstimable(
+            f"The horizon is too long for the sample: at horizon {h}, {problem}. "
+            f"Keep periods or horizons below {h}, or drop short series."
+        )
+    cure = "Lower maxlags, or drop short series or controls."
+    if data.lags == 0:
+        cure = "Drop short series or controls."
+    elif len(data.names) > 2 and (data.place >= 0).all():
+        cure += (
+            " In a wide panel, pass k_factors to LocalProjections, so that factors "
+            "stand in for the other series' lags."
+        )
+    return NotEstimable(f"With maxlags={data.lags}, {problem}. {cure}")
+
+
+def _check_size(data: ProjectionData) -> None:
+    """Refuse, before building them, lags that the sample or the memory cannot hold."""
+    nobs, series = len(data.y), np.arange(len(data.names))
+    width, own = _width(data, series), min((data.place < 0).sum(), _LARGEST_GROUP)
+    # A small design is built all the same, since redundant columns cost no rows.
+    if width > nobs - data.lags and nobs * width > 10**6:
+        raise _too_few(data._replace(state_names=("",)), series, 0, 0, nobs - data.lags)
+    check_cells(6 * nobs * (width + own * data.lags), "The controls", "lower maxlags")
+
+
 def series_groups(data: ProjectionData, orders: Array) -> Iterator[SeriesGroup]:
     """Group the series in each state; `orders` says how often each is summed."""
+    _check_size(data)
     controls = data.controls()
     complete = data.complete(controls)
     if not complete.any():

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sfvar._limits import MAX_PERIODS
+from sfvar._limits import MAX_PERIODS, check_flag
 from sfvar._typing import Columns, Seed
 from sfvar.base.display.labels import choose_horizons
 from sfvar.base.draws import plan_draws
@@ -71,7 +71,7 @@ class ProjectionChecks(StructuralAttributes):
             The lags among the controls; by default the fit's.
         instrument_lags : int, optional
             Fewer lags of the instruments, which saves rows if they have gaps.
-        cov_type : {"HC1", "HC0", "HAC"}
+        cov_type : {"HC1", "HC0", "HAC", "nonrobust"}
             The projections' errors.
         cov_kwds : dict, optional
             For HAC: ``maxlags``, by default ``"h+1"``; ``kernel``; ``use_correction``.
@@ -128,7 +128,7 @@ class ProjectionChecks(StructuralAttributes):
         ProjectionTest
             The joint test; its ``table`` has each series' own.
         """
-        what = "test_invertibility()"
+        what, levels = "test_invertibility()", check_flag(levels, "levels")
         rows = self._fitted.labels().choose_series(series, "series", 4)[0]
         steps = sorted({*choose_horizons(np.ravel(horizons).tolist(), 0, MAX_PERIODS)})
         if not rows or not steps:

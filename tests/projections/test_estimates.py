@@ -6,6 +6,7 @@ import pytest
 from linearmodels.iv import IVGMM
 from numpy.testing import assert_allclose
 from scipy import stats
+from statsmodels.api import OLS
 
 import sfvar
 from tests.projections.samples import influence, lags, lead, peer, sample
@@ -240,3 +241,45 @@ def test_herbst_and_johannsens_correction(observed):
     irf = res.irf(6, bias_correction=True)
     assert_allclose(irf.irfs[:, 0, 0], c[:, 0])
     assert_allclose(irf.stderr()[:, 0, 0], np.linalg.norm(c[:, 1:], axis=1))
+
+
+def test_classical_errors_are_those_of_least_squares():
+    y, shock, _ = sample()
+    res = sfvar.LocalProjections(y, shock).fit(2, "nonrobust")
+    right = lags(2, y, shock).assign(x=shock)
+    theirs = OLS(lead(y.a, 5), right, missing="drop").fit()
+    assert_allclose(res.irf(5).stderr()[5, 0, 0], theirs.bse["x"])
+    assert "classical bands" in str(res.irf(5).summary())
+    gap = OLS(y.a - y.s2, right, missing="drop").fit()
+    assert_allclose(res.t_test("a = s2").sd, gap.bse["x"])
+    high = (y.s2 > 3).shift(1).rename("high")
+    res = sfvar.LocalProjections(y, shock, state=high).fit(2, "nonrobust")
+    gap = OLS((y.a - y.s2)[high == 1], right[high == 1], missing="drop").fit()
+    assert_allclose(res.t_test("a[high=1] = s2[high=1]").sd, gap.bse["x"])
+    assert_allclose(np.diag(res.cov_params()), res.bse**2)
+    assert res.cov_params().loc["a[high=0]", "a[high=1]"] == 0
+
+
+def test_classical_errors_with_instruments_give_the_classical_tests():
+    y, _, z = sample()
+    res, controls = sfvar.LocalProjections(y, "x", z).fit(2, "nonrobust"), lags(2, y, z)
+    fit = peer(lead(y.a, 3), y.x, z, controls).fit(cov_type="unadjusted", debiased=True)
+    agree(res.irf(3), "a", 3, fit)
+    sargan = fit.sargan.stat * fit.df_resid / fit.nobs
+    assert_allclose(res.test_overid("a", 3).statistic, sargan)
+
+    def fvalue(left):
+        return OLS(left, controls.join(z), missing="drop").fit().f_test("z1, z2").fvalue
+
+    assert_allclose([res.first_stage.fvalue, res.first_stage.effective_f], fvalue(y.x))
+    for end in res.irf(3, "ar").conf_set("a", 3).intervals[0]:
+        assert_allclose(2 * fvalue(lead(y.a, 3) - end * y.x), stats.chi2(2).isf(0.05))
+
+
+def test_multipliers_sets_without_instruments_are_those_of_the_impulse_as_its_own():
+    y = sample()[0]
+    own = sfvar.LocalProjections(y, "x", y.x.rename("z")).fit(2).multipliers(40, "ar")
+    found = sfvar.LocalProjections(y, "x").fit(2).multipliers(40, "ar")
+    assert {"interval", "split"} <= set(found.to_frame()["shape"])
+    for h in range(41):
+        assert_allclose(*(m.conf_set("a", h).intervals for m in (found, own)), 1e-6)

@@ -1,6 +1,7 @@
 """Errors name their cause, and doubts are passed on."""
 
 import io
+import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -44,7 +45,8 @@ def test_too_long_a_horizon_says_how_long_it_may_be():
     for periods in (142, 2000):
         with pytest.raises(ValueError, match=r"too long.*16 complete rows.*below 142"):
             res.irf(periods)
-    assert np.isfinite(res.irf(141).stderr()).all()
+    with pytest.warns(sfvar.DataWarning, match="as few as 17 rows"):
+        assert np.isfinite(res.irf(141).stderr()).all()
 
 
 @pytest.mark.parametrize(
@@ -118,3 +120,88 @@ def test_formulas():
     )
     with pytest.raises(ValueError, match="trend='n'"):
         LocalProjections.from_formula("a ~ shock - 1", data)
+
+
+@pytest.mark.parametrize(
+    ("term", "columns"),
+    [
+        ("I(z1 > 0)", lambda d: [d.z1 > 0]),
+        ("C(g)", lambda d: [d.g == 1, d.g == 2]),
+        ("C(g):z1 + z1", lambda d: [d.z1, d.z1 * (d.g == 1), d.z1 * (d.g == 2)]),
+        ("C(g) * z1 - C(g):z1", lambda d: [d.g == 1, d.g == 2, d.z1]),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::sfvar.WeakInstrumentWarning")
+def test_categories_in_a_formula_lose_their_base_level(term, columns):
+    data = Y.join(Z).assign(g=np.digitize(Z.z2, [-0.5, 0.5]))
+    coded, y = np.column_stack(columns(data)).astype(float), Y[["a", "x"]]
+    for model, given in (
+        (LocalProjections, ("x", coded)),
+        (sfvar.ProxySVAR, (coded, "x")),
+    ):
+        found = model.from_formula(f"a + x ~ [x ~ {term}]", data).fit(1)
+        assert_allclose(found.irf(2).irfs, model(y, *given).fit(1).irf(2).irfs)
+
+
+def test_a_dummy_in_a_formula_may_be_the_impulse_or_a_control():
+    data, up = Y.join(Z), (Z.z1 > 0).rename("up")
+    found = LocalProjections.from_formula("a ~ I(z1 > 0)", data).fit(1)
+    assert_allclose(found.params["a"], LocalProjections(Y.a, up).fit(1).params["a"])
+    found = LocalProjections.from_formula("a ~ I(z1 > 0) + [x ~ z2]", data).fit(1)
+    plain = LocalProjections(Y.a, Y.x, Z.z2, lagged_exog=up).fit(1)
+    assert_allclose(found.params["a"], plain.params["a"])
+
+
+def test_panels_of_countries_are_refused_as_such():
+    stacked = pd.concat({"US": Y, "UK": Y + 1})
+    for build in (
+        lambda: LocalProjections(stacked, "x"),
+        lambda: LocalProjections(Y, stacked.s2),
+        lambda: LocalProjections.from_formula("a ~ lag(x)", stacked),
+    ):
+        with pytest.raises(ValueError, match=r"Panels of countries.*unstack\(\)"):
+            build()
+    wide = pd.concat({"US": Y, "UK": sample(1)[0]}).unstack(0)
+    assert len(LocalProjections(wide, SHOCK).fit(1).names) == 8
+
+
+@pytest.mark.parametrize("value", ["False", None])
+def test_flags_take_booleans_only(value):
+    res = LocalProjections(Y, "x", Z.z1, state=HIGH, tcodes=2).fit(1)
+    flags = {
+        res.irf: ["levels", "bias_correction"],
+        res.multipliers: ["levels"],
+        res.test_overid: ["levels", "multiplier"],
+        res.test_states: ["levels", "multiplier"],
+        res.diagnostics: ["levels", "multiplier"],
+        sfvar.ProxySVAR(Y, Z, "x", tcodes=2).fit(1).test_invertibility: ["levels"],
+    }
+    for call, names in flags.items():
+        for name in names:
+            with pytest.raises(TypeError, match=f"{name} must be True or False"):
+                call(**{name: value})
+
+
+def test_requests_that_memory_cannot_hold_are_refused_before_they_are_built():
+    y = np.random.default_rng(0).standard_normal((7200, 40))
+    model = LocalProjections(y, 0, observed=[], state=y[:, 1] > 0)
+    res, rows = model.fit(1), np.arange(2000)
+    sparse = pd.DataFrame(
+        {"impulse": rows, "response": rows, "horizon": rows, "irf": 1}
+    )
+    requests = {
+        "k_factors=1000000000 is too many": lambda: LocalProjections(y, 0, None, 10**9),
+        "3600 complete rows": lambda: LocalProjections(y[:, :1], 0).fit(3600),
+        "GB; lower maxlags": lambda: model.fit(1000),
+        "GB; lower periods": lambda: res.irf(2000),
+        "GB; name fewer": lambda: res.test_states(horizons=range(2000)),
+        "no finite 'irf'": lambda: sfvar.ImpulseResponses.from_frame(sparse),
+    }
+    tracemalloc.start()
+    try:
+        for cause, request in requests.items():
+            with pytest.raises(ValueError, match=cause):
+                request()
+        assert tracemalloc.get_traced_memory()[1] < 1e8
+    finally:
+        tracemalloc.stop()

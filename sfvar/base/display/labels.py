@@ -75,6 +75,8 @@ class Labels:
         The names before any series was dropped; empty if none was.
     excluded : Series of bool or None
         The dates that time plots shade.
+    quantity : str
+        What the numbers are, in the singular: ``"response"`` or ``"multiplier"``.
     """
 
     names: tuple[str, ...]
@@ -86,6 +88,13 @@ class Labels:
     period: str = "periods"
     given: tuple[str, ...] = ()
     excluded: pd.Series | None = None
+    quantity: str = "response"
+
+    def heading(self, cumulative: bool = False) -> str:
+        """Give the title of a table of responses or of multipliers."""
+        if self.quantity == "multiplier":
+            return "Sums of multipliers" if cumulative else "Cumulative multipliers"
+        return "Cumulative responses" if cumulative else "Impulse responses"
 
     def find(self, keys: Columns, what: str) -> list[int]:
         """Find the series that argument `what` names."""

@@ -143,7 +143,9 @@ def plot_irfs(
     title = "Cumulative responses" if cumulative else "Responses"
     pairs = zip(models, shocks, strict=True)
     named = {irf.shock_names[j] for irf, found in pairs for j in found}
-    if len(named) == 1 and named != {"shock"}:
+    if all(irf._labels.quantity == "multiplier" for irf in models):
+        title = lead.heading(cumulative)
+    elif len(named) == 1 and named != {"shock"}:
         title += f" to the {_title(models, lead.shocks[shocks[0][0]])} shock"
     return sheet.finish(title, lines, legend if len(models) > 1 or any(irfs) else None)
 
