@@ -23,11 +23,11 @@ _MODELS = 16
 
 def event_rows(form: ReducedForm, key: Any) -> Array:
     """Find the rows of the innovations that an entry of a narrative covers."""
-    if not isinstance(key, tuple):
-        return np.array([form.row(key)])
-    if (ends := ("event", *key[1:])) not in form.lookups:  # shared by all the draws
+    given = key[1:] if isinstance(key, tuple) else (key,)
+    if (ends := ("event", *given)) not in form.lookups:  # shared by all the draws
         dates = form.calendar[0] if form.calendar else form.dates
-        first, last = (covered_rows(key[j], dates, "narrative") for j in (1, -1))
+        span = [e for d in given for e in (d.split(" to ") if type(d) is str else [d])]
+        first, last = (covered_rows(span[j], dates, "narrative") for j in (0, -1))
         form.lookups[ends] = form.row(dates[first[0]]), form.row(dates[last[-1]])
     start, end = form.lookups[ends]
     rows = np.arange(start, end + 1)
@@ -43,7 +43,9 @@ def event_shocks(
 ) -> Array:
     """Give the orthonormal shocks at those rows, (..., rows, q)."""
     rows = event_rows(form, key)
-    if (form.innovations[rows] ** 2).sum() < 1e-14:
+    sizes = (form.innovations[rows] ** 2).sum(axis=1)
+    # A sign binds each date, and a contribution only their sum.
+    if (sizes.sum() if isinstance(key, tuple) else sizes.min()) < 1e-14:
         raise ValueError(
             f"narrative restricts shock {shock!r} at {key}, where a dummy "
             "in exog leaves no innovation. Drop one or the other."

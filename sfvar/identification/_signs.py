@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sfvar._limits import MAX_REPS, check_choice, check_count
+from sfvar._limits import MAX_REPS, check_choice, check_count, check_flag
 from sfvar._typing import Array, Columns
 from sfvar.base.parallel import seed_sequence
 from sfvar.base.records import record
@@ -67,19 +67,29 @@ def _by_shock(given: object, what: str, example: str) -> dict[str, Mapping[Any, 
     return {str(shock): inner for shock, inner in given.items()}
 
 
+def _period(date: Any) -> str | float:
+    """Reduce a date to what can be saved. A quarter still covers its three months."""
+    if not isinstance(date, pd.Period):
+        return plain_date(date)
+    if pd.Period(str(date)) == date:
+        return str(date)
+    return f"{date.start_time} to {date.end_time.floor('s')}"  # a fiscal period
+
+
 def _event(key: Any, value: object) -> tuple[Any, int | str]:
     """Check one entry of a narrative, and reduce it to what can be saved."""
     if not isinstance(key, tuple) and not (isinstance(value, str) and value in KINDS):
-        return plain_date(key), _sign(value, repr(key))
+        return _period(key), _sign(value, repr(key))
     if not isinstance(key, tuple) or len(key) not in (2, 3):
         raise ValueError(
             "narrative names a contribution by (series, date) or (series, first date, "
             f"last date), not by {key!r}."
         )
     kind = check_choice(value, f"The narrative for {key!r}", KINDS)
-    # A period keeps its length, since a quarter covers three months.
-    dates = (str(d) if isinstance(d, pd.Period) else plain_date(d) for d in key[1:])
-    return (*plain_keys(key[0], "series"), *dates), kind
+    series, *others = plain_keys(key[0], "series")
+    if others:
+        raise ValueError(f"narrative has {key!r}; give each series its own entry.")
+    return (series, *map(_period, key[1:])), kind
 
 
 @record("scheme.signs")
@@ -97,7 +107,8 @@ class Signs(Scheme):
     restrictions : dict
         ``{"shock name": {"series": "+", "other": "-", "third": 0}}``. Signs hold at
         `horizons`, and zeros on impact. A pair such as ``("+", range(12))`` or
-        ``(0, [0, 1])`` gives a restriction horizons of its own.
+        ``(0, [0, 1])`` gives a restriction horizons of its own. A tuple of series
+        restricts each of them.
     horizons : list of int
         Where signs hold by default.
     rng : int or Generator, optional
@@ -107,7 +118,8 @@ class Signs(Scheme):
     levels : bool
         Restrict responses in levels, undoing differencing from ``tcodes``.
     narrative : dict, optional
-        ``{"shock name": {"1979-10": "+"}}``: the sign of a shock at some dates. An
+        ``{"shock name": {"1979-10": "+"}}``: the sign of a shock at some dates.
+        In monthly data, ``"1979Q4"`` restricts each of its three months. An
         entry ``("series", "1979-10"): "largest"`` says that no other shock contributed
         as much to that series' surprise then, and ``"overwhelming"`` that the others
         together did not, in absolute values. ``("series", first, last)`` takes the
@@ -166,7 +178,10 @@ class Signs(Scheme):
                 paired = isinstance(value, tuple | list) and len(value) == 2
                 sign = _sign(value[0] if paired else value, repr(series))
                 at = check_horizons(value[1]) if paired else horizons if sign else (0,)
-                restrictions[shock][plain_keys(series, "series")[0]] = (sign, at)
+                for name in plain_keys(series, "series"):
+                    if name in restrictions[shock]:
+                        raise ValueError(f"Shock {shock!r} restricts {name!r} twice.")
+                    restrictions[shock][name] = (sign, at)
         narrative = {
             shock: dict(_event(*entry) for entry in inner.items())
             for shock, inner in dated.items()
@@ -188,7 +203,9 @@ class Signs(Scheme):
         summed, seed = self.cumulative, self.rng
         if not isinstance(seed, tuple):  # a tuple is a seed that was drawn already
             seed = tuple(seed_sequence(seed).generate_state(4).tolist())
-        if not isinstance(summed, bool):
+        if isinstance(summed, bool | np.bool_):
+            summed = bool(summed)
+        else:
             summed = plain_keys(summed, "cumulative")
         settle(
             self,
@@ -196,6 +213,7 @@ class Signs(Scheme):
             horizons=horizons,
             rng=seed,
             cumulative=summed,
+            levels=check_flag(self.levels, "levels"),
             narrative=narrative,
             draws=check_count(self.draws, "draws", 1, MAX_REPS),
             max_tries=check_count(self.max_tries, "max_tries", 1, 10**9),
@@ -255,8 +273,8 @@ class Signs(Scheme):
                     (sign, path[..., h, :], f"{name!r} at horizon {h}") for h in at
                 ]
             for date, sign in self._dated_signs(shock).items():
-                row = event_shocks(form, draws, shock, date)[..., 0, :]
-                found.append((sign, row, f"its value at {date}"))
+                values = np.moveaxis(event_shocks(form, draws, shock, date), -2, 0)
+                found += [(sign, row, f"its value at {date}") for row in values]
             signs, rows, labels = (np.array(part) for part in zip(*found, strict=True))
             rows = np.moveaxis(rows / np.linalg.norm(rows, axis=-1)[..., None], 0, -2)
             text = [
@@ -365,9 +383,10 @@ class Signs(Scheme):
         good = all_hold([each.take(which) for each in contributions], whole)
         contributions = [each.take(which[good]) for each in contributions]
         signs = {
-            (j, form.row(date)): sign
+            (j, row): sign
             for j, shock in enumerate(self.restrictions)
             for date, sign in self._dated_signs(shock).items()
+            for row in event_rows(form, date).tolist()
         }
         weights = narrative_weights(contributions, signs, whole[good], rng)
         return KeptRotations(which[good], found[good], weights)
