@@ -9,7 +9,7 @@ from sfvar._limits import check_level
 from sfvar._typing import Array, Columns, Table
 from sfvar.base.forecast import Forecast
 from sfvar.base.panel import Panel
-from sfvar.data.calendar import is_dated
+from sfvar.data.calendar import frequency, is_dated
 from sfvar.data.dates import align, future_index
 from sfvar.data.frames import as_frame, check_finite, positions, to_pandas
 from sfvar.numerics import var
@@ -35,7 +35,17 @@ def _future_controls(panel: Panel, given: Table | None, dates: pd.Index) -> Arra
         frame = frame.iloc[:, positions(panel.exog_names, list(frame), "exog")]
     if frame.shape[1] != len(panel.exog_names):
         raise ValueError(f"exog_future needs the columns {list(panel.exog_names)}.")
-    frame = align(frame, dates, "exog_future", is_dated(frame.index))
+    own, labelled = frame.index, is_dated(frame.index)
+    if own.dtype.kind in "iuf" and not own.equals(pd.RangeIndex(len(own))):
+        annual = is_dated(dates) and frequency(panel.index) == "Y"
+        if annual and own.min() >= 1000:  # they are years, and not row numbers
+            dates = pd.Index(dates.year)
+        # Row numbers in their order say nothing, unless endog has numbers of its own.
+        plain = is_dated(dates) or panel.index.equals(pd.RangeIndex(len(panel.index)))
+        plain = plain or dates.name == "step"
+        labelled = not (plain and (np.diff(own) == 1).all())
+    frame = frame.sort_index() if labelled else frame
+    frame = align(frame, dates, "exog_future", labelled)
     check_finite(frame, "exog_future", "It must cover every forecast date.")
     return frame.to_numpy()
 

@@ -14,8 +14,8 @@ from sfvar.base.display.tables import Report, fixed
 from sfvar.base.forecast import Forecast
 from sfvar.base.hypothesis import chi2_test, no_test
 from sfvar.base.panel import Panel
-from sfvar.data.calendar import format_date, frequency, is_dated
-from sfvar.data.dates import check_index, format_rows, format_span, locate
+from sfvar.data.calendar import MONTHS, format_date, frequency, is_dated
+from sfvar.data.dates import format_rows, locate
 from sfvar.data.frames import (
     as_frame,
     check_finite,
@@ -35,6 +35,16 @@ if TYPE_CHECKING:
 
 _TEST = "Plausibility of the conditions"
 _MOST_DATES = 12
+
+
+def _is_unlike(date: Any, freq: str | None) -> bool:
+    """Whether a period has another frequency, or a text names several periods."""
+    if not isinstance(date, str | pd.Period):
+        return False
+    own = frequency(pd.period_range(pd.Period(date), periods=8))
+    if isinstance(date, pd.Period):
+        return own != freq
+    return freq is not None and MONTHS.get(own or "", 0) > MONTHS.get(freq, 0)
 
 
 def _read(panel: Panel, given: Table, calendar: pd.Index, steps: int) -> Array:
@@ -81,15 +91,11 @@ def _read(panel: Panel, given: Table, calendar: pd.Index, steps: int) -> Array:
                 f"among the forecast's dates ({span}). Date the conditions like the "
                 "forecast, or raise steps."
             )
-    # Conditions may skip dates, so their spacing says nothing of their frequency.
-    own = check_index(frame.index[np.argsort(rows)], "conditions", regular=False)
-    if isinstance(own, pd.PeriodIndex) and (
-        frequency(pd.period_range(own[0], periods=8)) != frequency(calendar)
-    ):
-        raise ValueError(
-            f"The periods of conditions ({format_span(own)}) are not like the "
-            f"forecast's ({span}). Use the index of forecast(steps).predicted_mean."
-        )
+        if is_dated(calendar) and _is_unlike(date, frequency(calendar)):
+            raise ValueError(
+                f"The periods of conditions ({date}) are not like the forecast's "
+                f"({span}). Use the index of forecast(steps).predicted_mean."
+            )
     if twice := [row for row in rows if rows.count(row) > 1]:
         date = format_rows(calendar, twice[:1])[0]
         raise ValueError(f"conditions has several rows for {date}. Keep one.")
