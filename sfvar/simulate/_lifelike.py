@@ -7,7 +7,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 from scipy import linalg
+from statsmodels.regression.linear_model import OLS
 
+from sfvar._limits import check_flag
 from sfvar._typing import Array, Seed
 from sfvar.base.parallel import seed_sequence
 from sfvar.data.calendar import frequency, is_dated
@@ -34,21 +36,53 @@ def _exact_slow(sample: FittedSample, slow: Array, k: int) -> FittedSample:
     return sample._replace(fit=replace(fit, loadings=loadings, intercepts=intercepts))
 
 
+def _has_own_calendar(z: Array, shocks: Array) -> bool:
+    """
+    Whether the dates at which `z` is zero can stay as they are.
+
+    They cannot if it is a dummy, or if the shocks and their squares predict them by an
+    F test at 1%, as when only large shocks are recorded. They then carry its strength.
+    """
+    if z.all():
+        return True
+    design = np.column_stack([np.ones(len(z)), shocks, shocks**2])
+    return (
+        np.ptp(z[z != 0]) > 0 and not OLS(1.0 * (z != 0), design).fit().f_pvalue < 0.01
+    )
+
+
+def _reordered(z: Array, signal: Array, new: Array, noise: Array) -> Array:
+    """Order the values of `z` so that they correlate with `new` as with `signal`."""
+    values, new = np.sort(z), new / new.std()
+    most = np.corrcoef(values, np.sort(new))[0, 1]
+    weight = min(np.corrcoef(z, signal)[0, 1] / most, 1)
+    latent = weight * new + np.sqrt(1 - weight**2) * noise / noise.std()
+    return values[latent.argsort().argsort()]
+
+
 def _instruments(
     z: Array, shocks: Array, new: Array, rng: np.random.Generator
 ) -> Array:
     """Draw valid instruments with the span, zeros, strength and correlations of `z`."""
-    active = np.nan_to_num(z) != 0
-    out, errors = z.copy(), np.zeros_like(z)
+    seen = ~np.isnan(z)
+    stay = [_has_own_calendar(z[own, j], shocks[own]) for j, own in enumerate(seen.T)]
+    active = seen & ((z != 0) | ~np.array(stay))
+    out, errors, noise = z.copy(), np.zeros_like(z), np.zeros_like(z)
     for j, own in enumerate(active.T):
         design = np.column_stack([np.ones(own.sum()), shocks[own]])
         params = np.linalg.lstsq(design, z[own, j])[0]
         errors[own, j] = z[own, j] - design @ params
         out[own, j] = params[0] + new[own] @ params[1:]
+    signal = z - errors
     errors /= np.sqrt(active.sum(axis=0))
     values, axes = np.linalg.eigh(errors.T @ errors)
     root, rows = (axes * np.sqrt(np.maximum(values, 0))) @ axes.T, active.any(axis=1)
-    out[rows] += rng.standard_normal(out[rows].shape) @ root * active[rows]
+    noise[rows] = rng.standard_normal(out[rows].shape) @ root * active[rows]
+    for j, own in enumerate(active.T):
+        if stay[j]:
+            out[:, j] += noise[:, j]
+        else:
+            out[own, j] = _reordered(*(a[own, j] for a in (z, signal, out, noise)))
     return out
 
 
@@ -98,6 +132,9 @@ def like(
     latent factor's sign is a convention of each sample, and so is that of its
     `FactorCholesky` shock.
 
+    A dummy instrument, or one whose zeros the shocks predict, keeps its values and its
+    strength, and not the dates of its zeros: they move with the new shocks.
+
     Examples
     --------
     >>> import sfvar
@@ -106,7 +143,8 @@ def like(
     >>> sim.endog.shape, sim.irf(4).shape
     ((120, 50), (5, 50, 2))
     """
-    fitted = fitted_model(res)
+    serial, cross = check_flag(serial, "serial"), check_flag(cross, "cross")
+    fitted, volatility = fitted_model(res), check_flag(volatility, "volatility")
     if fitted.panel.integrated:
         raise ValueError(
             "like() simulates stationary panels, and this fit has integrated=True. Fit "

@@ -143,3 +143,30 @@ def test_the_truth_obeys_the_scheme_or_is_refused():
         regimes = model.fit(1, Heteroskedasticity(date))
     with pytest.raises(ValueError, match="volatility=True"):
         like(regimes, volatility=False)
+
+
+@pytest.mark.parametrize(
+    "record",
+    [
+        lambda s: 1.0 * (s > 1),
+        lambda s: np.sign(s) * (abs(s) > 1.5),
+        lambda s: s * (abs(s) > 1.5),
+        lambda s: s.clip(lower=0),
+    ],
+    ids=["dummy", "signed dummy", "large shocks", "rises"],
+)
+def test_an_instrument_whose_zeros_are_informative_keeps_its_strength(record):
+    y, z = small_var(800)
+    z = record(z["z1"] / z["z1"].std()).mask(np.arange(800) < 50)
+    res = sfvar.ProxySVAR(y, z, "a").fit(2)
+    sims = [like(res, seed) for seed in range(10)]
+    made = [sfvar.ProxySVAR(s.endog, s.instruments, "a").fit(2) for s in sims]
+    assert res.first_stage.fvalue > 100
+    assert np.mean([fit.first_stage.fvalue for fit in made]) == pytest.approx(
+        res.first_stage.fvalue, rel=0.2
+    )
+    close(np.sort(sims[0].instruments["z1"].iloc[50:]), np.sort(z.iloc[50:]))
+    assert sims[0].instruments["z1"].isna().equals(z.isna())
+    # It is valid: of 7,500 dates, a correlation has a standard error of .012.
+    pooled = np.vstack([np.c_[s.instruments, s.shocks[:, 1:]][50:] for s in sims])
+    assert abs(np.corrcoef(pooled.T)[0, 1:]).max() < 0.04
