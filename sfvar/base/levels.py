@@ -23,9 +23,10 @@ _UNITS = {
     7: "change in growth rate",
 }
 POINTS = "percentage points"
-# A label that states the unit, as "Rate (%)" does and "Top 1%" does not.
+# A label that states the unit, as "Rate (%)" does and "Top 1%" and "PP&E" do not.
 _IN_PERCENT = re.compile(
-    r"(?:[(\[,]\s*|\bin )(?:%|(?:per ?cent|percentage points|pp)\b)", re.IGNORECASE
+    r"(?:[(\[,]\s*|\bin )(?:%|(?:per ?cent|percentage points)\b|pp\b(?! ?&| and\b))",
+    re.IGNORECASE,
 )
 
 

@@ -17,11 +17,17 @@ _INTEREST_RATES = frozenset(
     BAA10YM MORTG10YRx TB6M3Mx GS1TB3Mx GS10TB3Mx CPF3MTB3Mx
     """.split()  # noqa: SIM905
 )
-# All their series that are published in percent.
-RATES = _INTEREST_RATES | frozenset(
-    """
+# All their series that are published in percent. FRED-QD's appendix also says so of six
+# ratios from balance sheets, such as NWPIx, but their values are on other scales.
+RATES = (
+    _INTEREST_RATES
+    | {"S&P div yield"}
+    | frozenset(
+        """
     UNRATE UNRATESTx UNRATELTx LNS14000012 LNS14000025 LNS14000026 CIVPART CUMFNS TCU
+    A014RE1Q156NBEA A823RL1Q225SBEA B020RE1Q156NBEA B021RE1Q156NBEA DRIWCIL GFDEGDQ188S
     """.split()  # noqa: SIM905
+    )
 )
 _HEADLINE = (
     *("GDPC1", "INDPRO", "CPIAUCSL", "UNRATE", "PAYEMS", "FEDFUNDS", "GS10"),
