@@ -165,6 +165,12 @@ def test_others_in_other_units_are_refused():
         fit(y=5).robustness(others={"dollars": fit(y=2)})
     mixed = fit().robustness(others={"twice": fit(a=6)})
     assert "differently" in repr(mixed) and "differently" in mixed._repr_html_()
+    units = mixed.to_frame().query("response == 'a'").groupby("fit")["unit"].first()
+    assert units.to_dict() == {
+        "Baseline": "log change",
+        "twice": "change in log change",
+    }
+    assert "unit" not in fit().robustness(lags=[2]).to_frame()
     bare = fit().robustness(others={"bare": sfvar.ProxySVAR(SHOCKS, Z, "y").fit(1)})
     assert "not known in bare" in " ".join(str(bare.summary("a")).split())
 

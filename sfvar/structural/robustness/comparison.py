@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from sfvar._limits import check_count, check_level
+from sfvar._limits import check_count, check_flag, check_level
 from sfvar._typing import Columns
 from sfvar.base.display.labels import choose_horizons
 from sfvar.base.display.response_plots import plot_irfs
@@ -113,9 +113,10 @@ class Robustness(Displayed):
         DataFrame
             With the columns ``fit``, ``impulse``, ``response``, ``horizon`` and
             ``irf``, and with bands the others of `ImpulseResponses.to_frame`. The
-            fits in `failures` have no rows.
+            fits in `failures` have no rows. If the fits measure a series differently,
+            a last column gives each row's ``unit``.
         """
-        frames = {}
+        frames, cumulative = {}, check_flag(cumulative, "cumulative")
         for label, irf in self.irfs.items():
             if self._banded:
                 frame = irf.to_frame(alpha, cumulative)
@@ -123,9 +124,13 @@ class Robustness(Displayed):
                 axes = {"impulse": irf.shock_names, "response": irf.names}
                 values = {"irf": irf._point(cumulative)}
                 frame = long_frame(values, **axes, horizon=range(irf.periods + 1))
-                frame.attrs = {"cumulative": bool(cumulative)}
+                frame.attrs = {"cumulative": cumulative}
+            units = {name: irf._labels.unit(i) for i, name in enumerate(irf.names)}
+            frame = frame.assign(unit=frame["response"].map(units))
             frames[label] = frame[frame["impulse"].isin(self.shock_names)]
         joined = pd.concat(frames, names=["fit"])
+        if joined.groupby("response")["unit"].nunique().max() == 1:
+            del joined["unit"]
         return joined.reset_index("fit").reset_index(drop=True)
 
     def _cells(
@@ -264,6 +269,7 @@ class Robustness(Displayed):
         Summary
             Print it, or call its ``as_latex``, ``as_html`` or ``as_csv``.
         """
+        cumulative = check_flag(cumulative, "cumulative")
         cells, note = self._cells(series, horizons)
         units = self._units([name for name, _ in cells])
         alpha = None if alpha is None else check_level(alpha)
