@@ -153,6 +153,14 @@ def check_distinct(frame: pd.DataFrame, what: str) -> None:
             )
 
 
+def has_constant(x: Array) -> bool:
+    """Whether the columns span a constant, as a full set of dummies does too."""
+    if (np.ptp(x, axis=0) == 0).any():
+        return True
+    ones, span = np.ones(len(x)), np.linalg.qr(x)[0]
+    return bool(abs(ones - span @ (ones @ span)).max() < 1e-8)
+
+
 def check_full_rank(values: Array, names: Sequence[str], what: str) -> None:
     """Refuse collinear columns, naming the first that earlier ones explain."""
     norms = np.linalg.norm(values, axis=0)

@@ -12,6 +12,7 @@ from scipy import linalg
 from sfvar._typing import Array
 from sfvar.base.covariance import Covariance
 from sfvar.base.records import data_field, record
+from sfvar.data.frames import has_constant
 from sfvar.iv._inputs import IVInputs
 from sfvar.iv._reduced import (
     CanonicalForm,
@@ -82,14 +83,6 @@ def _kappa(method: str, fuller: float, reduced: IVReducedForm) -> float:
         return 1.0
     least = CanonicalForm(reduced, reduced.endogenous).roots[0]
     return float(1 + (least - (fuller if method == "fuller" else 0)) / reduced.dof)
-
-
-def has_constant(x: Array) -> bool:
-    """Whether the columns span a constant, as a full set of dummies does too."""
-    if (np.ptp(x, axis=0) == 0).any():
-        return True
-    ones, span = np.ones(len(x)), np.linalg.qr(x)[0]
-    return bool(abs(ones - span @ (ones @ span)).max() < 1e-8)
 
 
 def estimate(

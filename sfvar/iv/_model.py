@@ -14,9 +14,9 @@ from sfvar._limits import check_choice
 from sfvar._typing import Array, Columns, Table
 from sfvar._warnings import WeakInstrumentWarning, warn
 from sfvar.base.model import BaseModel
-from sfvar.data.frames import listing
+from sfvar.data.frames import has_constant, listing
 from sfvar.data.terms import caller_env
-from sfvar.iv._estimate import METHODS, estimate, has_constant
+from sfvar.iv._estimate import METHODS, estimate
 from sfvar.iv._formula import formula_inputs
 from sfvar.iv._inputs import IVInputs, build_inputs
 from sfvar.iv._results import FactorIVResults

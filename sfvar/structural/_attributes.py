@@ -13,6 +13,7 @@ from sfvar.base.display.sheet import Sheet, Size, Target
 from sfvar.base.influence import influence, plot_influence
 from sfvar.base.model import Unavailable
 from sfvar.base.results import BaseResults, PerSeries
+from sfvar.data.frames import has_constant
 from sfvar.numerics import var
 from sfvar.structural._fitted import FittedModel
 from sfvar.structural._records import StructuralFit
@@ -118,6 +119,7 @@ class StructuralAttributes(BaseResults):
         The share of each series' variance that the factors explain.
 
         If every series is observed, the share that its equation of the VAR explains.
+        That is uncentred if the VAR has no constant, as in statsmodels.
         """
         if not self._is_plain:
             return PerSeries(self._fit.rsquared, self.names, copy=True)
@@ -127,13 +129,15 @@ class StructuralAttributes(BaseResults):
     @property
     def rsquared_adj(self) -> pd.Series:
         """`rsquared`, adjusted for the degrees of freedom."""
-        panel, width = self._inputs, len(self.factor_names)
-        n = len(panel.used) if panel.counts is None else panel.counts
-        n = n - panel.integrated
         if self._is_plain:
-            ratio = (self.nobs - 1) / self.df_resid
+            centred = self._fit.design.trend != "n" or (
+                self._has_data and has_constant(self._inputs.exog)
+            )
+            ratio = (self.nobs - centred) / self.df_resid
         else:
-            ratio = (n - 1) / (n - 1 - width)
+            panel = self._inputs.stationary
+            n = len(panel.used) if panel.counts is None else panel.counts
+            ratio = (n - 1) / (n - 1 - len(self.factor_names))
         return PerSeries(1 - (1 - self.rsquared) * ratio)
 
     @property

@@ -21,7 +21,7 @@ from sfvar.base.covariance import parse_covariance
 from sfvar.base.dimension import choose_k_shocks
 from sfvar.base.influence import check_dominance, check_sample
 from sfvar.base.panel import Panel
-from sfvar.data.frames import check_full_rank, listing
+from sfvar.data.frames import check_full_rank, has_constant, listing
 from sfvar.identification.scheme import Scheme
 from sfvar.numerics import var
 from sfvar.structural._identify import identify, identify_by_instruments
@@ -326,6 +326,9 @@ def fit_model(
     if prior is not None:  # there would be no bands of any kind
         scheme.check_posterior(procedure.form(sample))
     variance = np.nanvar if panel.n_missing else np.var
+    explained = fit.factors[sample.equations]
+    if has_constant(fixed[rows.explained]):  # else R² is uncentred, as in statsmodels
+        explained = explained - explained.mean(axis=0)
     return StructuralFit(
         estimator,
         covariance,
@@ -333,7 +336,7 @@ def fit_model(
         ic,
         fit,
         1 - variance(measured.idiosyncratic, axis=0) / variance(measured.x, axis=0),
-        1 - (fit.resid**2).mean(axis=0) / fit.factors[sample.equations].var(axis=0),
+        1 - (fit.resid**2).mean(axis=0) / (explained**2).mean(axis=0),
         data_caveats=caveats,
         scored=None if panel.excluded is None else found.values,
         maxlags=maxlags,
