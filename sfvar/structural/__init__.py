@@ -1,5 +1,8 @@
 """Factor models whose factors follow a VAR."""
 
+from sfvar.instruments.comparison import InstrumentComparison
+from sfvar.instruments.first_stage import FirstStage
+from sfvar.instruments.selection import InstrumentSelection
 from sfvar.structural._attributes import fitted_model
 from sfvar.structural._model import FAVAR, SFM
 from sfvar.structural._proxy_model import SFMIV, ProxySVAR
@@ -21,8 +24,11 @@ __all__ = [
     "SFMIV",
     "ConditionalForecast",
     "Counterfactual",
+    "FirstStage",
     "FundamentalnessTest",
     "HistoricalDecomposition",
+    "InstrumentComparison",
+    "InstrumentSelection",
     "Minnesota",
     "PosteriorResponses",
     "ProxyResults",
