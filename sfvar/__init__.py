@@ -1,6 +1,9 @@
 """Structural analysis with factor models, in statsmodels idiom."""
 
-from sfvar import datasets, identification, simulate
+import sys as _sys
+
+from sfvar import _pickles, datasets, identification, simulate
+from sfvar._pickles import new as _new  # noqa: F401  pickles call it
 from sfvar._warnings import (
     BootstrapWarning,
     DataWarning,
@@ -59,7 +62,7 @@ from sfvar.structural import (
     VarianceDecomposition,
 )
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "FAVAR",
@@ -123,3 +126,5 @@ __all__ = [
     "to_quarterly",
     "transform",
 ]
+
+_pickles.install(_sys.modules[__name__], datasets, identification, simulate)

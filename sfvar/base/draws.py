@@ -57,6 +57,8 @@ class DrawSource(Generic[T]):
     @cached_property
     def draws(self) -> T:
         """The draws that succeeded."""
+        if resume := getattr(self.plan.seed, "resume", None):
+            return resume(self)
         with one_thread():
             return self._draw()
 

@@ -17,8 +17,16 @@ from sfvar._typing import Seed
 T = TypeVar("T")
 
 
+class KeptSeed(np.random.SeedSequence):
+    """The seed of a pickled run. If that had made its draws, `resume` gives them."""
+
+    resume: Callable[[Any], Any] | None = None
+
+
 def seed_sequence(rng: Seed) -> np.random.SeedSequence:
     """Draw a seed now, so that work done later does not depend on when it is."""
+    if isinstance(rng, KeptSeed):
+        return rng
     try:
         generator = np.random.default_rng(rng)
     except (TypeError, ValueError):

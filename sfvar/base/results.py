@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import dataclasses
 import re
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, wraps
 from typing import Any, ClassVar, NoReturn, Self
 
 import numpy as np
@@ -62,6 +62,25 @@ def _quoted(r_matrix: Any, names: list[str]) -> tuple[Any, list[str]]:
     return text, list(marked.values())
 
 
+def _repeatable(method: Callable[..., Any]) -> Callable[..., Any]:
+    """Note the call on what it returns, whose pickle repeats it to get the bands."""
+
+    @wraps(method)
+    def noted(self: BaseResults, *args: Any, **kwargs: Any) -> Any:
+        found = method(self, *args, **kwargs)
+        found._call = {
+            "results": type(self),
+            "model": self._model_class,
+            "inputs": self._inputs,
+            "fit": self._fit,
+            "method": method.__name__,
+            "arguments": (args, kwargs),
+        }
+        return found
+
+    return noted
+
+
 class BaseResults(LikelihoodModelResults):
     """
     Labelled estimates, with inference, summaries and saving.
@@ -90,6 +109,8 @@ class BaseResults(LikelihoodModelResults):
         super().__init_subclass__(**kwargs)
         if cls.__module__.startswith("sfvar."):
             BaseResults._classes[cls.__name__] = cls
+            for name in {"irf", "fevd", "multipliers"} & vars(cls).keys():
+                setattr(cls, name, _repeatable(vars(cls)[name]))
 
     def __init__(
         self,
@@ -532,10 +553,15 @@ class BaseResults(LikelihoodModelResults):
         """Give `_fit` with anything that is not plain data replaced."""
         return self._fit
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    @property
+    def _model_class(self) -> type:
+        """The model's class, or for a user's subclass the nearest of the package's."""
         known = BaseModel._classes.values()
+        return next(c for c in type(self.model).mro() if c in known)
+
+    def __reduce__(self) -> tuple[Any, ...]:
         state = {
-            "model": next(c for c in type(self.model).mro() if c in known).__name__,
+            "model": self._model_class.__name__,
             "results": type(self).__name__,
             "inputs": saving.encode(self._inputs),
             "fit": saving.encode(self._saved_fit()),

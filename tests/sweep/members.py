@@ -59,6 +59,6 @@ def broken_members(thing, known, seen):
         finally:
             plt.close("all")
         for item in value.values() if isinstance(value, dict) else [value]:
-            if type(item).__module__.startswith("sfvar.") and not hasattr(item, "iloc"):
+            if type(item).__module__.startswith("sfvar") and not hasattr(item, "iloc"):
                 broken += broken_members(item, known, seen)
     return broken
