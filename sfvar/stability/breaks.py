@@ -34,7 +34,8 @@ class LoadingBreaks(Reportable):
     table : DataFrame
         A row per series: ``statistic``, ``pvalue`` and ``nobs``, and if the date was
         unknown, the ``date`` at which the statistic peaks, the first of the new regime.
-        A series that could not be tested has only ``nobs``.
+        ``nobs`` counts the rows of the test's regression: the observed dates, less
+        those that lack a lag for the filter. An untested series has only ``nobs``.
     df : int
         The number of loadings that each test compares.
     """

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections import defaultdict
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,6 @@ from sfvar._limits import check_choice, check_count
 from sfvar._typing import Array, Columns, Date
 from sfvar.base.covariance import parse_covariance
 from sfvar.data.frames import listing
-from sfvar.numerics import var
 from sfvar.numerics.idiosyncratic import noise_model
 from sfvar.stability.breaks import LoadingBreaks
 from sfvar.stability.sample import LoadingSample, candidate_cuts, check_trim
@@ -22,18 +21,13 @@ _WALD_CAVEAT = (
     "The Wald test rejects constant loadings far too often, above all with many "
     "factors, persistent series or an unknown date."
 )
+_FILTERED_AWAY = (
+    "too few dates on a side of the break whose lags are observed too, as the filter "
+    "needs. Lower maxlags; maxlags=0 uses every observed date"
+)
 
 
-class _Search(NamedTuple):
-    """Where to look for a break, and how; `weights` are None for the score test."""
-
-    start: int | None
-    trim: float
-    fewest: int
-    weights: Array | None
-
-
-def _memories(x: Array, regressors: Array, maxlags: int | None) -> Array:
+def _error_autoregressions(x: Array, regressors: Array, maxlags: int | None) -> Array:
     """Fit an autoregression to what the `regressors` leave of each series."""
     resid = np.full(x.shape, np.nan)
     design = np.column_stack([np.ones(len(x)), regressors - regressors.mean(axis=0)])
@@ -46,34 +40,32 @@ def _memories(x: Array, regressors: Array, maxlags: int | None) -> Array:
     return noise_model(resid, "bic" if maxlags is None else maxlags, design[:, 1:])[0]
 
 
+def _filtered(data: Array, rows: Array, coefs: Array) -> tuple[Array, Array]:
+    """Filter the `rows` that have every lag that is needed; give their positions."""
+    lags = np.flatnonzero(coefs) + 1
+    kept = np.flatnonzero(np.isin(rows - lags[:, None], rows).all(axis=0))
+    past = (coefs[j - 1] * data[rows.searchsorted(rows[kept] - j)] for j in lags)
+    return data[kept] - sum(past), kept
+
+
 def _test(
-    data: Array, rows: Array, k: int, memory: Array, search: _Search
+    data: Array, dates: Array, cuts: Array, k: int, weights: Array | None
 ) -> tuple[float, float, int] | None:
     """
-    Give one series' statistic, p-value and break row; None if there is no test.
+    Give one series' statistic, p-value and cut; None if its regression is singular.
 
-    `data` holds the series, its k factors and the fixed terms, at the panel's `rows`.
+    `data` holds the series, its k factors and the fixed terms. `weights` are the Wald
+    test's kernel, and None for the score test.
     """
-    cuts = candidate_cuts(rows, search.start, search.trim, search.fewest)
-    # The filter needs a date's lags, so it drops the first dates after each gap.
-    kept = var.with_lags(rows, len(memory))
-    data = data[kept] - sum(a * data[kept - j] for j, a in enumerate(memory, 1))
-    cuts = np.unique(kept.searchsorted(cuts))
-    cuts = cuts[(k < cuts) & (cuts < len(kept) - k)]
-    if len(cuts) == 0:
-        return None
     parts = data[:, 0], data[:, 1 : k + 1], data[:, k + 1 :], cuts
     try:
-        if search.weights is None:
+        if weights is None:
             values = score_statistics(*parts)
         else:
-            values = wald_statistics(*parts, search.weights)
+            values = wald_statistics(*parts, weights, dates)
     except np.linalg.LinAlgError:
         return None
-    if np.isnan(values).all():
-        return None
-    statistic, pvalue, cut = largest(values, cuts, len(kept), k)
-    return statistic, pvalue, int(rows[kept[cut]])
+    return None if np.isnan(values).all() else largest(values, cuts, len(data), k)
 
 
 def loading_breaks(
@@ -107,41 +99,48 @@ def loading_breaks(
     x, fixed = panel.included.endog[:, chosen], sample.fixed
     factors = sample.factors - sample.factors.mean(axis=0)
     if method == "score":
-        memories = _memories(x, np.hstack([factors, fixed[:, 1:]]), maxlags)
+        weights, regressors = None, np.hstack([factors, fixed[:, 1:]])
+        filters = _error_autoregressions(x, regressors, maxlags)
         order = "an order chosen by BIC" if maxlags is None else f"order {maxlags}"
-        weights, notes = (
-            None,
-            [
-                "Heteroskedasticity-robust score tests, after filtering by an "
-                f"autoregression of {order} in each series' errors."
-            ],
-        )
+        notes = [
+            "Heteroskedasticity-robust score tests, after filtering by an "
+            f"autoregression of {order} in each series' errors."
+        ]
     else:
         covariance = parse_covariance("HAC", {"maxlags": maxlags}, n)
-        memories, weights = np.empty((len(chosen), 0)), covariance.weights(n)
+        filters, weights = np.empty((len(chosen), 0)), covariance.weights(n)
         notes = [f"Wald tests, {covariance.label}. {_WALD_CAVEAT}"]
-    start = None if date is None else sample.break_row(date)
-    search, found = _Search(start, check_trim(trim), fewest, weights), {}
-    for i, y, memory in zip(chosen, x.T, memories, strict=True):
-        seen = ~np.isnan(y)
-        data = np.column_stack([y - y[seen].mean(), factors, fixed])[seen]
-        if test := _test(data, panel.used[seen], k, np.trim_zeros(memory, "b"), search):
-            found[panel.names[i]] = test
-    if not found:
-        raise ValueError(
-            f"No series can be tested: each needs {fewest} observed dates on both "
-            "sides of the break, and some noise. Lower min_obs, or choose another date."
-        )
-
+    start, trim = None if date is None else sample.break_row(date), check_trim(trim)
     names = pd.Index([panel.names[i] for i in chosen], name="series")
+    found, nobs, untested = {}, [], defaultdict(list)
+    for name, y, coefs in zip(names, x.T, filters, strict=True):
+        seen = np.flatnonzero(~np.isnan(y))
+        data = np.column_stack([y - y[seen].mean(), factors, fixed])[seen]
+        rows = panel.used[seen]
+        data, kept = _filtered(data, rows, coefs)
+        nobs.append(len(kept))
+        tried = candidate_cuts(rows, start, trim, fewest)
+        cuts = np.unique(kept.searchsorted(tried))
+        cuts = cuts[(k < cuts) & (cuts < len(kept) - k)]
+        if len(cuts) and (test := _test(data, seen[kept], cuts, k, weights)):
+            found[name] = *test[:2], rows[kept[test[2]]]
+        elif not len(tried):
+            room = candidate_cuts(rows, start, trim, k + 1).size
+            cure = "Lower min_obs to test them" if room else "No min_obs allows a test"
+            reason = f"fewer than {fewest} observed dates on a side of the break"
+            untested[f"{reason}. {cure}"].append(name)
+        elif not len(cuts) or len(kept) < min(len(rows), data.shape[1] + k):
+            untested[_FILTERED_AWAY].append(name)
+        else:
+            untested["a singular regression, or no noise"].append(name)
+    reasons = [f"{listing(some)}, with {why}." for why, some in untested.items()]
+    if not found:
+        raise ValueError(f"No series can be tested: {' '.join(reasons)}")
+
+    notes += [f"Not tested: {reason}" for reason in reasons]
     table = pd.DataFrame(found.values(), list(found), ["statistic", "pvalue", "date"])
     table["date"] = panel.index[table["date"].to_numpy()]
-    table = table.reindex(names).assign(nobs=(~np.isnan(x)).sum(axis=0))
-    if left := [name for name in names if name not in found]:
-        notes.append(
-            f"Not tested, for having fewer than {fewest} dates on a side of the break "
-            f"or a singular regression: {listing(left)}."
-        )
+    table = table.reindex(names).assign(nobs=nobs)
     when = f"unknown, {100 * trim:g}% trimmed" if start is None else sample.label(start)
     return LoadingBreaks(
         table if start is None else table.drop(columns="date"),

@@ -13,8 +13,8 @@ from sfvar._typing import Array
 from sfvar.numerics import var
 from sfvar.numerics.longrun import long_run_cov, smooth
 
-# Numbers held at once by the Wald statistics of one series.
-_CHUNK = 250_000
+# Cuts whose Wald statistics are computed together.
+_BATCH = 32
 
 
 def _quadratic(values: Array, covs: Array) -> Array:
@@ -66,22 +66,49 @@ def score_statistics(y: Array, factors: Array, fixed: Array, cuts: Array) -> Arr
 
 
 def wald_statistics(
-    y: Array, factors: Array, fixed: Array, cuts: Array, weights: Array
+    y: Array, factors: Array, fixed: Array, cuts: Array, weights: Array, dates: Array
 ) -> Array:
-    """Test the same by Wald's statistic, with the kernel's `weights`."""
+    """
+    Test the same by Wald's statistic, with a kernel's `weights` on the rows' `dates`.
+
+    On each side of a cut, a row's score is a fixed linear function of the products of
+    its regressors with themselves and with its residual. So the rows far from a cut
+    enter through running sums, and the time taken is proportional to the dates.
+    """
     resid, own, basis = _bases(y, factors, fixed)
-    found, rows = [], np.arange(len(y))
-    for part in np.array_split(
-        cuts, min(len(cuts), len(cuts) * own.size // _CHUNK + 1)
-    ):
-        added = own * (rows < part[:, None])[..., None]
-        added -= basis @ (basis.T @ added)
-        total = resid @ added
-        change = np.linalg.pinv(added.mT @ added, hermitian=True) @ total[..., None]
-        scores = added * (resid[:, None] - added @ change)
-        smoothed = smooth(scores.swapaxes(0, 1), weights).swapaxes(0, 1)
-        found.append(_quadratic(total, scores.mT @ smoothed))
-    return np.concatenate(found)
+    slopes, total = _running(own, basis, cuts), _running(own, resid[:, None], cuts)
+    gram = _running(own, own, cuts) - slopes @ slopes.mT
+    change = np.linalg.pinv(gram, hermitian=True) @ total
+    # For each side and cut, `added` turns a row of `data` into the break's regressors,
+    # net of the others, and `error` turns it into the residual with a break.
+    added = np.insert([own.T @ basis - slopes, -slopes], 0, 0, axis=-1)
+    error = np.eye(1, added.shape[-1]) - change.mT @ added
+    data = np.zeros((dates[-1] + 1, added.shape[-1]))
+    data[dates] = np.column_stack([resid, basis])
+    products = (data[:, :, None] * data[:, None]).reshape(len(data), -1)
+    # With very many regressors it is quicker to treat every row as near.
+    n, quick = len(data), products.shape[1] ** 2 < 20 * data.size
+    reach, low, high = len(weights) - 1 if quick else n, 0, 0
+    if quick:
+        smoothed = smooth(products, weights)
+        far = np.array([0 * (whole := products.T @ smoothed), whole])
+    covs = np.zeros(gram.shape)
+    for batch in np.array_split(np.arange(len(cuts)), -(-len(cuts) // _BATCH)):
+        starts, last = dates[cuts[batch]], (low, high)
+        low, high = max(starts[0] - reach, 0), min(starts[-1] + reach, n)
+        if quick:
+            far[0] += products[last[0] : low].T @ smoothed[last[0] : low]
+            far[1] -= products[last[1] : high].T @ smoothed[last[1] : high]
+            mix = added[:, batch, :, :, None] * error[:, batch, :, None]
+            mix = mix.reshape(*mix.shape[:3], -1)
+            covs[batch] = (mix @ far[:, None] @ mix.mT).sum(axis=0)
+        rows = np.arange(max(low - reach, 0), min(high + reach, n))
+        sides = np.tensordot(data[rows], added[:, batch], (1, -1))
+        sides *= np.tensordot(data[rows], error[:, batch], (1, -1))
+        scores = np.where((rows[:, None] < starts)[..., None], *sides.swapaxes(0, 1))
+        near = scores * ((low <= rows) & (rows < high))[:, None, None]
+        covs[batch] += near.transpose(1, 2, 0) @ smooth(scores, weights).swapaxes(0, 1)
+    return _quadratic(total[..., 0], covs)
 
 
 def _moments(values: Array) -> Array:

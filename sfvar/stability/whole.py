@@ -33,9 +33,11 @@ def _innovations(sample: LoadingSample, lags: int | None) -> tuple[Array, Array,
     most = _MOST_LAGS if lags is None else lags
     rows = var.with_lags(used, most)
     if len(rows) < 2 * (most + 1) * factors.shape[1]:
+        room = len(var.with_lags(used, 1)) >= 4 * factors.shape[1]
+        cure = "Pass a lower maxlags, or fit" if room else "Fit"
         raise ValueError(
             f"{len(rows)} dates are too few for a VAR of {most} lags in "
-            f"{factors.shape[1]} factors. Pass a lower maxlags, or fit fewer factors."
+            f"{factors.shape[1]} factors. {cure} fewer factors."
         )
     if lags is None:
         lags = (
