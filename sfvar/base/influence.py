@@ -89,11 +89,11 @@ def check_dominance(panel: Panel, x: Array, factors: Array, rows: Array) -> list
 
 def _persistence(panel: Panel) -> float:
     """Give the median first autocorrelation of the series that factors come from."""
-    centred = np.nan_to_num(
-        centre(panel.included.endog[:, panel.factor_series], False)[0]
-    )
-    products = (centred[1:] * centred[:-1]).sum(axis=0)
-    return float(np.median(products / (centred[:-1] ** 2).sum(axis=0)))
+    centred = centre(panel.included.endog[:, panel.factor_series], False)[0]
+    products = centred[1:] * centred[:-1]
+    squares = np.sum(centred[:-1] ** 2, axis=0, where=~np.isnan(products))
+    ratios = np.nansum(products, axis=0)[squares > 0] / squares[squares > 0]
+    return float(np.median(ratios)) if len(ratios) else np.nan
 
 
 def check_sample(panel: Panel, factors: Array) -> list[str]:

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from sfvar._limits import check_choice
+from sfvar._limits import check_choice, check_flag
 from sfvar._typing import Array, BySeries, Columns, Exclude, Table
 from sfvar._warnings import DataWarning, warn
 from sfvar.base.display.labels import find_series, read_titles
@@ -56,7 +56,8 @@ class Panel:
     given : tuple of str
         The names before any were dropped, which positions count; empty if none were.
     counts : ndarray of int or None
-        Each series' observed cells, if some are missing.
+        Each series' observed cells, if some are missing. In levels, one more than its
+        observed differences, since a hole removes two of those.
     excluded : ndarray of bool or None
         The dates that take no part in estimation. Their cells may be missing, and
         count neither in `n_missing` nor in `counts`.
@@ -111,7 +112,12 @@ class Panel:
             return self
         excluded = np.ones(len(self.index), dtype=bool)
         excluded[self.used[unit_steps(self.used)]] = False
-        own = dataclasses.replace(self, excluded=excluded, integrated=False)
+        own = dataclasses.replace(
+            self,
+            counts=None if self.counts is None else self.counts - 1,
+            excluded=excluded,
+            integrated=False,
+        )
         if self.endog is None:  # the data have been removed
             return own
         endog, exog = (
@@ -225,7 +231,7 @@ def build_panel(
         names=names,
         exog_names=tuple(controls.columns.tolist()),
         titles=read_titles(labels, names),
-        standardize=bool(standardize),
+        standardize=check_flag(standardize, "standardize"),
         missing=missing,
         n_missing=int(holes[:, keep].sum()),
         dropped=dropped,
@@ -234,10 +240,12 @@ def build_panel(
         factor_series=np.arange(len(names)),
         tcodes=tcodes,
         excluded=excluded,
-        integrated=bool(integrated),
+        integrated=check_flag(integrated, "integrated"),
     )
     if integrated:
         _check_differences(panel)
+        if (counts := panel.stationary.counts) is not None:
+            panel = dataclasses.replace(panel, counts=counts + 1)
     if factor_series is not None:
         chosen = np.sort(panel.find(factor_series, "factor_series", skip_dropped=True))
         panel = dataclasses.replace(panel, factor_series=chosen.astype(int))

@@ -98,8 +98,8 @@ class FactorAttributes(BaseResults):
     @property
     def rsquared_adj(self) -> pd.Series:
         """`rsquared`, adjusted for the degrees of freedom."""
-        panel = self._inputs
-        n = self.nobs if panel.counts is None else panel.counts - panel.integrated
+        panel = self._measured
+        n = self.nobs if panel.counts is None else panel.counts
         df = n - 1 - len(panel.exog_names)
         return PerSeries(1 - (1 - self.rsquared) * df / (df - self.k_factors))
 

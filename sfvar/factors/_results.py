@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from sfvar.base.influence import plot_influence
 from sfvar.factors import _plots
 from sfvar.factors._inference import FactorInference
 from sfvar.factors._inputs import project
-from sfvar.factors._summary import report
+from sfvar.factors._summary import covariance_label, report
 from sfvar.stability.methods import LoadingStability
 from sfvar.stability.sample import LoadingSample
 
@@ -225,6 +225,12 @@ class FactorModelResults(FactorInference, LoadingStability):
     def _loading_sample(self) -> LoadingSample:
         panel, fit = self._measured, self._fit
         return LoadingSample(panel, fit.factors[panel.used], np.arange(0), fit.notes())
+
+    def _fit_facts(self) -> list[tuple[str, Any]]:
+        return [
+            ("Observations", self.nobs),
+            ("Covariance", covariance_label(self._fit)),
+        ]
 
     def _report(self, series: Columns | None, alpha: float) -> Report:
         return report(self._inputs, self._fit, self._params_table(alpha), series)

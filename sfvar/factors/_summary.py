@@ -16,6 +16,12 @@ from sfvar.factors._estimate import FactorFit
 _MOST_ROWS = 40
 
 
+def covariance_label(fit: FactorFit) -> str:
+    """Name the loadings' covariance, and any model of the errors behind it."""
+    prewhitened = ", AR errors" if fit.covariance.noise == "sieve" else ""
+    return fit.covariance.label + prewhitened
+
+
 def _leading_rows(fit: FactorFit) -> Array:
     """Find, for each factor, the parameters of the series that load most on it."""
     k = len(fit.components)
@@ -54,6 +60,11 @@ def _notes(panel: Panel, fit: FactorFit) -> list[str]:
     if panel.integrated:
         notes[0] = notes[0].replace("F'F/T", "ΔF'ΔF/T")
     notes[0] += " Loadings are in the units of the series."
+    if fit.covariance.noise == "sieve":
+        notes.append(
+            "Standard errors allow for an autoregression in each series' errors; "
+            f"{fit.covariance.kind} applies to its innovations."
+        )
     notes += _naming_notes(panel, fit)
     if len(panel.factor_series) < len(panel.names):
         notes.append(
@@ -80,7 +91,7 @@ def report(
         ("Method", "PCA, EM" if fit.iterations else "PCA"),
         ("Sample", format_span(panel.index)),
         ("Standardized", panel.standardize),
-        ("Covariance", fit.covariance.label),
+        ("Covariance", covariance_label(fit)),
         ("Observations", len(panel.stationary.used)),
         ("Series", len(panel.names)),
         ("Factors", f"{k} ({criterion})" if criterion else k),
