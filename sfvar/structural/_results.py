@@ -129,7 +129,7 @@ class StructuralResults(
     ) -> pd.DataFrame:
         if self.prior is None:
             return super()._params_table(alpha, rows)
-        table = pd.concat([self.params, self.bse, self.conf_int(alpha)], axis=1)
+        table = pd.concat([self._params, self._bse, self.conf_int(alpha)], axis=1)
         names = ["posterior mean", "s.d.", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
         return table.set_axis(names, axis=1).iloc[
             slice(None) if rows is None else [*rows]
@@ -199,23 +199,21 @@ class StructuralResults(
         heading = "Impact of one-standard-deviation shocks"
         if not self._is_plain:
             heading = f"Fit of the factors, and {heading.lower()}"
-            shares = [fixed(fit.rsquared[i]) for i in rows]
-            table.insert(0, "R-squared", shares, allow_duplicates=True)
+        shares = [fixed(value) for value in self.rsquared.iloc[rows]]
+        table.insert(0, "R-squared", shares, allow_duplicates=True)
         return heading, table
 
     def _report(self, series: Columns | None, alpha: float) -> Report:
         fit, labels, size = self._fit, self._fitted.labels(), self._block_size()
         shocks = labels.choose_shocks(None)[0][:4]
         favar = len(fit.design.observed) > 0 and not self._is_plain
-        most = 8 if favar and len(shocks) > 2 else 15
-        rows, note = labels.choose_series(series, "series", most)
+        rows, note = labels.choose_series(series, "series", 15)
+        impacts = self._impacts(rows, shocks)
+        leading, key = [impacts], " ".join(labels.unit_notes(rows))
         if favar:
+            if len(shocks) > 2:
+                rows, note = labels.choose_series(series, "series", 8)
             leading, key = response_overview(self._fitted, rows, shocks)
-        else:
-            leading, key = (
-                [self._impacts(rows, shocks)],
-                " ".join(labels.unit_notes(rows)),
-            )
         equations = pd.DataFrame(
             {
                 "R-squared": [fixed(value) for value in fit.equation_rsquared],
@@ -242,9 +240,10 @@ class StructuralResults(
                 f"Showing {len(shocks)} of {len(self.shock_names)} shocks; see irf()."
             )
         tables = [
-            *leading,
             ("The factors' VAR", equations),
             (caption, self._params_table(alpha, shown.tolist())),
         ]
         title = f"{type(self.model).__name__} results"
-        return Report(title, self._facts(), tables, notes)
+        # Programs index the tables by position, so later additions go last.
+        indexed = [impacts, *tables, *leading] if favar else []
+        return Report(title, self._facts(), [*leading, *tables], notes, indexed)

@@ -7,7 +7,7 @@ from tests.contract.cases import BY_NAME, close
 def test_summary2_is_indexed_by_names():
     case = BY_NAME["FAVAR"]
     res = case.fit_model(case.build(case.data(), labels={"output": "Real output"}))
-    table = res.summary2().tables[1]
+    table = res.summary2().tables[4]
     close(float(table.loc["prices", "impact"]), res.irf(0).irfs[0, 1, -1], 1e-2)
     assert "output" in table.index
     assert "Real output" in res.summary().as_text()

@@ -70,7 +70,7 @@ def test_a_favars_summary_opens_with_responses_in_levels_under_labels():
     x = sfvar.transform(fred.data, codes).loc["1993":"2007"]
     options = {"slow": fred.slow, "tcodes": codes, "labels": fred.descriptions}
     res = sfvar.FAVAR(x, "FEDFUNDS", 3, **options).fit(2)
-    text, table = str(res.summary()), res.summary2().tables[1]
+    text, table = str(res.summary()), res.summary2().tables[4]
     assert "Federal funds rate shock" in text
     assert max(map(len, text.splitlines())) <= 80
     irf = res.irf(48, levels=True)
@@ -86,7 +86,7 @@ def test_a_favars_summary_opens_with_responses_in_levels_under_labels():
 def test_small_responses_in_unknown_units_are_multiplied_and_marked():
     x = factor_panel(6).x
     res = sfvar.FAVAR(x.assign(s3=x.s3 / 1e5), "rate", 2).fit(1)
-    row = res.summary2().tables[1].loc["s3"]
+    row = res.summary2().tables[4].loc["s3"]
     size = float(row["unit"].removeprefix("× "))
     assert abs(row["impact"]) >= 0.05
     assert abs(row["impact"] - size * res.irf(0)["s3"]["rate"][0]) < 5e-4

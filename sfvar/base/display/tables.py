@@ -7,7 +7,7 @@ import html
 import io
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 from numbers import Integral, Real
 from typing import Any, NamedTuple
@@ -77,12 +77,15 @@ class Report:
         cells that are not yet text go through `format_cell`.
     notes : list of str
         Paragraphs for the foot. Empty ones are left out.
+    indexed : list of (str, DataFrame)
+        The tables that programs find in ``summary2().tables``, if not `tables`.
     """
 
     title: str
     facts: list[tuple[str, Any]] = field(default_factory=list)
     tables: list[tuple[str, pd.DataFrame]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    indexed: list[tuple[str, pd.DataFrame]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.notes = [note for note in self.notes if note]
@@ -321,8 +324,14 @@ def _adopt(table: SimpleTable) -> TextTable:
 class Summary2(_Rendered, summary2.Summary):
     """The same summary, with `tables` as a list of DataFrames that may be edited."""
 
+    # What is printed while `tables` are as they were given.
+    _printed: list[TextTable] | None = None
+
     def __init__(self, report: Report) -> None:
         summary2.Summary.__init__(self)
+        if report.indexed:
+            self._printed = report.blocks()
+            report = replace(report, tables=report.indexed)
         self.add_title(report.title)
         if report.facts:
             self.add_df(pd.DataFrame(report.fact_rows()), index=False, header=False)
@@ -341,7 +350,8 @@ class Summary2(_Rendered, summary2.Summary):
         for table in self.tables:
             same = [i for i, (frame, _) in enumerate(unused) if frame.equals(table)]
             blocks.append(unused.pop(same[0])[1] if same else _block(table))
-        return blocks
+        unedited = blocks == [block for _, block in self._given]
+        return self._printed if self._printed and unedited else blocks
 
 
 def _numbers_if_possible(column: pd.Series) -> pd.Series:
