@@ -8,7 +8,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from sfvar._limits import MAX_REPS, check_cells, check_count
+from sfvar._limits import MAX_REPS, check_cells, check_count, check_flag
 from sfvar._typing import Array, Seed
 from sfvar._warnings import BootstrapWarning, warn
 from sfvar.base.bands import Bands, once
@@ -33,6 +33,7 @@ def plan_draws(
 ) -> DrawPlan:
     """Check the arguments that every source of draws takes."""
     reps = check_count(reps, "reps", 2, MAX_REPS)
+    progress = None if progress is None else check_flag(progress, "progress")
     return DrawPlan(reps, seed_sequence(rng), check_jobs(n_jobs), progress)
 
 

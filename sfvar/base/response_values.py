@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sfvar._limits import USUAL_ALPHA, check_count, check_level
+from sfvar._limits import USUAL_ALPHA, check_count, check_flag, check_level
 from sfvar._typing import Array, Columns
 from sfvar.base.bands import Bands
 from sfvar.base.display.labels import Labels
@@ -30,10 +30,10 @@ class ResponseValues:
         self.periods = len(self.irfs) - 1
 
     def _point(self, cumulative: bool) -> Array:
-        return cumulate(self._bands.point, bool(cumulative))
+        return cumulate(self._bands.point, check_flag(cumulative, "cumulative"))
 
     def _pieces(self, alpha: float, cumulative: bool) -> Array | None:
-        return self._bands.pieces(alpha, bool(cumulative))
+        return self._bands.pieces(alpha, check_flag(cumulative, "cumulative"))
 
     def __getitem__(self, series: Columns) -> pd.DataFrame:
         values = self._point(False)[:, self._labels.find_row(series, "response")]
@@ -65,7 +65,7 @@ class ResponseValues:
         error over its own. Analytic bands have no draws, and nor have those of an
         identified set.
         """
-        return self._bands.draws(bool(cumulative))
+        return self._bands.draws(check_flag(cumulative, "cumulative"))
 
     def stderr(self, cumulative: bool = False) -> Array:
         """
@@ -80,7 +80,7 @@ class ResponseValues:
         -------
         ndarray, shape (periods + 1, series, shocks)
         """
-        return self._bands.stderr(bool(cumulative)).copy()
+        return self._bands.stderr(check_flag(cumulative, "cumulative")).copy()
 
     def conf_int(
         self,
@@ -110,7 +110,11 @@ class ResponseValues:
         An Anderson-Rubin set is given by its hull: infinite if it is unbounded,
         NaN if it is empty. `conf_set` gives the set itself.
         """
-        args = check_level(alpha), bool(cumulative), bool(simultaneous)
+        args = (
+            check_level(alpha),
+            check_flag(cumulative, "cumulative"),
+            check_flag(simultaneous, "simultaneous"),
+        )
         lower, upper = self._bands.conf_int(*args)
         return lower.copy(), upper.copy()
 
@@ -189,7 +193,11 @@ class ResponseValues:
             ``"interval"``, ``"empty"``, ``"unbounded"`` or ``"split"``. The three
             arguments are kept in its ``attrs``, for `from_frame`.
         """
-        asked = check_level(alpha), bool(cumulative), bool(simultaneous)
+        asked = (
+            check_level(alpha),
+            check_flag(cumulative, "cumulative"),
+            check_flag(simultaneous, "simultaneous"),
+        )
         axes = {"impulse": self.shock_names, "response": self.names}
         frame = long_frame(self._table(*asked), **axes, horizon=range(self.periods + 1))
         level = float(self._bands.level(alpha))

@@ -16,7 +16,7 @@ from scipy import stats
 from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.stats.contrast import ContrastResults
 
-from sfvar._limits import check_cells, check_level
+from sfvar._limits import check_cells, check_flag, check_level
 from sfvar._typing import Array, Columns
 from sfvar.base import saving
 from sfvar.base.display.latex import NUMBER
@@ -132,8 +132,9 @@ class BaseResults(LikelihoodModelResults):
         if getattr(model, "_fitted_names", names) != names:
             model = model._from_inputs(model._inputs)
         model._fitted_names = model.data.param_names = names
-        super().__init__(model, params)
-        self._fit = fit
+        # Users rescale `params` and `bse` in place; inference reads its own copies.
+        super().__init__(model, params.copy())
+        self._fit, self._params = fit, params
         self.nobs, self.df_resid, self.use_t = nobs, df_resid, use_t
         self.cov_type, self.cov_kwds = fit.covariance.kind, fit.covariance.kwds
 
@@ -143,11 +144,11 @@ class BaseResults(LikelihoodModelResults):
 
     def _variances(self) -> Array:
         """Compute the diagonal; override this if the whole matrix is large."""
-        return np.diag(self._covariance(np.arange(len(self.params))))
+        return np.diag(self._covariance(np.arange(len(self._params))))
 
     def _block_size(self) -> int:
         """Count the neighbouring parameters that belong together, as an equation's."""
-        return len(self.params)
+        return len(self._params)
 
     def _report(self, series: Columns | None, alpha: float) -> Report:
         raise NotImplementedError
@@ -172,16 +173,20 @@ class BaseResults(LikelihoodModelResults):
     @cached_property
     def bse(self) -> pd.Series:
         """Standard errors."""
+        return self._bse.copy()
+
+    @cached_property
+    def _bse(self) -> pd.Series:
         if self._kept is None:
             variances = self._variances()
         else:
             variances = np.einsum("bii->bi", self._kept.blocks).ravel()
-        return pd.Series(np.sqrt(check_variances(variances, 1e-12)), self.params.index)
+        return pd.Series(np.sqrt(check_variances(variances, 1e-12)), self._params.index)
 
-    @cached_property
+    @property
     def tvalues(self) -> pd.Series:
         """Estimates over standard errors; NaN for a parameter that is fixed."""
-        return self.params / self.bse.where(self.bse > 0)
+        return self._params / self._bse.where(self._bse > 0)
 
     @property
     def _distribution(self) -> Any:
@@ -192,7 +197,7 @@ class BaseResults(LikelihoodModelResults):
     def pvalues(self) -> pd.Series:
         """Two-sided p-values for the null that a parameter is zero."""
         tails = self._distribution.sf(abs(self.tvalues))
-        return pd.Series(2 * tails, self.params.index)
+        return pd.Series(2 * tails, self._params.index)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """
@@ -208,8 +213,8 @@ class BaseResults(LikelihoodModelResults):
         DataFrame
             A row per parameter, with the lower end in column 0 and the upper in 1.
         """
-        half = self._distribution.isf(check_level(alpha) / 2) * self.bse
-        return pd.DataFrame({0: self.params - half, 1: self.params + half})
+        half = self._distribution.isf(check_level(alpha) / 2) * self._bse
+        return pd.DataFrame({0: self._params - half, 1: self._params + half})
 
     def cov_params(
         self,
@@ -247,7 +252,7 @@ class BaseResults(LikelihoodModelResults):
                 return np.asarray(cov_p)[np.ix_(which, which)]
             return self._cov(which) * (1.0 if scale is None else scale)
 
-        names = self.params.index
+        names = self._params.index
         if r_matrix is not None:
             left = np.asarray(r_matrix, dtype=float)
             right = left if other is None else np.asarray(other, dtype=float)
@@ -266,7 +271,7 @@ class BaseResults(LikelihoodModelResults):
 
     def _unlabelled(self) -> LikelihoodModelResults:
         """Give a view with array parameters, which statsmodels' tests need."""
-        view = LikelihoodModelResults(self.model, self.params.to_numpy())
+        view = LikelihoodModelResults(self.model, self._params.to_numpy())
         view.cov_params_default, view.cov_params = None, self.cov_params
         view.use_t = self.use_t
         view.df_resid = getattr(self, "df_resid_inference", self.df_resid)
@@ -274,7 +279,7 @@ class BaseResults(LikelihoodModelResults):
 
     def _restrictions(self, r_matrix: Any) -> tuple[Array, Array]:
         """Read restrictions in any of statsmodels' forms as R and q."""
-        names = self.params.index.tolist()
+        names = self._params.index.tolist()
         try:
             parsed = patsy.constraint.linear_constraint(*_quoted(r_matrix, names))
         except (patsy.PatsyError, ValueError) as error:
@@ -308,6 +313,7 @@ class BaseResults(LikelihoodModelResults):
         ContrastResults
             Each restriction's estimate, standard error, statistic and p-value.
         """
+        use_t = None if use_t is None else check_flag(use_t, "use_t")
         test = self._unlabelled().t_test(self._restrictions(r_matrix), cov_p, use_t)
         if (fixed_ones := np.asarray(test.sd) == 0).any():
             test.statistic = test.tvalue = np.where(fixed_ones, np.nan, test.tvalue)
@@ -347,6 +353,8 @@ class BaseResults(LikelihoodModelResults):
         ContrastResults
             The statistic and its p-value.
         """
+        use_f = None if use_f is None else check_flag(use_f, "use_f")
+        scalar = check_flag(scalar, "scalar")
         left, right = self._restrictions(r_matrix)
         if invcov is None:
             # statsmodels' pseudo-inverse would drop the restrictions on series whose
@@ -374,7 +382,7 @@ class BaseResults(LikelihoodModelResults):
         WaldTestResults
             A test for each term.
         """
-        if self.model.exog_names != self.params.index.tolist():
+        if self.model.exog_names != self._params.index.tolist():
             raise NotImplementedError(
                 "These parameters are not a regression's terms; name those to test in "
                 "wald_test()."
@@ -414,8 +422,8 @@ class BaseResults(LikelihoodModelResults):
         letter = "t" if self.use_t else "z"
         bounds = self.conf_int(alpha)
         columns = {
-            "coef": self.params,
-            "std err": self.bse,
+            "coef": self._params,
+            "std err": self._bse,
             letter: self.tvalues,
             f"P>|{letter}|": self.pvalues,
             f"[{alpha / 2:g}": bounds[0],
@@ -532,7 +540,7 @@ class BaseResults(LikelihoodModelResults):
         """
         if not self._has_data:
             return
-        k = len(self.params)
+        k = len(self._params)
         size = k if k * k <= max(self._inputs.endog.size, 2500) else self._block_size()
         if size == 1:
             blocks: Any = self._variances()[:, None, None]
@@ -581,7 +589,7 @@ class BaseResults(LikelihoodModelResults):
         remove_data : bool
             Call `remove_data` first, as statsmodels does.
         """
-        if remove_data:
+        if check_flag(remove_data, "remove_data"):
             self.remove_data()
         saving.write(self, fname)
 

@@ -11,8 +11,21 @@ from sfvar.base.display.notes import advised
 from sfvar.latent_var._diagnostics import SYMBOLS
 from sfvar.latent_var._estimation import LatentFit
 from sfvar.latent_var._statespace import admissible, balanced, smooth
-from sfvar.latent_var.parameters import disturbances
+from sfvar.latent_var.parameters import LatentParameters, disturbances
 from sfvar.numerics import var
+
+
+def mending_notes(params: LatentParameters, outputs: str) -> list[str]:
+    """Warn that `outputs` rest on mended covariances, if they do, and give the note."""
+    if not (faulty := params.indefinite()):
+        return []
+    text = (
+        "The nearest matrix that is positive definite replaces "
+        f"{' and '.join(SYMBOLS[name] for name in faulty)}, so {outputs} may be far "
+        "off. Fit with method='qmle'."
+    )
+    warn(text, EstimationWarning)
+    return [advised(text, " Fit with")]
 
 
 class SmoothedStates:
@@ -29,16 +42,7 @@ class SmoothedStates:
 
     def __init__(self, y: Array, fit: LatentFit) -> None:
         params, mixing = balanced(fit.parameters, fit.scale)
-        self.notes: list[str] = []
-        if faulty := params.indefinite():
-            which = " and ".join(SYMBOLS[name] for name in faulty)
-            text = (
-                f"The filter replaces {which} by the nearest matrix that is positive "
-                "definite, so factors and forecast intervals may be far off. Fit with "
-                "method='qmle'."
-            )
-            self.notes.append(advised(text, " Fit with"))
-            warn(self.notes[0], EstimationWarning)
+        self.notes = mending_notes(params, "factors and forecast intervals")
         self.params, self.y, self.scale = admissible(params), y / fit.scale, fit.scale
         errors, k = disturbances(self.y, params.coefs), len(mixing)
         self.factors = self.stderr = errors[:, :0]

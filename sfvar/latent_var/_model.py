@@ -9,7 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sfvar._limits import check_cells, check_choice, check_count, check_level
+from sfvar._limits import (
+    check_cells,
+    check_choice,
+    check_count,
+    check_flag,
+    check_level,
+)
 from sfvar._typing import Array, Columns, Table
 from sfvar._warnings import DataWarning, warn
 from sfvar.base.covariance import Covariance, parse_covariance
@@ -169,7 +175,7 @@ class LatentFactorVAR(PanelModel):
                 dropped=dropped,
                 k_factors=None if k_factors is None else k,
                 normalize=np.array(rows, dtype=int),
-                standardize=bool(standardize),
+                standardize=check_flag(standardize, "standardize"),
                 pivot=normalize is None,
             )
         )

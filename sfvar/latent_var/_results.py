@@ -12,7 +12,13 @@ import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import EstimationWarning
 
-from sfvar._limits import MAX_PERIODS, check_cells, check_choice, check_count
+from sfvar._limits import (
+    MAX_PERIODS,
+    check_cells,
+    check_choice,
+    check_count,
+    check_flag,
+)
 from sfvar._typing import Array, Columns, Seed
 from sfvar._warnings import warn
 from sfvar.base.bands import Bands
@@ -33,12 +39,13 @@ from sfvar.latent_var import _correlogram, _diagnostics, _summary
 from sfvar.latent_var._bootstrap import LatentBootstrap, hansen
 from sfvar.latent_var._connectedness import Connectedness
 from sfvar.latent_var._estimation import LatentEstimator, LatentFit
-from sfvar.latent_var._filtering import SmoothedStates
+from sfvar.latent_var._filtering import SmoothedStates, mending_notes
 from sfvar.latent_var._responses import (
     LatentDeltaBands,
     LatentDrawBands,
     ResponseRequest,
 )
+from sfvar.latent_var._statespace import admissible, balanced
 from sfvar.latent_var.parameters import disturbances
 from sfvar.numerics import var
 
@@ -367,7 +374,8 @@ class LatentFactorVARResults(BaseResults):
         interval = check_choice(interval, "interval", ("hall", "percentile"))
         if not isinstance(scale, Real) or not np.isfinite(float(scale)) or scale == 0:
             raise ValueError(f"scale must be a finite, non-zero number, not {scale!r}.")
-        if levels:
+        orth = check_flag(orth, "orth")
+        if check_flag(levels, "levels"):
             raise ValueError(
                 "levels=True needs transformation codes, which LatentFactorVAR does "
                 "not take. For differenced series, use cum_effects."
@@ -391,7 +399,7 @@ class LatentFactorVARResults(BaseResults):
         if scale != 1:
             notes.append(f"Shocks are multiplied by {float(scale):g}.")
         notes += self._caveats(factors=bool(k))
-        shocks = ResponseRequest(periods, n + k, float(scale), bool(orth))
+        shocks = ResponseRequest(periods, n + k, float(scale), orth)
         method: Bands
         if bands == "delta":
             seed = seed_sequence(0 if rng is None else rng)
@@ -428,13 +436,11 @@ class LatentFactorVARResults(BaseResults):
         """
         periods = check_count(periods, "periods", 1, MAX_PERIODS)
         method = check_choice(method, "method", ("generalized", "cholesky"))
-        if faulty := self._fit.parameters.indefinite():
-            raise ValueError(
-                f"The estimate of {faulty[0]} is not positive definite, so variance "
-                "shares could be negative. Fit with method='qmle'."
-            )
-        params, names = self._fit.parameters, self._inputs.names
-        return Connectedness(params, names, periods, method, self._caveats())
+        # Shares do not depend on the series' units, nor on the factors' basis.
+        params = balanced(self._fit.parameters, self._fit.scale)[0]
+        notes = self._caveats() + mending_notes(params, "the shares")
+        names = self._inputs.names
+        return Connectedness(admissible(params), names, periods, method, notes)
 
     @cached_property
     def _filtered(self) -> SmoothedStates:

@@ -10,7 +10,7 @@ from statsmodels.iolib import summary, summary2
 from statsmodels.iolib.summary2 import summary_col
 
 import sfvar
-from tests.contract.cases import CASES, ODD_NAMES, close, every, fitted
+from tests.contract.cases import BY_NAME, CASES, ODD_NAMES, close, every, fitted
 from tests.contract.reading import (
     csv_cells,
     drawn_texts,
@@ -185,3 +185,33 @@ def test_a_table_of_120_series_runs_over_pages(tmp_path):
 def test_summary_col_prints_no_missing_figure(case):
     lines = summary_col([fitted(case)], model_names=["fit"]).as_text().splitlines()
     assert [line for line in lines if "R-squared" in line and "nan" in line] == []
+
+
+@every()
+def test_rescaling_the_estimates_in_place_moves_no_inference(case):
+    res, untouched = case.fit(case.data()), fitted(case)
+    res.params *= 100
+    res.bse *= 10
+    close(res.params, 100 * untouched.params)
+    close(res.conf_int(), untouched.conf_int())
+    pd.testing.assert_series_equal(res.pvalues, untouched.pvalues)
+    last = np.eye(len(res.params))[-1]
+    close(res.t_test(last).effect, untouched.params.iloc[-1:])
+    assert str(res.summary()) == str(untouched.summary())
+
+
+@pytest.mark.parametrize("k_factors", [0, 2])
+def test_summary2_keeps_the_first_release_s_tables_in_their_places(k_factors):
+    x = BY_NAME["FAVAR"].data().x.iloc[:, :6]
+    res = sfvar.FAVAR(x, "rate" if k_factors else list(x), k_factors).fit(1)
+    both = res.summary2()
+    _, impacts, equations, coefficients, *later = both.tables
+    shocks = ["rate"] if k_factors else res.shock_names[:4]
+    assert list(impacts) == ["R-squared", *shocks]
+    np.testing.assert_allclose(impacts["R-squared"], res.rsquared, atol=5e-4)
+    close(impacts[shocks[0]], [res.irf(0)[name][shocks[0]][0] for name in x])
+    assert list(equations.index) == res.factor_names
+    close(coefficients["coef"], res.params)
+    assert ["impact" in table for table in later] == [True] * bool(k_factors)
+    both.tables[1] = impacts.rename(columns={"R-squared": "edited"})
+    assert "edited" in both.as_text()

@@ -1,4 +1,6 @@
 import dataclasses
+import io
+import warnings
 
 import numpy as np
 import pytest
@@ -149,13 +151,43 @@ def test_connectedness(fitted_large):
 def test_indefinite_variances_are_never_used_silently(fitted):
     res = altered(fitted, sigma_v=-fitted._fit.sigma_v)
     assert "sigma_v is not positive definite" in res.summary().extra_txt
-    with pytest.raises(ValueError, match="qmle"):
-        res.connectedness()
+    with pytest.warns(EstimationWarning, match="shares may be far off.*qmle"):
+        assert "nearest matrix" in res.connectedness().summary().extra_txt
     with pytest.warns(EstimationWarning, match="left out"):
         assert res.irf(2).shock_names == res.names
     assert res.irf(2, orth=False).irfs.shape == (3, 4, 5)
     with pytest.warns(EstimationWarning, match="nearest matrix"):
         res.forecast()
+
+
+def test_a_sample_whose_closed_form_is_indefinite_has_shares():
+    endog = sfvar.simulate.carlini_gagliardini(720, rng=22).endog
+    res = quiet_fit(endog, 1, 1)
+    with pytest.warns(EstimationWarning, match="nearest matrix"):
+        table = res.connectedness(3).table
+    assert (table >= 0).all(axis=None)
+    assert_allclose(table.sum(axis=1), 1)
+    with pytest.warns(EstimationWarning, match="nearest matrix"):
+        other = quiet_fit(endog * [1, 100, 1, 0.01], 1, 1).connectedness(3)
+    assert_allclose(other.table, table, atol=1e-6)
+    with warnings.catch_warnings(action="error"):
+        quiet_fit(endog, 1, 1, method="qmle").connectedness(3)
+
+
+@pytest.mark.parametrize("value", ["False", None])
+def test_flags_take_booleans_only(fitted, small, value):
+    calls = {
+        "standardize": lambda: sfvar.LatentFactorVAR(small.endog, 1, standardize=value),
+        "orth": lambda: fitted.irf(1, orth=value),
+        "levels": lambda: fitted.irf(1, levels=value),
+        "cumulative": lambda: fitted.irf(1).conf_int(cumulative=value),
+        "simultaneous": lambda: fitted.irf(1).to_frame(simultaneous=value),
+        "remove_data": lambda: fitted.save(io.BytesIO(), remove_data=value),
+        "progress": lambda: fitted.irf(1, "bootstrap", progress=str(value)),
+    }
+    for name, call in calls.items():
+        with pytest.raises(TypeError, match=f"{name} must be True or False"):
+            call()
 
 
 def test_responses_say_when_identification_is_weak(fitted):

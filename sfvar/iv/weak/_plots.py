@@ -71,7 +71,7 @@ def pvalue_curves(
         low, high = _window(results, i, ends, alpha)
     else:
         low, high = check_bounds(bounds, 1)[0]
-    estimate = results.params.iloc[i]
+    estimate = results._params.iloc[i]
     within = [np.linspace(a, b, 25) for a, b in pieces if np.isfinite(b - a)]
     x = np.unique(np.concatenate([np.linspace(low, high, 400), [estimate], *within]))
     x = x[(low <= x) & (x <= high)]
@@ -139,7 +139,7 @@ def joint_set(
     sheet: Sheet,
 ) -> Figure:
     """Draw the joint set of two coefficients, and the Wald ellipse."""
-    point, alpha = results.params.iloc[pair], levels[0]
+    point, alpha = results._params.iloc[pair], levels[0]
     if isinstance(bounds, Mapping):
         bounds = [bounds.get(name) for name in point.index]
     if bounds is None:
