@@ -16,6 +16,12 @@ from sfvar.instruments.checks import check_enough, check_instruments
 from sfvar.numerics.pca import fit_loadings
 from sfvar.structural._records import StructuralArguments
 
+COMPLETE = "Shorten the sample, or pass those dates as exclude=."
+UNLESS_OBSERVED = (
+    f"{COMPLETE} If no observed factor has any, missing='em' or missing='drop-series' "
+    "will do."
+)
+
 
 def _count_factors(
     panel: Panel, k_factors: int | str, observed: Array
@@ -49,7 +55,9 @@ def specify(
     if names:
         given = own.included
         frame = pd.DataFrame(given.endog[:, known], given.index, names)
-        check_finite(frame, "observed", "Observed factors must be complete.")
+        check_finite(
+            frame, "observed", f"Observed factors must be complete. {COMPLETE}"
+        )
         values = included.endog[:, known]
         check_full_rank(values - values.mean(axis=0), names, "The observed factors")
     k, criterion = _count_factors(included, k_factors, known)

@@ -13,7 +13,7 @@ from sfvar.data.formula import Formula
 from sfvar.data.terms import Evaluator
 from sfvar.identification import FactorCholesky
 from sfvar.identification.scheme import Scheme, check_scheme
-from sfvar.structural._arguments import specify
+from sfvar.structural._arguments import UNLESS_OBSERVED, specify
 from sfvar.structural._fitting import fit_model, prior_criteria, start
 from sfvar.structural._results import StructuralResults
 from sfvar.structural.reduced.lags import LagSelection, lag_criteria
@@ -227,6 +227,7 @@ class FAVAR(_SchemeModel):
             labels=labels,
             exclude=exclude,
             integrated=integrated,
+            cure=UNLESS_OBSERVED,
         )
         self._attach(specify(panel, k_factors, k_shocks, shock_method, observed, slow))
 

@@ -143,7 +143,7 @@ class Procedure:
 
     def require_delta(self, what: str) -> None:
         """Refuse analytic standard errors for a fit or a scheme that has none."""
-        self.require_least_squares(what, "Use bands='posterior'")
+        self.require_least_squares(what, "Use the default bands of irf()")
         if "delta" not in self.scheme.band_types:
             raise ValueError(
                 f"{what} needs delta-method standard errors, which exist for "
