@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sfvar._limits import check_choice, check_count
+from sfvar._limits import check_choice, check_count, check_flag
 from sfvar._typing import Array
 from sfvar.base.records import record
 from sfvar.data.frames import listing
@@ -105,5 +105,5 @@ def parse_covariance(
         kind,
         check_count(maxlags, "cov_kwds['maxlags']", 0, nobs - 1),
         check_choice(kwds.get("kernel", "bartlett"), "cov_kwds['kernel']", KERNELS),
-        bool(kwds.get("use_correction", False)),
+        check_flag(kwds.get("use_correction", False), "cov_kwds['use_correction']"),
     )

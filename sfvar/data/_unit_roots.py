@@ -7,7 +7,7 @@ import contextlib
 import numpy as np
 import pandas as pd
 
-from sfvar._limits import check_choice, check_level
+from sfvar._limits import check_choice, check_flag, check_level
 from sfvar._typing import Array, Columns, Table
 from sfvar.data._transform import checked_frame, runs
 from sfvar.data.frames import positions
@@ -110,6 +110,7 @@ def suggest_tcodes(
     >>> sfvar.suggest_tcodes(fred.data[["INDPRO"]]).to_dict()
     {'INDPRO': 5}
     """
+    details = check_flag(details, "details")
     test, alpha = check_choice(test, "test", tuple(_TESTS)), check_level(alpha)
     frame = checked_frame(data.data if isinstance(data, FredData) else data, "data")
     names = frame.columns.tolist()

@@ -7,7 +7,7 @@ from dataclasses import KW_ONLY
 
 import numpy as np
 
-from sfvar._limits import MAX_PERIODS, check_count
+from sfvar._limits import MAX_PERIODS, check_count, check_flag
 from sfvar._typing import Array
 from sfvar._warnings import WeakIdentificationWarning, warn
 from sfvar.base.records import record
@@ -80,6 +80,7 @@ class MaxShare(Scheme):
         if len(names) != 1:
             raise ValueError(f"name must be one series, not {len(names)}.")
         settle(self, name=names[0], horizons=check_horizons(self.horizons))
+        settle(self, levels=check_flag(self.levels, "levels"))
         if self.cycles is not None:
             band = tuple(np.ravel(self.cycles).astype(float).tolist())
             if len(band) != 2 or not 2 <= band[0] < band[1]:

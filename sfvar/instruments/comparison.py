@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from sfvar._limits import check_flag
 from sfvar._typing import Columns
 from sfvar.base.display.labels import choose_horizons
 from sfvar.base.display.response_plots import plot_irfs
@@ -55,6 +56,7 @@ class InstrumentComparison(Displayed):
             A row per instrument and series, and a column per horizon. Above one,
             using all the instruments is more precise.
         """
+        cumulative = check_flag(cumulative, "cumulative")
         joint, *alone = self.irfs.values()
         base = joint.stderr(cumulative)[..., 0].T
         base = np.where(base > 0, base, np.nan)

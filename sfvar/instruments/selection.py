@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import special
 from statsmodels.tools.sm_exceptions import SpecificationWarning
 
-from sfvar._limits import check_choice
+from sfvar._limits import check_choice, check_flag
 from sfvar._warnings import warn
 from sfvar.base.display.tables import Report, fixed
 from sfvar.base.hypothesis import Selection
@@ -75,7 +75,7 @@ class InstrumentSelection(Selection):
                 "grounds, and pass its name to the results' refit()."
             )
         common = self._common if common_sample is None else common_sample
-        return self._refit(chosen, common)
+        return self._refit(chosen, check_flag(common, "common_sample"))
 
     def _report(self) -> Report:
         table, notes = self.table, list(self._notes)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from sfvar._limits import check_choice
+from sfvar._limits import check_choice, check_flag
 from sfvar._typing import Array, Columns, Table
 from sfvar._warnings import WeakInstrumentWarning, warn
 from sfvar.base.model import BaseModel
@@ -205,11 +205,12 @@ class FactorIVRegression(BaseModel):
         if not isinstance(fuller, Real) or not 0 <= float(fuller) < np.inf:
             raise ValueError(f"fuller must be a number of 0 or more, not {fuller!r}.")
         sandwich = choose_sandwich(cov_type, cov_kwds, self._inputs)
-        df_correction = bool((cov_kwds or {}).get("df_correction", True))
+        df_correction = (cov_kwds or {}).get("df_correction", True)
+        df_correction = check_flag(df_correction, "cov_kwds['df_correction']")
         fit = estimate(self._inputs, method, float(fuller), sandwich, df_correction)
         results = FactorIVResults(self, fit)
         if use_t is not None:
-            results.use_t = bool(use_t)
+            results.use_t = check_flag(use_t, "use_t")
         if results.first_stage.is_weak:
             warn(
                 f"{results.first_stage._weakness()} Use conf_set(), which stays valid, "

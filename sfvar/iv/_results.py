@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sfvar._limits import check_flag
 from sfvar._typing import Array, Columns, Table
 from sfvar.base.display.tables import Report, fixed
 from sfvar.base.hypothesis import (
@@ -158,6 +159,7 @@ class FactorIVResults(RobustInference, TermTests):
         Series
             NaN where a regressor is missing, or a lag or lead is undefined.
         """
+        transform = check_flag(transform, "transform")
         if exog is None:
             self.model._require_data("predict without exog")
             return pd.Series(self.fittedvalues, copy=True)

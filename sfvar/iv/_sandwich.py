@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import fft
 
-from sfvar._limits import check_count
+from sfvar._limits import check_count, check_flag
 from sfvar._typing import Array
 from sfvar.base.covariance import Covariance, parse_covariance
 from sfvar.data.dates import align, check_index, format_date
@@ -150,7 +150,9 @@ def choose_sandwich(
         return Sandwich(covariance, sample.rows, cosines=_count_cosines(kwds, inputs))
     if covariance.kind != "cluster":
         return Sandwich(covariance, sample.rows)
-    corrected = bool(kwds.get("use_correction", True))
+    corrected = check_flag(
+        kwds.get("use_correction", True), "cov_kwds['use_correction']"
+    )
     groups, labels = _group_codes(kwds.get("groups"), sample)
     covariance = Covariance("cluster", use_correction=corrected)
     return Sandwich(covariance, sample.rows, groups, labels=labels)

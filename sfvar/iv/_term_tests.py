@@ -11,7 +11,7 @@ import patsy
 from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.stats.contrast import MultiCompResult, WaldTestResults, t_test_multi
 
-from sfvar._limits import check_level
+from sfvar._limits import check_flag, check_level
 from sfvar._typing import Array
 from sfvar.base.results import BaseResults
 from sfvar.data.frames import as_list, listing
@@ -53,6 +53,8 @@ class TermTests(BaseResults):
         WaldTestResults
             Its ``table`` has a row for each test.
         """
+        skip_single = check_flag(skip_single, "skip_single")
+        scalar = check_flag(scalar, "scalar")
         terms = self._term_rows()
         tests = [(n, r) for n, r in terms.items() if len(r) > 1 or not skip_single]
         for text in [] if combine_terms is None else as_list(combine_terms):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from sfvar._limits import check_cells, check_count
+from sfvar._limits import check_cells, check_count, check_flag
 from sfvar._typing import Seed
 
 _ERROR_COV = np.array([[1.0, 0.8, 0.8], [0.8, 1.0, 0.3], [0.8, 0.3, 1.0]])
@@ -58,6 +58,8 @@ def kapetanios(
         Columns ``y``, ``x1``, ``x2`` and ``z1``, ``z2``, ..., for the formula
         ``"y ~ 0 + [x1 + x2 ~ .]"``.
     """
+    factor_structure = check_flag(factor_structure, "factor_structure")
+    orthogonal = check_flag(orthogonal, "orthogonal")
     nobs = check_count(nobs, "nobs", 1)
     k = check_count(k_instruments, "k_instruments", 1)
     check_cells(nobs * (k + 3), "The sample", "lower nobs or k_instruments")

@@ -8,7 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sfvar._limits import MAX_PERIODS, check_cells, check_choice, check_count
+from sfvar._limits import (
+    MAX_PERIODS,
+    check_cells,
+    check_choice,
+    check_count,
+    check_flag,
+)
 from sfvar._typing import Array, Seed
 from sfvar.base.levels import differences, percent
 from sfvar.numerics import var
@@ -89,7 +95,7 @@ class SimulatedPanel:
         out = self.loadings @ var.responses(self.coefs, impact, periods)
         if normalize is not None:
             out /= out[0, self.endog.columns.get_loc(normalize), 0]
-        if not levels:
+        if not check_flag(levels, "levels"):
             return out
         orders = differences(self, True)
         return cumulate_each(out, orders) * percent(self, True)[:, None]
@@ -159,6 +165,7 @@ def zhong(
     SimulatedPanel
         The data, and the true factors, shocks and parameters.
     """
+    minor_shock = check_flag(minor_shock, "minor_shock")
     dgp, (n, width) = check_count(dgp, "dgp", 1, 2), _sizes(nobs, n_series, 5)
     k = check_count(k_instruments, "k_instruments", 1, 4 if dgp == 2 else 1000)
     if not -1 <= strength <= 1:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from sfvar._limits import MAX_PERIODS, check_choice, check_count
+from sfvar._limits import MAX_PERIODS, check_choice, check_count, check_flag
 from sfvar._typing import Seed
 from sfvar.base.draws import plan_draws
 from sfvar.base.responses import ImpulseResponses
@@ -29,6 +29,8 @@ class StructuralAnalysis(StructuralAttributes):
         for source in SOURCES:
             own = [key for key in given if (key == "stable") == (source == "posterior")]
             if own and kind != source:
+                if source == "bootstrap":
+                    procedure.require_least_squares(listing(own), "Leave that out")
                 raise ValueError(f"{listing(own)} apply only with bands={source!r}.")
         return options
 
@@ -98,9 +100,10 @@ class StructuralAnalysis(StructuralAttributes):
             default = fitted.default_source
         kind = check_choice(bands or default, "bands", (*SOURCES, "delta", "ar"))
         if kind not in SOURCES:
-            fitted.procedure.require_stationary(f"bands={kind!r}", "Use the bootstrap")
+            cure = f"Use bands={fitted.default_source!r}"
+            fitted.procedure.require_stationary(f"bands={kind!r}", cure)
         options = self._draw_options(kind, bootstrap)
-        levels = levels or fitted.panel.integrated
+        levels = check_flag(levels, "levels") or fitted.panel.integrated
         plan = plan_draws(reps, rng, n_jobs, progress)
         sizing = size_responses(fitted, periods, scale, levels, normalize)
         return impulse_responses(
@@ -162,8 +165,8 @@ class StructuralAnalysis(StructuralAttributes):
         return decompose(
             self._fitted,
             check_count(periods, "periods", 1, MAX_PERIODS),
-            levels,
-            idiosyncratic_lags if idiosyncratic else None,
+            check_flag(levels, "levels"),
+            idiosyncratic_lags if check_flag(idiosyncratic, "idiosyncratic") else None,
             plan_draws(reps, rng, n_jobs, progress),
             self._draw_options(kind, bootstrap),
         )

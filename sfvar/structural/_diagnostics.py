@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sfvar._limits import MAX_PERIODS, check_count
+from sfvar._limits import MAX_PERIODS, check_count, check_flag
 from sfvar._typing import Columns, Seed
 from sfvar.base.draws import plan_draws
 from sfvar.base.hypothesis import HypothesisTest, chi2_test, no_test
@@ -61,6 +61,7 @@ class StructuralTests(RobustnessChecks):
         HypothesisTest
             The statistic and its p-value.
         """
+        adjusted = check_flag(adjusted, "adjusted")
         self.model._require_data("test_whiteness()")
         self._fitted.procedure.require_least_squares("test_whiteness()")
         nlags = max(10, 2 * self.k_ar) if nlags is None else nlags
@@ -109,6 +110,8 @@ class StructuralTests(RobustnessChecks):
         HypothesisTest
             The statistic and its p-value.
         """
+        cumulative = check_flag(cumulative, "cumulative")
+        levels = check_flag(levels, "levels")
         finite, far = _split_horizons(horizons)
         self._fitted.procedure.require_stationary("test_responses()", "Use irf()")
         rows = self._inputs.find(series, "series")

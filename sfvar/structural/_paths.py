@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from sfvar._limits import MAX_PERIODS, check_count
+from sfvar._limits import MAX_PERIODS, check_count, check_flag
 from sfvar._typing import Columns, Date, Seed, Table
 from sfvar.base.draws import plan_draws
 from sfvar.base.forecast import Forecast
@@ -41,6 +42,8 @@ class StructuralPaths(StructuralAttributes):
         HistoricalDecomposition
             Contributions that add up to the data.
         """
+        if np.isscalar(levels):
+            levels = check_flag(levels, "levels")
         return decompose_history(self._fitted, levels)
 
     def counterfactual(
@@ -151,7 +154,7 @@ class StructuralPaths(StructuralAttributes):
         elif bootstrap:
             raise ValueError(
                 f"{listing(bootstrap)} apply only with bands='bootstrap' or "
-                "bands='posterior'."
+                "bands='posterior'. Leave them out for normal intervals."
             )
         if options.interval != "percentile":
             raise ValueError("Forecasts take interval='percentile' only.")

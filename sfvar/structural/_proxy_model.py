@@ -6,14 +6,19 @@ from typing import Any
 
 import pandas as pd
 
-from sfvar._limits import check_choice
+from sfvar._limits import check_choice, check_flag
 from sfvar._typing import BySeries, Columns, Exclude, Table
 from sfvar.base.panel import build_panel
 from sfvar.data.formula import Formula
 from sfvar.data.terms import Evaluator
 from sfvar.identification import Signs
 from sfvar.identification.instruments_with_signs import instrument_scheme
-from sfvar.structural._arguments import add_instruments, specify
+from sfvar.structural._arguments import (
+    COMPLETE,
+    UNLESS_OBSERVED,
+    add_instruments,
+    specify,
+)
 from sfvar.structural._fitting import fit_model
 from sfvar.structural._model import StructuralModel
 from sfvar.structural._proxy_results import ProxyResults
@@ -93,7 +98,7 @@ class _ProxyModel(StructuralModel):
             panel.spec.named,
             check_choice(method, "method", ("gmm", "2sls", "cue")),
             check_choice(pin, "pin", ("normalize", "first_component")),
-            bool(partial),
+            check_flag(partial, "partial"),
             signs,
         )
         fit = fit_model(panel, scheme, maxlags, ic, trend, cov_type, cov_kwds, noise)
@@ -217,6 +222,7 @@ class SFMIV(_ProxyModel):
             labels=labels,
             exclude=exclude,
             integrated=integrated,
+            cure=UNLESS_OBSERVED,
         )
         panel = specify(panel, k_factors, k_shocks, shock_method, observed)
         self._attach(
@@ -298,7 +304,7 @@ class ProxySVAR(_ProxyModel):
             tcodes=tcodes,
             labels=labels,
             exclude=exclude,
-            cure="Shorten the sample.",
+            cure=COMPLETE,
         )
         panel = specify(panel, 0, None, "panel", panel.names)
         self._attach(

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import stats
 
-from sfvar._limits import check_choice, check_count, check_level
+from sfvar._limits import check_choice, check_count, check_flag, check_level
 from sfvar._typing import Array, Columns
 from sfvar.base.display import plotting as style
 from sfvar.base.display.sheet import Sheet, Size, Target
@@ -287,6 +287,7 @@ class VARStatistics(StructuralAttributes, LoadingStability):
         Figure
             Row i and column j correlate variable i with the lags of variable j.
         """
+        resid = check_flag(resid, "resid")
         self.model._require_data("plot_acorr()")
         nlags, order = check_count(nlags, "nlags", 1, self.nobs - 1), self._var_order()
         fit, rows = self._fit.estimate, self._fitted.procedure.rows

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
+from sfvar._limits import check_flag
 from sfvar.base.display import plotting as style
 from sfvar.base.display.notes import for_reader
 
@@ -67,8 +68,7 @@ class Sheet:
     """
 
     def __init__(self, figsize: Size, ax: Target, notes: bool) -> None:
-        if not isinstance(notes, bool | np.bool_):
-            raise TypeError(f"notes must be True or False, not {notes!r}.")
+        notes = check_flag(notes, "notes")
         if ax is not None and figsize is not None:
             raise ValueError("Pass ax or figsize, not both: the axes have their size.")
         self._figsize, self._notes, self._own = figsize, notes, ax is None

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from sfvar._limits import check_choice, check_level
+from sfvar._limits import check_choice, check_flag, check_level
 from sfvar._typing import Array, Columns, Seed
 from sfvar.base.bands import once
 from sfvar.base.display.notes import advised
@@ -123,6 +123,7 @@ class RobustInference(BaseResults):
         reps: int = 999,
         rng: Seed = None,
     ) -> _tests.AndersonRubin:
+        projection = check_flag(projection, "projection")
         if distribution is None:
             exact = self.cov_type == "nonrobust" or form.cosines
             distribution = "f" if exact else "chi2"
@@ -130,7 +131,7 @@ class RobustInference(BaseResults):
         if check_choice(distribution, "distribution", ("f", "chi2")) == "chi2":
             df_denom = None
         if errors is None or form.obstacle:
-            return _tests.AndersonRubin(form, bool(projection), df_denom)
+            return _tests.AndersonRubin(form, projection, df_denom)
         self.model._require_data("A Monte Carlo test")
         draws = null_draws(self._inputs, self._fit, form, errors, reps, rng)
         return _tests.AndersonRubin(form, True, df_denom, draws)

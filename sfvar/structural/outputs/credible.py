@@ -8,6 +8,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from sfvar._limits import check_flag
 from sfvar._typing import Array
 from sfvar.base.bands import NoBands
 from sfvar.base.display.labels import Labels
@@ -50,7 +51,7 @@ class PosteriorResponses(ImpulseResponses):
         -------
         ndarray, shape (periods + 1, series, shocks)
         """
-        return self._bands.median(bool(cumulative)).copy()
+        return self._bands.median(check_flag(cumulative, "cumulative")).copy()
 
 
 class _PosteriorSet(PosteriorResponses, SetResponses):

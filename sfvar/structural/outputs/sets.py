@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sfvar._limits import check_flag
 from sfvar._typing import Array
 from sfvar.base.bands import Bands, NoBands, once
 from sfvar.base.display import plotting as style
@@ -75,7 +76,7 @@ class SetResponses(ImpulseResponses):
         lower, upper : ndarray, shape (periods + 1, series, shocks)
             The ends of the set.
         """
-        lower, upper = self._ends(bool(cumulative)).copy()
+        lower, upper = self._ends(check_flag(cumulative, "cumulative")).copy()
         return lower, upper
 
     def median(self, cumulative: bool = False) -> Array:
@@ -91,7 +92,8 @@ class SetResponses(ImpulseResponses):
         -------
         ndarray, shape (periods + 1, series, shocks)
         """
-        (values,) = self._models.reduce(self._sizing, bool(cumulative), np.median)
+        cumulative = check_flag(cumulative, "cumulative")
+        (values,) = self._models.reduce(self._sizing, cumulative, np.median)
         return self._sizing.pinned(values)
 
     def _columns(self, cumulative: bool) -> dict[str, Array]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from sfvar._limits import check_cells, check_level
+from sfvar._limits import check_cells, check_flag, check_level
 from sfvar._typing import Array, Columns
 from sfvar.base.bands import Bands, NoBands
 from sfvar.base.display import plotting as style
@@ -192,6 +192,7 @@ class VarianceDecomposition(Displayed):
         -------
         Figure
         """
+        plot_stderr = check_flag(plot_stderr, "plot_stderr")
         rows, note = self._labels.choose_series(series, "series")
         j = None if impulse is None else position(impulse, self.components, "impulse")
         sheet = Sheet(figsize, ax, notes)

@@ -9,6 +9,7 @@ from typing import Any
 
 from statsmodels.tools.sm_exceptions import EstimationWarning
 
+from sfvar._limits import check_flag
 from sfvar._typing import Columns
 from sfvar._warnings import UnstableVARWarning, WeakInstrumentWarning, warn
 from sfvar.data.frames import listing
@@ -121,6 +122,7 @@ class RobustnessChecks(StructuralAttributes):
             If the shocks are not the same in all fits: those of latent factors when
             the factors change, and any whose number, place or sign changes.
         """
+        grid = check_flag(grid, "grid")
         self._check_refittable()
         fitted, others = self._fitted, _check_others(others)
         changes = list_changes(fitted, k_factors, lags, samples, grid)
