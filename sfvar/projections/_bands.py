@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import math
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -15,52 +15,54 @@ from sfvar.numerics.anderson_rubin import hull_ends, in_order, ratio_sets
 from sfvar.numerics.cumulation import cumulate
 from sfvar.numerics.longrun import check_variances, long_run_cov
 from sfvar.projections._estimates import (
-    Request,
+    RegressionGrid,
     estimate,
     estimate_paths,
     moment_covariance,
 )
-from sfvar.projections._records import HorizonCovariance
-from sfvar.projections.data import ProjectionData
-from sfvar.projections.regressions import Regression, series_groups
+from sfvar.projections.regressions import Regression
 
 _SUP_T_DRAWS = 20_000
+_LABELS = {"HAC": "HAC", "nonrobust": "classical"}
 
 
 class ProjectionBands(Bands):
     """Bands from the influence functions of all horizons together."""
 
-    def __init__(
-        self, data: ProjectionData, covariance: HorizonCovariance, request: Request
-    ) -> None:
-        self.data, self.covariance, self.request = data, covariance, request
+    label = ""  # named after the covariance estimator, unless a subclass has a name
+
+    def __init__(self, grid: RegressionGrid) -> None:
+        self.grid, (data, covariance, request, _) = grid, grid
         point, self._errors = estimate(data, covariance, request)
         known = np.repeat((data.place == data.k)[:, None], point.shape[-1], axis=1)
         super().__init__(point, known)
-        labels = {"HAC": "HAC", "nonrobust": "classical"}
-        self.label = labels.get(covariance.kind, "heteroskedasticity-robust")
+        self.label = self.label or _LABELS.get(
+            covariance.kind, "heteroskedasticity-robust"
+        )
 
     @once
     def stderr(self, cumulative: bool) -> Array:
         """Compute standard errors."""
+        data, covariance, request, _ = self.grid
         if not cumulative:
             return self._errors
-        return estimate(self.data, self.covariance, self.request, True)[2]
+        return estimate(data, covariance, request, cumulative=True)[2]
 
     def sup_t(self, alpha: float, cumulative: bool) -> Array:
         """Simulate critical values, from a fixed seed so that bands repeat."""
-        last, out = self.request.periods, np.empty(self.known.shape)
+        data, covariance, request, _ = self.grid
+        last, out = request.periods, np.empty(self.known.shape)
         normal = np.random.default_rng(0).standard_normal((last + 1, _SUP_T_DRAWS))
-        for group, _, rows in estimate_paths(self.data, self.covariance, self.request):
+        for group, _, rows in estimate_paths(data, covariance, request):
             # One bandwidth for all horizons keeps their covariance semidefinite.
-            weights = self.covariance.at(last).weights(rows.shape[-1])
+            weights = covariance.at(last).weights(rows.shape[-1])
             for i, own in zip(group.series, rows.swapaxes(0, 1), strict=True):
                 cov = long_run_cov(cumulate(own, cumulative).T, weights)
                 out[i, group.state] = sup_t_normal(cov, alpha, normal)
         return out
 
 
-def _invert(fit: Regression, covariance: Covariance, alpha: float) -> Array:
+def _invert(alpha: float, fit: Regression, covariance: Covariance) -> list[Array]:
     """Find the slopes b for which the instruments do not explain y - b x."""
     top, bottom, k = fit.coefs(fit.y), fit.coefs(fit.x), fit.basis.shape[1]
     residuals = fit.y - fit.fitted(top), fit.x - fit.fitted(bottom)
@@ -70,46 +72,38 @@ def _invert(fit: Regression, covariance: Covariance, alpha: float) -> Array:
     slopes, _, resid = fit.solve()
     out[:, 0] = slopes[:, None]  # the whole set, where a regression fits exactly
     for i in np.flatnonzero(resid.any(axis=1)):
-        below, floor = cov[i, k:, k:], 1e-10 * bottom[i] @ bottom[i]
-        if below.trace() < floor:  # the impulse is one of its own instruments
-            below = floor * np.eye(k)
+        var_bottom, floor = cov[i, k:, k:], 1e-10 * bottom[i] @ bottom[i]
+        if var_bottom.trace() < floor:  # the impulse is one of its own instruments
+            var_bottom = floor * np.eye(k)
         own = cov[[i], :k, :k], cov[[i], :k, k:]
-        (sets,) = ratio_sets(top[[i]], bottom[i], *own, below, critical)
+        (sets,) = ratio_sets(top[[i]], bottom[i], *own, var_bottom, critical)
         out[i, : len(sets)] = sets
-    return out
+    return [out]
 
 
 class ProjectionSets(ProjectionBands):
     """Anderson-Rubin sets. Standard errors remain those of 2SLS."""
 
-    def __init__(
-        self, data: ProjectionData, covariance: HorizonCovariance, request: Request
-    ) -> None:
-        super().__init__(data, covariance, request)
-        self.label = "Anderson-Rubin"
+    label = "Anderson-Rubin"
 
     @once
     def pieces(self, alpha: float, cumulative: bool) -> Array:
         """
         Invert the test for every series and horizon.
 
-        Each horizon has its own first stage, so a sum of slopes is no ratio. The set
-        for a sum is that of the regression of the summed series.
+        Each horizon has its own first stage, so a sum of slopes is not one ratio of
+        moments. Cumulative sets therefore come from regressions of the summed series.
         """
-        request, shape = self.request, (*self.point.shape, max(self.data.k, 1) + 1, 2)
+        request, cells = self.grid.request, 4 * self.point.size * (self.grid.data.k + 1)
         if cumulative and request.impulse_order is not None:
             raise ValueError(
                 "Multipliers are ratios of sums already, and their own sums have no "
                 "Anderson-Rubin sets. Leave cumulative out."
             )
-        check_cells(2 * math.prod(shape), "The Anderson-Rubin sets", "lower periods")
-        out, horizons = np.empty(shape), range(request.periods + 1)
-        for group in series_groups(self.data, request.orders + cumulative):
-            for fit in group.regressions(horizons, request.impulse_order):
-                sets = _invert(fit, self.covariance.at(fit.horizon), alpha)
-                out[fit.horizon, group.series, group.state] = sets
-        out *= request.sizes[:, None, None, None]
-        return in_order(out)
+        check_cells(cells, "The Anderson-Rubin sets", "lower periods")
+        summed = request._replace(orders=request.orders + cumulative)
+        (sets,) = self.grid._replace(request=summed).tabulate(partial(_invert, alpha))
+        return in_order(sets * request.sizes[:, None, None, None])
 
     def conf_int(
         self, alpha: float, cumulative: bool, simultaneous: bool

@@ -19,10 +19,9 @@ from sfvar.base.parallel import child, run_batches
 from sfvar.numerics.cumulation import cumulate
 from sfvar.numerics.resample import default_block_length
 from sfvar.projections._bands import ProjectionBands
-from sfvar.projections._estimates import Request, estimate
+from sfvar.projections._estimates import RegressionGrid, Request, estimate
 from sfvar.projections._generator import ProjectionVAR
 from sfvar.projections._records import HorizonCovariance
-from sfvar.projections.data import ProjectionData
 from sfvar.projections.regressions import NotEstimable
 
 _BATCH = 25
@@ -48,20 +47,21 @@ def _batch(
 
 
 class ProjectionBootstrap(DrawSource[Array]):
-    """Draws' deviations, errors and sums' errors: (3, horizons, N, 1, draws)."""
+    """
+    The draws, of shape (3, horizons, N, 1, draws).
+
+    The first axis holds each draw's deviation from the VAR's response, its standard
+    error, and the standard error of its sum over horizons.
+    """
 
     causes = "the impulse or an instrument did not vary in them"
     cure = "Use the default bands."
 
     def __init__(
-        self,
-        plan: DrawPlan,
-        data: ProjectionData,
-        covariance: HorizonCovariance,
-        request: Request,
-        block_length: int | None,
+        self, plan: DrawPlan, grid: RegressionGrid, block_length: int | None
     ) -> None:
         super().__init__(plan)
+        data, covariance, request, _ = grid
         if len(data.state_names) > 1:
             raise ValueError(
                 "bands='bootstrap' draws from a linear VAR, in which nothing depends "
@@ -76,7 +76,7 @@ class ProjectionBootstrap(DrawSource[Array]):
         cells = 6 * plan.reps * (request.periods + 1) * len(data.names)
         check_cells(cells, "The bootstrap's draws", "lower reps or periods")
         self.data, self.covariance, self.request = data, covariance, request
-        nobs = int(data.complete(data.controls()).sum())
+        nobs = int(data.complete().sum())
         most = max(nobs // 3, 1)
         self.length = min(default_block_length(nobs), most)
         if block_length is not None:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -15,6 +15,10 @@ from sfvar.projections._records import HorizonCovariance
 from sfvar.projections.data import ProjectionData
 from sfvar.projections.regressions import Regression, SeriesGroup, series_groups
 
+# Given the regressions of m series and the covariance estimator of their horizon, such
+# a function returns some statistics. Each is a number, or has a first axis of length m.
+Statistics = Callable[[Regression, Covariance], Sequence[Any]]
+
 
 class Request(NamedTuple):
     """
@@ -25,9 +29,10 @@ class Request(NamedTuple):
     periods : int
         The last horizon.
     orders, sizes : ndarray, shape (N,)
-        How often each series is summed, and what its slope is then multiplied by.
+        How many times each series is cumulated over the horizons before the
+        regression, and the scale by which its slope is then multiplied.
     impulse_order : int or None
-        For a multiplier, how often the impulse is summed.
+        For a multiplier, how many times the impulse is cumulated; else None.
     corrected : bool
         Whether to correct the slopes for bias.
     """
@@ -39,9 +44,39 @@ class Request(NamedTuple):
     corrected: bool = False
 
 
+class RegressionGrid(NamedTuple):
+    """The regressions of every series, in every state, at some increasing horizons."""
+
+    data: ProjectionData
+    covariance: HorizonCovariance
+    request: Request
+    horizons: Sequence[int]
+
+    @classmethod
+    def on_impact(cls, data: ProjectionData, covariance: HorizonCovariance) -> Self:
+        """Give the regressions behind ``params``."""
+        ones = np.ones(len(data.names))
+        return cls(data, covariance, Request(0, 0 * ones, ones), [0])
+
+    def tabulate(self, statistics: Statistics) -> list[Array]:
+        """Give each of the `statistics` as an array, (horizons, N, states, ...)."""
+        out: list[Array] = []
+        shape, order = (
+            (len(self.horizons), *self.data.shape),
+            self.request.impulse_order,
+        )
+        for group in series_groups(self.data, self.request.orders):
+            for j, fit in enumerate(group.regressions(self.horizons, order)):
+                found = statistics(fit, self.covariance.at(fit.horizon))
+                out = out or [np.empty(shape + np.shape(part)[1:]) for part in found]
+                for table, part in zip(out, found, strict=True):
+                    table[j, group.series, group.state] = part
+        return out
+
+
 def influence_rows(fit: Regression, covariance: Covariance) -> tuple[Array, Array]:
     """
-    Give the slopes, (m,), and each date's part in their errors, (m, n).
+    Give the slopes, (m,), and their influence functions at each date, (m, n).
 
     For classical errors each row is rescaled so that its squares sum to the classical
     variance. Correlations between horizons then remain the robust ones, which are
@@ -54,7 +89,7 @@ def influence_rows(fit: Regression, covariance: Covariance) -> tuple[Array, Arra
         classical = np.vecdot(weights, weights) * np.vecdot(resid, resid) / fit.nobs
         rows *= np.sqrt(classical / np.where(robust > 0, robust, 1))[:, None]
     if covariance.corrected:
-        rows *= np.sqrt(fit.inflation(1))[:, None]
+        rows *= np.sqrt(fit.df_correction(1))[:, None]
     return slopes, rows
 
 
@@ -78,7 +113,7 @@ def moment_covariance(
     else:
         cov = np.kron(resid @ resid.mT / fit.nobs, np.eye(fit.basis.shape[1]))
     if covariance.corrected:
-        cov *= fit.inflation(regressors)[:, None, None]
+        cov *= fit.df_correction(regressors)[:, None, None]
     return cov
 
 
@@ -95,7 +130,7 @@ def _persistence(group: SeriesGroup, periods: int) -> Array:
     """Give 1 + tr(S_0⁻¹ S_j) for each series' demeaned controls, (periods, m)."""
     count, out = group.rows.sum(), np.empty((periods, len(group.series)))
     for j in range(1, periods + 1):
-        # The orthonormal controls span the constant, whose part is taken out.
+        # The controls include the constant, so the last term demeans them.
         trace = (
             np.einsum("kn,kn->", group.shared[:, j:], group.shared[:, :-j])
             + np.einsum("mpn,mpn->m", group.own[..., j:], group.own[..., :-j])
@@ -120,10 +155,12 @@ def estimate_paths(
     """Yield groups, their slopes (horizons, m) and influence (horizons, m, n)."""
     horizons = range(request.periods + 1)
     for group in series_groups(data, request.orders):
-        # A horizon past the group's rows is refused before it is reached.
+        # No horizon can be as long as the sample: `regressions` raises before then.
         shape = min(len(horizons), len(group.rows)), len(group.series)
         cells = 2 * shape[0] * shape[1] * len(group.rows)
-        check_cells(cells, "The errors' terms", "lower periods, or keep fewer series")
+        check_cells(
+            cells, "The influence functions", "lower periods, or keep fewer series"
+        )
         slopes, rows, counts = np.empty(shape), np.empty((*shape, len(group.rows))), []
         for fit in group.regressions(horizons, request.impulse_order):
             slopes[fit.horizon], rows[fit.horizon] = influence_rows(
@@ -148,8 +185,7 @@ def estimate(
     -------
     ndarray, shape (2 or 3, horizons, series, states)
     """
-    shape = request.periods + 1, len(data.names), len(data.state_names)
-    out = np.empty((2 + cumulative, *shape))
+    out = np.empty((2 + cumulative, request.periods + 1, *data.shape))
     for group, slopes, rows in estimate_paths(data, covariance, request):
         size, part = request.sizes[group.series], out[..., group.state]
         part[0][:, group.series] = slopes * size

@@ -8,12 +8,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sfvar._limits import check_choice
 from sfvar._typing import Array, BySeries, Columns, Exclude, Table
+from sfvar.base.dimension import choose_k_factors
 from sfvar.base.panel import Panel, PanelModel, build_panel
 from sfvar.data.formula import Formula
 from sfvar.data.terms import Evaluator
+from sfvar.instruments.checks import check_instruments
 from sfvar.projections._fitting import fit_projections
-from sfvar.projections._inputs import specify_projections
+from sfvar.projections._inputs import (
+    extract_factors,
+    impulse_code,
+    read_columns,
+    read_impulse,
+    read_states,
+)
 from sfvar.projections._records import ProjectionArguments
 from sfvar.projections._results import LocalProjectionsResults
 
@@ -132,21 +141,42 @@ class LocalProjections(PanelModel):
             integrated=integrated,
             cure="Leave missing= out, and each regression uses the rows that it has.",
         )
-        self._attach(
-            specify_projections(
-                panel,
-                endog,
-                impulse=impulse,
-                instruments=instruments,
-                instrument_missing=instrument_missing,
-                k_factors=k_factors,
-                observed=observed,
-                exog=exog,
-                lagged_exog=lagged_exog,
-                state=state,
-                tcodes=tcodes,
-            )
+        rule = check_choice(
+            instrument_missing, "instrument_missing", ("common", "zero")
         )
+        column, name, values = read_impulse(impulse, panel, endog)
+        z, z_names = read_columns(instruments, panel, endog, "instruments", "z")
+        if z_names:
+            check_instruments(z[panel.used], z_names, panel.index[panel.used], rule)
+        controls, control_names = read_columns(exog, panel, endog, "exog", "x")
+        lagged, lagged_names = read_columns(
+            lagged_exog, panel, endog, "lagged_exog", "w"
+        )
+        states, state_names = read_states(state, panel, endog)
+        source = panel.stationary.included.endog[:, panel.factor_series]
+        k, criterion = choose_k_factors(source, k_factors, panel.standardize, 0)
+        if observed is None:
+            observed = () if k or criterion else panel.names
+        factors, caveats = extract_factors(panel, k)
+        spec = ProjectionArguments(
+            impulse=column,
+            impulse_name=name,
+            impulse_values=values.copy(),
+            instruments=z,
+            instrument_names=z_names,
+            instrument_missing=rule,
+            k_factors=k,
+            criterion=criterion,
+            factors=factors,
+            observed=np.array(panel.find(observed, "observed"), dtype=int),
+            lagged=lagged,
+            lagged_names=lagged_names,
+            states=states,
+            state_names=state_names,
+            caveats=(*panel.exclusion_notes(), *caveats),
+            impulse_code=impulse_code(name, panel, tcodes),
+        )
+        self._attach(replace(panel, exog=controls, exog_names=control_names, spec=spec))
 
     @property
     def k_factors(self) -> int:

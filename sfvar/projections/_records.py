@@ -1,4 +1,4 @@
-"""What a model of projections and its fit consist of, and save."""
+"""The records of a model of projections and of its fit, which are what is saved."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ class ProjectionArguments:
     states : ndarray, shape (T,)
         Positions in `state_names`, which is ``("",)`` without states; NaN if unknown.
     caveats : tuple of str
-        Doubts about the sample and the factors.
+        Notes on the sample and the factors, which every table and plot carries.
     impulse_code : int
         The tcode of an impulse that has no column; 1 if none is known.
     """

@@ -1,40 +1,56 @@
-"""Fitted projections: their responses, multipliers and summary."""
+"""Fitted local projections."""
 
 from __future__ import annotations
 
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NoReturn
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
-from sfvar._limits import check_choice, check_flag
+from sfvar._limits import MAX_PERIODS, check_count, check_flag
 from sfvar._typing import Array, Columns, Seed
-from sfvar.base.bands import Bands, NoBands
+from sfvar.base.bands import NoBands
+from sfvar.base.display.sheet import Sheet, Size, Target
 from sfvar.base.display.tables import Report
-from sfvar.base.draws import DrawPlan, plan_draws
-from sfvar.base.hypothesis import outcome_line
-from sfvar.base.levels import differences, shock_size
+from sfvar.base.draws import plan_draws
+from sfvar.base.influence import influence, plot_influence
+from sfvar.base.levels import shock_size
 from sfvar.base.model import Unavailable
+from sfvar.base.panel import PanelModel
 from sfvar.base.responses import ImpulseResponses
-from sfvar.projections._bands import ProjectionBands, ProjectionSets
-from sfvar.projections._bootstrap import ProjectionBootstrap, StudentisedBands
-from sfvar.projections._diagnostics import check_horizons
-from sfvar.projections._estimates import Request
-from sfvar.projections._tests import ProjectionDiagnostics
-from sfvar.projections.regressions import NotEstimable, series_groups
+from sfvar.base.results import BaseResults
+from sfvar.instruments.overid import J_TEST
+from sfvar.projections._diagnostics import check_horizons, diagnose
+from sfvar.projections._estimates import RegressionGrid, Request
+from sfvar.projections._first_stage import ProjectionFirstStage
+from sfvar.projections._fitting import ImpactErrors
+from sfvar.projections._records import ProjectionFit
+from sfvar.projections._responses import (
+    check_bands,
+    estimate_bands,
+    impulse_units,
+    kept_responses,
+    make_request,
+    with_bias_correction,
+)
+from sfvar.projections._summary import list_caveats, make_labels, make_report
+from sfvar.projections._tests import (
+    ChosenRegressions,
+    ProjectionTest,
+    bonferroni_test,
+    j_statistics,
+    state_statistics,
+)
+from sfvar.projections.data import ProjectionData, gather, labelled_by_state
 
-# The last horizon whose estimates `remove_data` keeps.
-_KEPT_PERIODS = 48
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
-def _kind(bands: str | None) -> str:
-    choices = ("analytic", "delta", "ar", "bootstrap")
-    return check_choice(bands or "analytic", "bands", choices)
-
-
-class LocalProjectionsResults(ProjectionDiagnostics):
+class LocalProjectionsResults(BaseResults):
     """
     Fitted `LocalProjections`.
 
@@ -43,39 +59,143 @@ class LocalProjectionsResults(ProjectionDiagnostics):
     `diagnostics` counts every regression's own.
     """
 
-    def _bands(
-        self, request: Request, kind: str, plan: DrawPlan, block_length: int | None
-    ) -> Bands:
-        problem = self._data, self._fit.covariance, request
-        if block_length is not None and kind != "bootstrap":
-            raise ValueError("block_length applies only with bands='bootstrap'.")
-        if kind == "bootstrap":
-            source = ProjectionBootstrap(plan, *problem, block_length)
-            return StudentisedBands(ProjectionBands(*problem), source)
-        if kind != "ar":
-            return ProjectionBands(*problem)
-        if not self.instrument_names and request.impulse_order is None:
-            raise ValueError(
-                "bands='ar' needs instruments: least squares has no first stage that "
-                "could be weak. Leave bands out."
-            )
-        return ProjectionSets(*problem)
+    _fit: ProjectionFit
 
-    def _check_horizons(self, request: Request, kind: str) -> list[str]:
-        horizons, covariance = range(request.periods + 1), self._fit.covariance
-        return check_horizons(self._data, covariance, request, horizons, kind == "ar")
+    def __init__(self, model: PanelModel, fit: ProjectionFit) -> None:
+        panel = model._inputs
+        states = panel.spec.state_names
+        names = [labelled_by_state(n, state) for n in panel.names for state in states]
+        params = pd.Series(fit.impact.flatten(), names)
+        super().__init__(model, fit, params, fit.nobs, fit.df_resid)
 
-    def _check_correction(self) -> None:
-        for refused, reason in (
-            (self.instrument_names, "is for least squares, and there are instruments"),
-            (len(self.shock_names) > 1, "is not known for responses in states"),
-            (self._fit.trend == "n", "needs a constant, and trend is 'n'"),
-        ):
-            if refused:
-                raise ValueError(
-                    f"Herbst and Johannsen's correction {reason}. Leave "
-                    "bias_correction out."
-                )
+    @cached_property
+    def _data(self) -> ProjectionData:
+        self.model._require_data("This method")
+        fit = self._fit
+        return gather(self._inputs, fit.lags, fit.instrument_lags, fit.trend)
+
+    @cached_property
+    def _errors(self) -> ImpactErrors:
+        return ImpactErrors(self._data, self._fit.covariance)
+
+    def _grid(self, request: Request) -> RegressionGrid:
+        horizons = range(request.periods + 1)
+        return RegressionGrid(self._data, self._fit.covariance, request, horizons)
+
+    def _covariance(self, which: Array) -> Array:
+        return self._errors.covariance(which)
+
+    def _variances(self) -> Array:
+        return self._errors.variances()
+
+    def _block_size(self) -> int:
+        return self._fit.impact.shape[1]
+
+    def _report(self, series: Columns | None, alpha: float) -> Report:
+        table = partial(self._params_table, alpha)
+        return make_report(self._inputs, self._fit, series, table, self.test_overid())
+
+    @property
+    def names(self) -> list[str]:
+        """The series, in the order of ``endog``."""
+        return list(self._inputs.names)
+
+    @property
+    def shock_names(self) -> list[str]:
+        """The impulse; with states, once for each, as ``"g[slack=1]"``."""
+        spec = self._inputs.spec
+        return [labelled_by_state(spec.impulse_name, s) for s in spec.state_names]
+
+    @property
+    def instrument_names(self) -> list[str]:
+        """The instruments, if any."""
+        return list(self._inputs.spec.instrument_names)
+
+    @property
+    def k_factors(self) -> int:
+        """The number of latent factors."""
+        return self._inputs.spec.k_factors
+
+    @property
+    def k_ar(self) -> int:
+        """The number of lags."""
+        return self._fit.lags
+
+    @property
+    def factors(self) -> pd.DataFrame | None:
+        """The latent factors; NaN at excluded dates."""
+        if not self._has_data:
+            return None
+        names = [f"f{j + 1}" for j in range(self.k_factors)]
+        values = self._inputs.spec.factors
+        return pd.DataFrame(values, self._inputs.index, names, copy=True)
+
+    @property
+    def first_stage(
+        self,
+    ) -> ProjectionFirstStage | dict[str, ProjectionFirstStage] | None:
+        """The instruments' strength, or None; with states, a dict by `shock_names`."""
+        stages = self._fit.stages
+        if len(stages) > 1:
+            return {stage.series: stage for stage in stages}
+        return stages[0] if stages else None
+
+    @property
+    def resid(self) -> pd.DataFrame | None:
+        """The residuals on impact; NaN where a series lacks a row that others have."""
+        if not self._has_data:
+            return None
+        values, index = self._errors.resid, self._inputs.index
+        return pd.DataFrame(values, index, self.names, copy=True).dropna(how="all")
+
+    @property
+    def fittedvalues(self) -> pd.DataFrame | None:
+        """The series less `resid`."""
+        if not self._has_data:
+            return None
+        values = self._data.y - self._errors.resid
+        return pd.DataFrame(values, self._inputs.index, self.names).dropna(how="all")
+
+    @property
+    def influence(self) -> pd.Series:
+        """
+        Each date's leverage on the factors, from 0 to 1; NaN if it is left out.
+
+        With no latent factor, it is the leverage on the series' innovations.
+        """
+        panel, (rows, values) = self._inputs, self._data.innovations()
+        if self.k_factors:
+            rows, values = panel.stationary.used, panel.spec.factors
+            values = values[rows] - (values[rows - 1] if panel.integrated else 0)
+        return influence(values, panel.index, rows)
+
+    def plot_influence(
+        self,
+        *,
+        figsize: Size = None,
+        ax: Target = None,
+        notes: bool = True,
+    ) -> Figure:
+        """
+        Plot each date's `influence`, to see whether a few dates dominate the controls.
+
+        Parameters
+        ----------
+        figsize : (float, float), optional
+            In inches.
+        ax : Axes or list of Axes, optional
+            Draw in these, one for each panel, and not in a new figure.
+        notes : bool
+            False leaves out the footnote.
+
+        Returns
+        -------
+        Figure
+        """
+        excluded, caveats = self._inputs.excluded_dates, list(self._fit.caveats)
+        return plot_influence(
+            self.influence, excluded, caveats, Sheet(figsize, ax, notes)
+        )
 
     def irf(
         self,
@@ -128,25 +248,24 @@ class LocalProjectionsResults(ProjectionDiagnostics):
             Of shape (periods + 1, series, 1). With states, the last axis runs over
             them.
         """
-        kind, plan = _kind(bands), plan_draws(reps, rng, n_jobs, progress)
-        request = self._request(periods, levels, False, scale)
-        spec, kept = self._inputs.spec, self._fit.kept
-        unit = self._impulse_units(levels)[1]
-        labels = self._labels(levels or self._inputs.integrated)
-        size = shock_size(scale, unit, labels, spec.impulse_name)
-        notes = [f"Shock size: {size} on impact."]
+        panel, fit, kind = self._inputs, self._fit, check_bands(bands)
+        plan = plan_draws(reps, rng, n_jobs, progress)
+        request = make_request(panel, periods, levels, False, scale)
+        labels = make_labels(panel, levels or panel.integrated)
+        unit, impulse = impulse_units(panel, levels)[1], panel.spec.impulse_name
+        notes = [f"Shock size: {shock_size(scale, unit, labels, impulse)} on impact."]
         if check_flag(bias_correction, "bias_correction"):
-            self._check_correction()
-            request = request._replace(corrected=True)
+            request = with_bias_correction(request, panel, fit.trend)
             notes.append("Corrected for bias as in Herbst and Johannsen (2024).")
-        found: Bands
-        if kept is not None and periods < kept.shape[1] and not bias_correction:
-            slopes = kept[-1 if levels else 0, : periods + 1]
-            found = NoBands(slopes * request.sizes[:, None])
-        else:
-            found = self._bands(request, kind, plan, block_length)
-            notes += self._check_horizons(request, kind)
-        return ImpulseResponses(found, labels, notes + self._caveats(kind))
+        elif fit.kept is not None and periods < fit.kept.shape[1]:
+            kept = fit.kept[-1 if levels else 0, : periods + 1] * request.sizes[:, None]
+            return ImpulseResponses(
+                NoBands(kept), labels, notes + list_caveats(fit, kind)
+            )
+        grid = self._grid(request)
+        found = estimate_bands(grid, kind, plan, block_length)
+        notes += check_horizons(grid, quiet_if_weak=kind == "ar")
+        return ImpulseResponses(found, labels, notes + list_caveats(fit, kind))
 
     def multipliers(
         self,
@@ -191,17 +310,138 @@ class LocalProjectionsResults(ProjectionDiagnostics):
         ImpulseResponses
             Whose ``irfs`` are the multipliers.
         """
-        kind, plan = _kind(bands), plan_draws(reps, rng, n_jobs, progress)
-        request = self._request(periods, levels, True)
-        found = self._bands(request, kind, plan, block_length)
-        notes = [
+        panel, fit, kind = self._inputs, self._fit, check_bands(bands)
+        plan = plan_draws(reps, rng, n_jobs, progress)
+        request = make_request(panel, periods, levels, True)
+        grid = self._grid(request)
+        found = estimate_bands(grid, kind, plan, block_length)
+        notes = check_horizons(grid, quiet_if_weak=kind == "ar")
+        units = ("multiplier",) * len(panel.names)
+        labels = replace(make_labels(panel), units=units, quantity="multiplier")
+        meaning = (
             "Cumulative multipliers: each response summed to the horizon, over the "
-            f"same sum for {self._labels().title_of(self._inputs.spec.impulse_name)}."
-        ]
-        notes += self._check_horizons(request, kind)
-        units = ("multiplier",) * len(self.names)
-        labels = replace(self._labels(), units=units, quantity="multiplier")
-        return ImpulseResponses(found, labels, [*notes, *self._fit.caveats])
+            f"same sum for {labels.title_of(panel.spec.impulse_name)}."
+        )
+        return ImpulseResponses(found, labels, [meaning, *notes, *fit.caveats])
+
+    def test_overid(
+        self,
+        series: Columns | None = None,
+        horizons: int | Sequence[int] = 0,
+        *,
+        levels: bool = False,
+        multiplier: bool = False,
+    ) -> ProjectionTest:
+        """
+        Test that the instruments agree on each response, by Hansen's J.
+
+        With fewer than two instruments, the result says why there is no test.
+
+        Parameters
+        ----------
+        series : name or list of names, optional
+            The series; by default all.
+        horizons : int or list of int
+            One horizon or several, such as ``range(13)``.
+        levels : bool
+            Test the responses in levels, from ``tcodes``.
+        multiplier : bool
+            Test the cumulative multipliers.
+
+        Returns
+        -------
+        ProjectionTest
+            Its ``table`` has a row per series and horizon. Of several, the statistic
+            is the largest, with Bonferroni's p-value.
+        """
+        chosen = ChosenRegressions(self._inputs, series, horizons, levels, multiplier)
+        null = f"every instrument gives the same {chosen.what}."
+        if (df := len(self.instrument_names) - 1) < 1:
+            reason = "The responses are exactly identified; J needs two instruments."
+            return ProjectionTest(J_TEST, null, np.nan, np.nan, 0, "none", reason)
+        # The fit keeps the statistics on impact, so that they outlast remove_data().
+        found, notes = self._fit.overid[None, chosen.rows], list_caveats(self._fit)
+        if chosen.horizons != [0] or levels:
+            grid = chosen.grid(self._data, self._fit)
+            (found,) = grid.tabulate(j_statistics)
+            notes += check_horizons(grid, quiet_if_weak=True)
+        return bonferroni_test(J_TEST, null, chosen.labelled(found), df, notes)
+
+    def test_states(
+        self,
+        series: Columns | None = None,
+        horizons: int | Sequence[int] = 0,
+        *,
+        levels: bool = False,
+        multiplier: bool = False,
+    ) -> ProjectionTest:
+        """
+        Test that a response is the same in every state, by a Wald test.
+
+        Parameters
+        ----------
+        series : name or list of names, optional
+            The series; by default all.
+        horizons : int or list of int
+            One horizon or several, such as ``[8, 16]``.
+        levels : bool
+            Test the responses in levels, from ``tcodes``.
+        multiplier : bool
+            Test the cumulative multipliers.
+
+        Returns
+        -------
+        ProjectionTest
+            Its ``table`` has a row per series and horizon. Of several, the statistic
+            is the largest, with Bonferroni's p-value.
+        """
+        if (df := len(self.shock_names) - 1) == 0:
+            raise ValueError(
+                "There are no states to compare. Pass state= to LocalProjections."
+            )
+        chosen = ChosenRegressions(self._inputs, series, horizons, levels, multiplier)
+        grid = chosen.grid(self._data, self._fit)
+        found = chosen.labelled(state_statistics(grid))
+        notes = list_caveats(self._fit) + check_horizons(grid, quiet_if_weak=True)
+        null = f"the {chosen.what} is the same in every state."
+        return bonferroni_test("Test of state dependence", null, found, df, notes)
+
+    def diagnostics(
+        self,
+        periods: int = 20,
+        series: Columns | None = None,
+        *,
+        levels: bool = False,
+        multiplier: bool = False,
+    ) -> pd.DataFrame:
+        """
+        Give the rows of each regression, and the strength of its first stage.
+
+        Parameters
+        ----------
+        periods : int
+            The last horizon.
+        series : name or list of names, optional
+            The series; by default all.
+        levels : bool
+            Describe the regressions in levels, from ``tcodes``.
+        multiplier : bool
+            Describe those of the multipliers, whose first stage varies much more.
+
+        Returns
+        -------
+        DataFrame
+            By series and horizon, ``nobs``; with instruments or for multipliers,
+            ``effective_f`` and its ``critical_value`` too.
+        """
+        horizons = range(check_count(periods, "periods", 0, MAX_PERIODS) + 1)
+        chosen = ChosenRegressions(self._inputs, series, horizons, levels, multiplier)
+        found = diagnose(chosen.grid(self._data, self._fit))
+        table = chosen.labelled(found.nobs.astype(int)).to_frame("nobs")
+        if multiplier or self.instrument_names:
+            table["effective_f"] = chosen.labelled(found.effective_f)
+            table["critical_value"] = chosen.labelled(found.critical_value)
+        return table
 
     def robustness(self, *args: Any, **kwargs: Any) -> NoReturn:
         """
@@ -223,15 +463,6 @@ class LocalProjectionsResults(ProjectionDiagnostics):
             "their responses with sfvar.plot_irfs()."
         )
 
-    def _slopes(self, orders: Array) -> Array:
-        """Give the responses to `_KEPT_PERIODS`; NaN where the rows run out."""
-        out = np.full((_KEPT_PERIODS + 1, *self._fit.impact.shape), np.nan)
-        for group in series_groups(self._data, orders):
-            with suppress(NotEstimable):
-                for fit in group.regressions(range(len(out))):
-                    out[fit.horizon, group.series, group.state] = fit.solve()[0]
-        return out
-
     def remove_data(self) -> None:
         """
         Remove the data and every series as long as the sample.
@@ -240,70 +471,6 @@ class LocalProjectionsResults(ProjectionDiagnostics):
         without bands. Multipliers and later horizons need the data.
         """
         if self._has_data:
-            panel = self._inputs
-            ways = [False] if panel.tcodes is None else [False, True]
-            kept = np.array([self._slopes(differences(panel, way)) for way in ways])
-            known = ~np.isnan(kept).any(axis=(0, 2, 3))
-            self._fit = replace(self._fit, kept=kept[:, : known.cumprod().sum()])
+            kept = kept_responses(self._inputs, self._data)
+            self._fit = replace(self._fit, kept=kept)
         super().remove_data()
-
-    def _controls_note(self) -> str:
-        panel, spec, fit = self._inputs, self._inputs.spec, self._fit
-        lagged = [f"{spec.k_factors} factors"] if spec.k_factors else []
-        if len(spec.observed) == len(panel.names):
-            lagged += ["every series", *[spec.impulse_name] * (spec.impulse < 0)]
-        else:
-            shared = [spec.impulse_name, *(panel.names[i] for i in spec.observed)]
-            lagged += [*dict.fromkeys(shared), "the series itself"]
-        parts = [", ".join(panel.exog_names)]
-        if fit.lags:
-            parts.append(f"lags of {', '.join([*lagged, *spec.lagged_names])}")
-        if spec.instrument_names and fit.instrument_lags:
-            count = "" if fit.instrument_lags == fit.lags else f"{fit.instrument_lags} "
-            parts.append(f"{count}lags of the instruments")
-        return (
-            f"Controls besides the trend: {'; '.join(filter(None, parts)) or 'none'}."
-        )
-
-    def _report(self, series: Columns | None, alpha: float) -> Report:
-        panel, spec, fit = self._inputs, self._inputs.spec, self._fit
-        labels = self._labels()
-        chosen, note = labels.choose_series(series, "series", 15)
-        rows = np.arange(fit.impact.size).reshape(fit.impact.shape)[chosen].ravel()
-        table = self._params_table(alpha, rows.tolist())
-        table.index = labels.retitle(table.index, rows // fit.impact.shape[1])
-        if (fit.counts != fit.nobs).any():
-            table["rows"] = fit.counts.ravel()[rows]
-        factors = f"{spec.k_factors} ({spec.criterion})"
-        facts = [
-            ("Model", "LocalProjections"),
-            ("Method", "2SLS" if fit.stages else "least squares"),
-            ("Sample", fit.span),
-            ("Observations", fit.nobs),
-            ("Series", len(panel.names)),
-            ("Latent factors", factors if spec.criterion else spec.k_factors),
-            ("Lags", fit.lags),
-            ("Trend", fit.trend),
-            ("Covariance", fit.covariance.label),
-        ]
-        impulse = labels.title_of(spec.impulse_name)
-        tables = [(f"Impact of a shock that raises {impulse} by one", table)]
-        notes = [self._controls_note()]
-        if fit.stages:
-            tables.append(("First stage", pd.concat([s._row() for s in fit.stages])))
-            notes.append(f"Instruments: {', '.join(spec.instrument_names)}.")
-        if len(spec.instrument_names) > 1:
-            test = self.test_overid()
-            if len(test.table) > 1:
-                name = f"{test.name}, the largest of {len(test.table)} (Bonferroni)"
-                test = replace(test, name=name)
-            notes.append(outcome_line(test))
-        if panel.dropped:
-            notes.append(f"Dropped for missing values: {', '.join(panel.dropped)}.")
-        if panel.n_missing:
-            notes.append(
-                f"{panel.n_missing:,} missing cells: each regression uses the rows at "
-                "which it has all its values."
-            )
-        notes += [*labels.unit_notes(chosen), note, *self._caveats()]
-        return Report("LocalProjections results", facts, tables, notes)

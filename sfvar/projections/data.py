@@ -31,6 +31,11 @@ def regress(x: Array, y: Array) -> tuple[Array, Array]:
     return params, y - x @ params
 
 
+def labelled_by_state(name: str, state: str) -> str:
+    """Name a series, or a shock, in one state."""
+    return f"{name}[{state}]" if state else name
+
+
 class ProjectionData(NamedTuple):
     """
     A sample and its specification. Cells are NaN if they are missing or excluded.
@@ -40,8 +45,8 @@ class ProjectionData(NamedTuple):
     y : ndarray, shape (T, N)
         The series that respond.
     core : ndarray, shape (T, c)
-        The `k` instruments, the impulse, and then the other series whose lags are
-        controls in every regression.
+        The series whose lags are controls in every regression: the `k` instruments,
+        the impulse, the observed series, the factors and ``lagged_exog``.
     place : ndarray of int, shape (N,)
         Each series' column in `core`; -1 if it has none, and so needs its own lags.
     fixed : ndarray, shape (T, d)
@@ -82,10 +87,18 @@ class ProjectionData(NamedTuple):
         lags = lag_stack(self.core, self.lags)[:, self.lagged_columns]
         return np.hstack([self.fixed, lags])
 
-    def complete(self, controls: Array) -> Array:
-        """Flag the dates that have a state, the impulse, instruments and `controls`."""
+    def complete(self, controls: Array | None = None) -> Array:
+        """Flag the dates that have a state, the impulse, instruments and controls."""
+        controls = self.controls() if controls is None else controls
         now = self.core[:, : self.k + 1]
         return ~np.isnan(now.sum(axis=1) + controls.sum(axis=1) + self.states)
+
+    def innovations(self) -> tuple[Array, Array]:
+        """Give the rows and the residuals of the impulse and the observed series."""
+        controls, observed = self.controls(), self.place[self.place >= 0]
+        values = self.core[:, np.union1d(observed, self.k) if self.lags else [self.k]]
+        rows = np.flatnonzero(self.complete(controls) & ~np.isnan(values).any(axis=1))
+        return rows, regress(controls[rows], values[rows])[1]
 
     def select(self, series: list[int] | Array) -> ProjectionData:
         """Keep some of the series that respond, with the controls that they had."""
@@ -102,7 +115,7 @@ class ProjectionData(NamedTuple):
 
 
 def gather(panel: Panel, lags: int, instrument_lags: int, trend: str) -> ProjectionData:
-    """Lay a checked panel out for the regressions."""
+    """Arrange a checked panel as the regressions' outcomes and controls."""
     spec, included = panel.spec, np.zeros(len(panel.index), dtype=bool)
     included[panel.used] = True
     z = spec.instruments

@@ -1,10 +1,13 @@
 """
 The regressions of every series at every horizon, net of their controls.
 
-Series with the same missing cells form a group. Its controls are made orthonormal
-once. A horizon only takes rows away, so its cross-products are the identity less those
-of the few rows that it lacks. Dates run along the last axis, and a row that is not
-used holds zeros, so that lags in a kernel follow the calendar.
+The controls are partialled out, as in the Frisch-Waugh-Lovell theorem. Series with the
+same missing cells form a group, whose controls are orthonormalised once, on impact. A
+later horizon only drops rows, so the controls' Gram matrix there is the identity minus
+the cross-products of the dropped rows, and no new factorisation of the data is needed.
+
+Dates run along the last axis. A row that is not used holds zeros and is not deleted,
+so that a HAC kernel measures the distance between rows in calendar time.
 """
 
 from __future__ import annotations
@@ -45,15 +48,17 @@ class Regression(NamedTuple):
     basis : ndarray, shape (m, k, n)
         The instruments likewise, and orthonormal; without any, the impulse.
     whitener : ndarray, shape (m, k, k)
-        What made them orthonormal.
+        The matrix that takes the instruments, net of the controls, to `basis`.
     used : ndarray of bool, shape (n,)
-        The rows.
-    free : ndarray of int, shape (m,)
-        Their number, less the rank of the controls.
+        The dates that enter the regression.
+    df : ndarray of int, shape (m,)
+        Their number, minus the rank of the controls.
     is_impulse : ndarray of bool, shape (m,)
         The outcomes that are the impulse itself.
     rounding : ndarray, shape (m,)
         The sum of squares that rounding error can leave in each outcome.
+    margins : (int, int)
+        How many of the panel's dates come before and after these n.
     """
 
     horizon: int
@@ -62,9 +67,10 @@ class Regression(NamedTuple):
     basis: Array
     whitener: Array
     used: Array
-    free: Array
+    df: Array
     is_impulse: Array
     rounding: Array
+    margins: tuple[int, int]
 
     @property
     def nobs(self) -> int:
@@ -76,7 +82,7 @@ class Regression(NamedTuple):
         return (self.basis @ values[..., None])[..., 0]
 
     def fitted(self, coefs: Array) -> Array:
-        """Undo `coefs`, as far as the instruments can."""
+        """Give the (m, n) fitted values that (m, k) coefficients imply."""
         return np.einsum("mk,mkn->mn", coefs, self.basis)
 
     def solve(self) -> tuple[Array, Array, Array]:
@@ -95,9 +101,13 @@ class Regression(NamedTuple):
         resid[self.is_impulse | (np.vecdot(resid, resid) <= self.rounding)] = 0
         return slopes, self.fitted(first), resid
 
-    def inflation(self, regressors: int) -> Array:
+    def on_calendar(self, values: Array) -> Array:
+        """Extend the last axis from these n dates to all of the panel's, with zeros."""
+        return np.pad(values, [*[(0, 0)] * (values.ndim - 1), self.margins])
+
+    def df_correction(self, regressors: int) -> Array:
         """Give n / (n - k), where k counts the controls and so many `regressors`."""
-        return self.nobs / (self.free - regressors)
+        return self.nobs / (self.df - regressors)
 
 
 def _shared_basis(controls: Array, rows: Array) -> Array:
@@ -152,7 +162,19 @@ def _leads(values: Array, span: slice, order: int, last: int) -> Iterator[Array]
 
 
 class SeriesGroup:
-    """Series that have the same rows in one state, and are summed equally often."""
+    """
+    Series that have the same rows in one state, and are summed equally often.
+
+    Attributes
+    ----------
+    span, rows
+        The n dates from the first to the last with complete controls, and flags for
+        those among them that these series use on impact.
+    shared : ndarray, shape (rank, n)
+        An orthonormal basis of the controls that all series have.
+    own, ranks : ndarray, shapes (m, lags, n) and (m,)
+        Such a basis of each series' own lags, net of `shared`, and its rank.
+    """
 
     def __init__(
         self,
@@ -203,13 +225,13 @@ class SeriesGroup:
                     raise
 
     def _regress(self, h: int, y: Array, right: Array, used: Array) -> Regression:
-        """Clear the outcomes, and the impulse and instruments, of the controls."""
+        """Partial the controls out of the outcomes, the impulse and the instruments."""
         lost, m = self.rows & ~used, len(y)
         gone = self.shared[:, lost]
         whitener = _whitener(np.eye(len(gone)) - gone @ gone.T)
         shared = whitener @ (self.shared * used)
-        free = used.sum() - len(shared) - self.ranks
-        if free.min() < len(right) - 1 + _LEAST_DF:
+        df = used.sum() - len(shared) - self.ranks
+        if df.min() < len(right) - 1 + _LEAST_DF:
             raise _too_few(self.data, self.series, self.state, h, int(used.sum()))
         is_impulse = (y == right[0]).all(axis=1)
         rounding = _ROUNDING**2 * np.vecdot(y, y)
@@ -217,6 +239,8 @@ class SeriesGroup:
         y = y - y @ shared.T @ shared
         right = (right - right @ shared.T @ shared)[None]
         if lags := self.own.shape[1]:
+            # Each series' own lags were orthogonal to the shared controls on impact.
+            # The dropped rows leave an overlap, which a partitioned inverse removes.
             own = self.own[..., lost]
             overlap = -own @ (whitener @ gone).T
             # The ridge matters only where a lag is zero on every row that is left.
@@ -233,24 +257,24 @@ class SeriesGroup:
         try:
             root = np.linalg.cholesky(z @ z.mT)
         except np.linalg.LinAlgError:
-            raise self._explained(h, right, size) from None
+            raise self._collinear(h, right, size) from None
         if (np.einsum("mkk->mk", root) <= 1e-7 * size[1:]).any() or (
             np.einsum("mn,mn->m", x, x) <= (_REDUNDANT * size[0]) ** 2
         ).any():
-            raise self._explained(h, right, size)
+            raise self._collinear(h, right, size)
         back = np.linalg.inv(root)
         basis = back * z if len(size) == 2 else back @ z
         x, basis, back = (
             np.broadcast_to(a, (m, *a.shape[1:])) for a in (x, basis, back)
         )
-        return Regression(h, y, x, basis, back, used, free, is_impulse, rounding)
+        margins = self.span.start, len(self.data.y) - self.span.stop
+        return Regression(h, y, x, basis, back, used, df, is_impulse, rounding, margins)
 
-    def _explained(self, h: int, right: Array, size: Array) -> NotEstimable:
+    def _collinear(self, h: int, right: Array, size: Array) -> NotEstimable:
         """Find out which of the impulse and the instruments has no variation left."""
         data = self.data
         names = [data.core_names[data.k], *data.core_names[: max(data.k, 1)]]
-        where = f" where {data.state_names[self.state]}" * any(data.state_names)
-        where += f" on the rows of horizon {h}" * (h > 0)
+        where = _where(data, self.state) + (f" on the rows of horizon {h}" if h else "")
         left = np.linalg.norm(right, axis=-1) / np.where(size > 0, size, 1)
         i, j = np.unravel_index(left.argmin(), left.shape)
         if left[i, j] > 1e-6:
@@ -268,6 +292,11 @@ class SeriesGroup:
         )
 
 
+def _where(data: ProjectionData, state: int) -> str:
+    """Name a state for a message, if the model has any."""
+    return f" where {data.state_names[state]}" if any(data.state_names) else ""
+
+
 def _width(data: ProjectionData, series: Array) -> int:
     """Count the regressors in the largest regression of these series."""
     own = data.lags * (data.place[series] < 0).any()
@@ -278,11 +307,10 @@ def _too_few(
     data: ProjectionData, series: Array, state: int, h: int, count: int
 ) -> NotEstimable:
     """Say which regressions have too few rows, and what would give them enough."""
-    where = f" where {data.state_names[state]}" * any(data.state_names)
     problem = (
         f"the regressions of {listing((data.names[i] for i in series), 3)} have "
-        f"{count} complete rows{where}, and need {_LEAST_DF} more than their "
-        f"{_width(data, series)} regressors"
+        f"{count} complete rows{_where(data, state)}, and need {_LEAST_DF} more than "
+        f"their {_width(data, series)} regressors"
     )
     if h:
         return NotEstimable(

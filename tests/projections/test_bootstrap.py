@@ -10,6 +10,7 @@ from scipy.signal import lfilter
 import sfvar
 from sfvar.projections._estimates import estimate
 from sfvar.projections._generator import ProjectionVAR
+from sfvar.projections._responses import make_request
 from tests.projections.samples import sample
 
 
@@ -24,7 +25,10 @@ def test_draws_centre_on_the_vars_response_though_the_data_do_not(multiplier):
         y, "x", z, 2, observed="s3", tcodes=[1, 1, 2, *[1] * 5]
     )
     res = model.fit(1)
-    request, covariance = res._request(4, True, multiplier, -2.0), res._fit.covariance
+    request, covariance = (
+        make_request(res._inputs, 4, True, multiplier, -2.0),
+        res._fit.covariance,
+    )
     source = ProjectionVAR(res._data, 30)
     samples = list(source.samples(np.random.default_rng(0), 40))
     assert_array_equal(np.isnan(samples[0].y), y.isna())
@@ -83,5 +87,5 @@ def test_multipliers_centre_on_each_horizons_own_weights_for_the_instruments():
     news = np.roll(e[:, 1], 1)  # which moves nothing on impact
     g, y = e[:, 0] + 2 * news + 0.3 * e[:, 2], 0.5 * e[:, 0] + 3 * news + e[:, 3]
     res = sfvar.LocalProjections(np.column_stack([y, g]), 1, e[:, :2]).fit(1)
-    truth = ProjectionVAR(res._data, 1).truth(res._request(1, False, True))
+    truth = ProjectionVAR(res._data, 1).truth(make_request(res._inputs, 1, False, True))
     assert_allclose(truth, res.multipliers(1).irfs, atol=0.02)
