@@ -123,8 +123,13 @@ def _shrunk(
     prior: Minnesota,
     rows: Array,
 ) -> ShrinkageEstimator:
+    values = found.values
     try:
-        return shrink(estimator, prior, factor_names(panel), found.values, fixed, rows)
+        # A prior would hide that the first lags determine a factor exactly.
+        both = np.hstack([var.lagged(values, 1, fixed), values[1:]])[rows - 1]
+        if both[:, var.independent_columns(both)].shape != both.shape:
+            raise np.linalg.LinAlgError("a factor has no innovation")
+        return shrink(estimator, prior, factor_names(panel), values, fixed, rows)
     except np.linalg.LinAlgError:
         raise explain_singular(
             panel, replace(estimator, lags=1), fixed, found
