@@ -109,7 +109,8 @@ class StructuralPaths(StructuralAttributes):
             are then of those levels, by ``tcodes``; otherwise they are in the units
             of ``endog``.
         exog_future : DataFrame or array_like, optional
-            The controls at the forecast dates, if the model has any.
+            The controls at the forecast dates, if the model has any. Dates and years
+            are joined by label; arrays and row numbers, by position.
         alpha : float
             One minus the level of the intervals.
         idiosyncratic_lags : int or "bic"
