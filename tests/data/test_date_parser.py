@@ -274,8 +274,21 @@ def test_statas_counts_are_read_as_pandas_reads_them(kind, first):
     assert dates(counts, date_format=f"%{kind}") == list(
         pd.read_stata(io.BytesIO(stata_file(counts, kind)))["when"]
     )
-    with pytest.raises(ValueError, match=f"ambiguous.*'%{kind}'|'%tq'"):
-        dates(counts, date_format="stata")
+
+
+@pytest.mark.parametrize("first", [480, 3000])
+def test_statas_small_counts_are_days_with_a_warning(first):
+    counts = range(first, first + 10)
+    days = list(pd.Timestamp("1960") + pd.to_timedelta(counts, "D"))
+    with pytest.warns(DataWarning, match="count of days.*'%td'.*'%tm'"):
+        assert dates(counts, date_format="stata") == days
+    assert dates(counts, date_format="%td") == days
+
+
+@pytest.mark.parametrize("day", ["2000-01-01", "2001-02-01"])
+def test_hours_of_one_day_are_not_fiscal_years(day):
+    hours = pd.date_range(day, periods=10, freq="h")
+    assert dates(hours) == list(hours)
 
 
 def stata_file(counts, kind):

@@ -481,3 +481,95 @@ def test_any_ragged_panel_comes_back_from_long_and_transposed_files(seed, freq):
     for content in (rows.to_csv(), panel.T.to_csv()):
         with says("layout="):
             assert_same(read(content)[["a", "b", "c"]], panel.to_timestamp())
+
+
+@pytest.mark.parametrize("name", ["surprise", "value"])
+@pytest.mark.parametrize(
+    "days",
+    [
+        ["01-03", "01-31", "03-20", "04-18", "06-27", "08-21", "10-02"],
+        ["01-03", "01-31", "03-21", "04-18", "06-27", "08-22", "10-03"],  # Wednesdays
+        [f"{month:02}-01" for month in range(1, 8)],
+    ],
+)
+def test_events_of_two_types_are_not_two_series(days, name):
+    events = [(day, "a") for day in days] + [(days[k], "b") for k in (0, 2, 5)]
+    rows = [f"2001-{day},{kind},{i}" for i, (day, kind) in enumerate(sorted(events))]
+    content = lines(f"date,type,{name}", *rows)
+    with says("kept as they are.*by="):
+        assert read(content)[name].tolist() == list(range(10))
+    assert read(content, by="type").count().to_dict() == {"a": 7, "b": 3}
+
+
+def test_series_on_uneven_dates_or_with_a_late_start_are_still_long():
+    days = stacked("id,t,x", "{k},{d},{v}", ("2001-01-03", "2001-01-31", "2001-03-20"))
+    late = frame("2019", "MS", a=np.arange(6.0), b=[np.nan] * 3 + [1, 2, 3])
+    with says("is long"):
+        assert read(days).to_dict("list") == VALUES
+        assert_same(read(late.stack().dropna().to_csv(header=["x"])), late)
+
+
+@pytest.mark.parametrize("gap", [":", ": "])
+def test_headings_of_a_code_and_a_label(gap):
+    header = "REF_AREA|Area,TIME_PERIOD|Time,OBS_VALUE|Amount,OBS_STATUS|Kind"
+    content = stacked(header.replace("|", gap), "{k},{d},{v},{f}", YEARS)
+    with says("is long"):
+        assert_same(read(content), Y)
+
+
+def test_value_labels_of_a_stata_file_name_series_and_leave_values_alone():
+    rows = (
+        Q.rename_axis("date").melt(ignore_index=False).astype({"variable": "category"})
+    )
+    rows.to_stata(file := io.BytesIO(), convert_dates={"date": "tq"})
+    assert_same(read(file.getvalue(), by="variable"), Q)
+    assert read(file.getvalue(), layout="wide", skip_rows=[2, 3, 5, 6]).to_dict(
+        "list"
+    ) == {"variable": [0, 1], "value": [1.5, 4.5]}
+
+
+@pytest.mark.parametrize(
+    "values", ["2001,2002,,", ",2001,2002,", ",,2002,2001", "2001,2002,2003,2004"]
+)
+@pytest.mark.parametrize("above", ["1,2,3,4", ",,,"])
+def test_values_that_look_like_years_do_not_start_a_second_table(above, values):
+    rows = ["AA,Pop,1,2,3,4", f"BB,Pop,{above}", f"CC,Pop,{values}", "DD,Pop,5,6,7,8"]
+    with says("transposed to 4 series"):
+        data = read(lines("Country,Indicator,2000,2001,2002,2003", *rows))
+    assert data["DD"].tolist() == [5, 6, 7, 8]
+    assert data["CC"].dropna().tolist() == [int(v) for v in values.split(",") if v]
+
+
+@pytest.mark.parametrize(
+    "second",
+    [["Growth,2009,2010,2011"], ["", "Growth,2009,2010,"], ["Growth", "G,2009,2010,"]],
+)
+def test_a_second_table_may_have_a_label_beside_its_years(second):
+    content = Y.T.to_csv() + lines(*second, "CC,1,2,3")
+    with says("second table"):
+        assert_same(read(content), Y)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        lines("date,value", "2019-01,-", "2019-02,.....", "2019-03,1.5", "2019-04,–"),
+        lines(",2019-01,2019-02,2019-03,2019-04", "value,-,.....,1.5,–"),
+        lines("id,t,value", "value,2019-01,-", "value,2019-02,.....")
+        + lines("value,2019-03,1.5", "value,2019-04,–"),
+    ],
+)
+def test_a_dash_may_be_zero_and_dots_are_missing(content):
+    missing = frame("2019", "MS", value=[np.nan, np.nan, 1.5, np.nan])
+    zero = frame("2019", "MS", value=[0, np.nan, 1.5, 0])
+    with says("dash.*'value'.*zero_values='-'.*na_values='-'"):
+        assert_same(read(content), missing)
+    with says(r"\A(?![\s\S]*dash)"):
+        assert_same(read(content, zero_values="-"), zero)
+        assert_same(read(content, na_values="-"), missing)
+
+
+def test_zeros_at_the_ends_of_a_table_of_years_are_kept():
+    content = lines("Year,Q1,Q2,Q3,Q4", "2019,-,1,2,3", "2020,4,-,,")
+    data = read(content, layout="year-by-period", zero_values="-")
+    assert_same(data, frame("2019", "QS", value=[0, 1, 2, 3, 4, 0]))

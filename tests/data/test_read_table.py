@@ -76,7 +76,7 @@ SAME = {
     "stata days": stata(PANEL, convert_dates={"date": "td"}, version=118),
 } | {
     f"missing as {mark}": PANEL.to_csv(na_rep=mark)
-    for mark in ("NA", "NaN", "#N/A", ".", "..", "n.a.", "–", "NULL", ":")
+    for mark in ("NA", "NaN", "#N/A", ".", "..", "n.a.", ".....", "……", "NULL", ":")
 }
 
 
@@ -128,6 +128,19 @@ def test_legacy_excel():
     assert_same(frame, pd.DataFrame(values, PANEL.index[:3]))
 
 
+def test_text_in_a_workbook_that_may_have_thousands_points_is_pointed_out():
+    content = workbook(data=[["date", "x"], ["1959-01", "9.001"], ["1959-02", 998]])
+    with pytest.warns(DataWarning, match="'9.001'.*decimal=','"):
+        assert read(content)["x"].tolist() == [9.001, 998]
+    assert read(content, decimal=",")["x"].tolist() == [9001, 998]
+
+
+def test_a_stray_byte_does_not_spoil_the_other_letters():
+    content = CSV.replace("rate", "éàçü#").encode().replace(b"#", b"\xeb")
+    with pytest.warns(DataWarning, match="stray bytes"):
+        assert list(read(content)) == ["output", "éàçüë"]
+
+
 def test_formulas_without_a_saved_result_are_reported():
     rows = [["date", "x"], ["1959-01", 1], ["1959-02", "=B2*2"]]
     with pytest.warns(DataWarning, match="B3"):
@@ -155,6 +168,7 @@ def test_code_pages_are_guessed_aloud(name, encoding):
         (f"{HEADER}\n,bn,%\n{BODY}", r"2 \('bn'\)", {"skip_rows": [2]}),
         (CSV + "Total,1,2\n", r"28 \('Total'\)", {"skip_rows": [28]}),
         (PANEL.assign(note="ok").to_csv(), "'note'", {"columns": ["output", "rate"]}),
+        (PANEL.to_csv(na_rep="–"), "dash.*'rate'", {"na_values": "-"}),
         (PANEL[::-1].to_csv(), "sorted by date", None),
         (PANEL.to_csv(na_rep="#DIV/0!"), "'rate'.*row 5", None),
         (CSV.replace(",\n", "\n"), "Row 5 has fewer fields", None),
@@ -238,6 +252,8 @@ def test_ambiguity_names_the_argument_that_settles_it(content, cure, values):
         ("", "empty"),
         (HEADER, "no rows of data"),
         (BODY, "no header"),
+        (stata(PANEL[:0].reset_index(drop=True)), "no rows of data"),
+        ("Title,Prices\nAuthor,Ann\n\nMonat,x\n1959-01,1\n", "header_row="),
         (PANEL.to_csv(index=False), "No column of dates"),
         ("people,x\n40000,1\n40200,2\n40410,3\n40615,4\n", "No column of dates"),
         ("date,a,date,b\n1990-01,1,1991-01,2\n", "different dates"),
@@ -255,6 +271,7 @@ def test_ambiguity_names_the_argument_that_settles_it(content, cure, values):
         (CSV.replace("1959-01-01", "1959-O1-01"), "Row 2 holds numbers"),
         (CSV.replace("1959-05-01", "May"), "'May' in row 6 is not a date"),
         (CSV.replace("1959-05-01,", '1959-05-01,"'), "Row 6.*quotation mark"),
+        ("year,x\n2.012,1\n2.013,2\n2.014,3\n", "no known form"),
         ("year,x\n1959,1\n1959,2\n", "year 1959 is repeated"),
         ("year,month,x\n1959,1,1\n,2,2\n1959,3,3\n", "Row 3 lacks"),
         ("<!DOCTYPE html><html>Sign in</html>", "web page"),
@@ -276,6 +293,7 @@ def test_faults_are_named(content, message):
     [
         {"sep": ";;"},
         {"decimal": ";"},
+        {"zero_values": -99},
         {"encoding": "klingon"},
         {"sheet": 0},
         {"date": "when"},

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from sfvar._typing import Array, Columns
-from sfvar._warnings import DataWarning, warn
+from sfvar._warnings import DataWarning
 from sfvar.data.frames import as_list, listing, position
 from sfvar.data.reading._date_forms import date_text, form_of
 from sfvar.data.reading._date_parser import DateOptions, parse_dates
-from sfvar.data.reading._grid import quoted
+from sfvar.data.reading._grid import Grid, quoted, warn_of_file
 from sfvar.data.reading._layout import (
     Layout,
     clean_name,
@@ -23,53 +23,42 @@ from sfvar.data.reading._layout import (
     usual_form,
 )
 from sfvar.data.reading._numbers import holds_numbers, is_missing, is_number
+from sfvar.data.reading._options import ReadOptions
 
 FLAG_NAME = re.compile(r"flags?(codes?)?$|status$|footnote")
 _STAMP_NAME = re.compile(r"update|release|publi|retriev|extract|realtime")
 
 
-def _is_bookkeeping(name: str, column: Array, dates: pd.DatetimeIndex) -> bool:
-    """Whether a column only numbers the rows or repeats a part of their dates."""
+def _restates(name: str, column: Array, dates: pd.DatetimeIndex) -> bool:
+    """Whether numbers only count the rows or repeat their dates, as 195901 does."""
+    years, count = dates.year.to_numpy(np.int64), np.arange(len(dates))
+    months = 100 * years + dates.month.to_numpy()
+    days = (dates - pd.Timestamp("1899-12-30")).days
+    # Each way to write a date, and how far into its period a number may fall.
+    step = min(np.diff(np.unique(days)).max(initial=0), 366)
+    wholes = [years, 10 * years + dates.quarter, months, 100 * months + dates.day, days]
+    ways = [(whole, 0) for whole in wholes if len(dates) > 1]
+    ways += [(years, 1), (days, step)] if len(dates) > 2 else []
     if part := date_part(name):
-        choices = [getattr(dates, part)]
+        ways.append((getattr(dates, part), 0))
     elif name in ("", "Unnamed: 0"):
-        choices = [range(len(dates)), range(1, len(dates) + 1)]
-    else:
-        return False
-    texts = [date_text(cell) for cell in column]
-    return any(texts == [str(number) for number in choice] for choice in choices)
-
-
-def _numbers_the_dates(column: Array, dates: pd.DatetimeIndex) -> bool:
-    """Whether numbers are the dates again: 1959, 1959.04, 195901 or a day's count."""
-    if all(
-        re.sub(r"[.,\s]", "", str(c)) == str(d.year)
-        for c, d in zip(column, dates, strict=True)
-    ):
-        return len(dates) > 1  # a spreadsheet may write 1,959
-    first, serial = date_text(column[0]), (dates[0] - pd.Timestamp("1899-12-30")).days
-    if len(dates) < 2 or not first.startswith((str(dates[0].year), str(serial))):
-        return False
-    texts = pd.Series([date_text(cell).replace(",", ".") for cell in column])
-    values = pd.to_numeric(texts, errors="coerce").to_numpy(float)
-    years = dates.year.to_numpy(np.int64)
-    months = 100 * years + dates.month
-    days = dates.to_numpy().astype("datetime64[D]") - np.datetime64("1899-12-30")
-    quarters = 10 * years + dates.quarter
-    wholes = [years, quarters, months, 100 * months + dates.day, days.astype(int)]
-    if any((values == whole).all() for whole in wholes):
-        return True
+        ways += [(count, 0), (count + 1, 0)]
+    for cells in (column[:1], column):  # the first cell settles most columns quickly
+        # A spreadsheet may write a year as 1,959.
+        texts = [re.sub(r"^(\d)[., ](\d{3})$", r"\1\2", date_text(c)) for c in cells]
+        values = pd.to_numeric([t.replace(",", ".") for t in texts], errors="coerce")
+        beyond = ((values - way[: len(cells)], most) for way, most in ways)
+        slack = [most for gap, most in beyond if ((gap >= 0) & (gap <= most)).all()]
+        if not slack:
+            return False
     rising = (np.diff(values[dates.argsort()]) >= 0).all()
-    within = (years <= values) & (values <= years + 1)
-    return bool(len(dates) > 2 and rising and within.all())
+    return bool(min(slack) == 0 or (rising and (values != years + 1).any()))
 
 
 def same_dates(layout: Layout, j: int, dates: pd.DatetimeIndex) -> bool | None:
     """Whether column `j` only restates or numbers the rows; None if it has no dates."""
     cells, plain = layout.cells[:, j], DateOptions()
-    if _is_bookkeeping(layout.names[j], cells, dates):
-        return True
-    if is_number(cells[0]) and _numbers_the_dates(cells, dates):
+    if is_number(cells[0]) and _restates(layout.names[j], cells, dates):
         return True
     named = name_key(layout.names[j]).endswith(("date", "dates", "yyyymm"))
     form = usual_form(cells, plain) if named or not is_number(cells[0]) else ""
@@ -87,14 +76,12 @@ def same_dates(layout: Layout, j: int, dates: pd.DatetimeIndex) -> bool | None:
     except ValueError:
         return None if form == "number" else False
     # One column may name the period, and the other a day within it.
-    return any(
-        (other.to_period(freq) == dates[filled].to_period(freq)).all()
-        and (
-            dates.to_period(freq).is_unique
-            or (other.to_period(freq).start_time == other).all()
-        )
-        for freq in "DMQY"
-    )
+    for freq in "DMQY":
+        ours, theirs = dates.to_period(freq), other.to_period(freq)
+        whole = ours.is_unique or (theirs.start_time == other).all()
+        if whole and (theirs == ours[filled]).all():
+            return True
+    return False
 
 
 def _is_note(layout: Layout, j: int) -> bool:
@@ -114,10 +101,10 @@ def _is_note(layout: Layout, j: int) -> bool:
 
 
 def _series_columns(
-    layout: Layout, dates: pd.DatetimeIndex, date_given: bool, quiet: bool
+    layout: Layout, dates: pd.DatetimeIndex, options: ReadOptions
 ) -> list[int]:
     """List the series, checking that the rows line up."""
-    grid, names, cells = layout.grid, layout.names, layout.cells
+    names, cells = layout.names, layout.cells
     kept, aside = [], []
     for j, name in enumerate(names):
         if j in layout.dates:
@@ -129,42 +116,36 @@ def _series_columns(
             continue
         twin = name == names[layout.dates[0]]
         stamp = _STAMP_NAME.search(key) or (len(filled) > 1 and len(set(filled)) == 1)
-        if _is_note(layout, j) or (same is False and stamp and not twin):
+        repeated = same is None and name and names.count(name) > 1
+        words = repeated and not (holds_numbers(filled) or all(map(is_missing, filled)))
+        if _is_note(layout, j) or (same is False and stamp and not twin) or words:
             aside.append(f"{j + 1} ({quoted(name or filled[0])})")
-        elif same is False and (twin or not date_given):
+        elif same is False and (twin or options.date is None):
             raise ValueError(
                 f"Columns {layout.dates[0] + 1} and {j + 1} ({name!r}) hold different "
                 "dates, so the series may not line up. Put all series on one column of "
                 "dates, or give it a name of its own and pass that as date=."
             )
-        elif same is None and name and names.count(name) > 1 and _is_text(filled):
-            aside.append(f"{j + 1} ({quoted(name)})")
         elif same is None:
             kept.append(j)
-    if aside and not quiet:
-        warn(
+    if aside and options.columns is None:
+        warn_of_file(
             f"Left out columns of notes or time stamps: {', '.join(aside[:8])}. Choose "
-            "the series with columns= to silence this.",
-            DataWarning,
+            "the series with columns= to silence this."
         )
     width = max((j + 1 for j in kept if names[j]), default=0)
-    if grid.sep and (short := grid.lengths[layout.body] < width).any():
-        warn_of_short_rows(layout.rows[short])
+    warn_of_short_rows(layout.grid, layout.body, width)
     return kept
 
 
-def _is_text(cells: Array) -> bool:
-    return not holds_numbers(cells) and not all(map(is_missing, cells))
-
-
-def warn_of_short_rows(rows: Array) -> None:
-    """Warn of rows that end before the header does."""
-    warn(
-        f"Row {rows[0]} has fewer fields than the header ({len(rows)} rows in all), so "
-        "its last values are missing. Check that the file is whole and that no value "
-        "has slipped to the left.",
-        DataWarning,
-    )
+def warn_of_short_rows(grid: Grid, among: slice, width: int) -> None:
+    """Warn of rows of a text file that have fewer than `width` fields."""
+    if grid.sep and len(rows := grid.rows[among][grid.lengths[among] < width]):
+        warn_of_file(
+            f"Row {rows[0]} has fewer fields than the header ({len(rows)} rows in "
+            "all), so its last values are missing. Check that the file is whole and "
+            "that no value has slipped to the left."
+        )
 
 
 def _joined_names(layout: Layout, kept: list[int]) -> list[str] | None:
@@ -208,19 +189,18 @@ def choose_columns(columns: Columns, *namings: list[str]) -> dict[str, int]:
 
 
 def named_series(
-    layout: Layout, dates: pd.DatetimeIndex, columns: Columns | None, date_given: bool
+    layout: Layout, dates: pd.DatetimeIndex, options: ReadOptions
 ) -> dict[str, int]:
     """Give the name and the column of each series to read."""
-    kept = _series_columns(layout, dates, date_given, quiet=columns is not None)
+    kept, columns = _series_columns(layout, dates, options), options.columns
     names = plain = [layout.names[j] for j in kept]
     unique = [name if plain.count(name) == 1 else "" for name in plain]
     if "" in unique and (joined := _joined_names(layout, kept)):
         names = joined
         if columns is None:
-            warn(
+            warn_of_file(
                 "No row names every series on its own, so the rows of the header were "
-                f"joined: {listing(names)}. Choose with columns= to silence this.",
-                DataWarning,
+                f"joined: {listing(names)}. Choose with columns= to silence this."
             )
     for name, j in zip(names, kept, strict=True):
         # In a text file, a field too many may have pushed the others to the right.
@@ -231,9 +211,8 @@ def named_series(
                 f"in row {layout.rows[i]}. Name it, or check header_row= and sep=: a "
                 "number with a comma in it needs quotation marks."
             )
-    if columns is None:
-        chosen = {name: at for at, name in enumerate(names)}
-    else:
+    chosen = {name: at for at, name in enumerate(names)}
+    if columns is not None:
         chosen = choose_columns(columns, unique, names)
     if repeated := {names[at] for at in chosen.values() if names.count(names[at]) > 1}:
         raise ValueError(

@@ -13,9 +13,8 @@ import numpy as np
 import pandas as pd
 
 from sfvar._typing import Array
-from sfvar._warnings import DataWarning, warn
 from sfvar.data.reading._date_forms import MONTHS, date_text, match_date, match_format
-from sfvar.data.reading._grid import quoted
+from sfvar.data.reading._grid import quoted, warn_of_file
 from sfvar.data.reading._stata import STATA_FORMATS, stata_dates
 
 Fields = list[dict[str, str]]
@@ -48,9 +47,8 @@ class DateOptions:
         if self.century not in (None, *range(1000, 3000, 100)):
             raise ValueError(f"century must be like 1900, not {self.century!r}.")
         given = self.date_format
-        if given is not None and not (
-            isinstance(given, str) and (given in _COUNTS or re.search("%[yYG]", given))
-        ):
+        dated = isinstance(given, str) and re.search("%[yYG]", given)
+        if not dated and given not in (None, *_COUNTS):
             raise ValueError(
                 "date_format must be 'excel', 'stata', one of Stata's such as '%tm', "
                 "or a format with a year, such as '%d/%m/%Y' or '%Y:%q', not "
@@ -73,12 +71,6 @@ def _is_ordered(values: Array) -> bool:
 def _is_gapless(dates: Array, steps: tuple[int, ...] = (1, 3)) -> bool:
     found = np.unique(np.diff(np.sort(_month_numbers(dates))))
     return len(found) == 1 and found[0] in steps
-
-
-def _may_count_periods(counts: Array) -> bool:
-    """Whether Stata's counts are small and dense enough to be longer than days."""
-    steps = np.diff(np.unique(counts))
-    return bool(counts.max() < (4200 if (steps == 1).all() else 1000))
 
 
 class _Column:
@@ -109,11 +101,8 @@ class _Column:
                 "out with skip_rows=, or describe the dates with date_format=."
             )
         if other := [i for i, form in enumerate(forms) if form != forms[0]]:
-            swapped = (
-                " A spreadsheet may have converted only some, swapping day and month."
-                if set(forms) == {"day", "numeric"}
-                else ""
-            )
+            hint = " A spreadsheet may have converted some, swapping day and month."
+            swapped = hint if set(forms) == {"day", "numeric"} else ""
             raise ValueError(
                 f"The dates are written in two ways: {self.at(0)} and "
                 f"{self.at(other[0])}.{swapped} Write them all in one, or choose "
@@ -127,8 +116,7 @@ class _Column:
             fields = self.numeric(fields)
         elif forms[0] == "period":
             fields = self.periods(fields, iso=":" not in self.texts[0])
-        dates = self.build(fields, final=True)
-        dates = self.from_hours(dates)
+        dates = self.from_hours(self.build(fields, final=True))
         return self.unswapped(dates) if forms[0] == "day" else dates
 
     def weeks(self, fields: Fields) -> Array:
@@ -139,10 +127,9 @@ class _Column:
                 f"{self.at(found.index(None))} is not an ISO week. Pass a date_format= "
                 "such as '%Y-W%W', or '%Y-W%U' if weeks start on Sunday."
             )
-        warn(
+        warn_of_file(
             "The weeks were read as ISO weeks, and dated by their Mondays. To confirm "
-            "or change this, pass a date_format= such as '%G-W%V' or '%Y-W%W'.",
-            DataWarning,
+            "or change this, pass a date_format= such as '%G-W%V' or '%Y-W%W'."
         )
         return self.build([field for field in found if field])
 
@@ -190,11 +177,10 @@ class _Column:
         elif century is None:
             century = (datetime.date.today().year + 1 - running.max()) // 100 * 100
             if final and not (turns.any() and _is_ordered(running)):
-                warn(
+                warn_of_file(
                     f"The years have two digits, and were read as "
                     f"{century + running.min()} to {century + running.max()}. Pass "
-                    "century=, that of the earliest date, to confirm or change this.",
-                    DataWarning,
+                    "century=, that of the earliest date, to confirm or change this."
                 )
         return np.where(short, century + running, years)
 
@@ -240,9 +226,8 @@ class _Column:
             with contextlib.suppress(ValueError):
                 valid[name] = self.build(arranged[name])
         if not valid:  # let the nearest reading report its first bad row
-            return min(
-                arranged.values(), key=lambda fs: sum(int(f["m"]) > 12 for f in fs)
-            )
+            readings = arranged.values()
+            return min(readings, key=lambda fs: sum(int(f["m"]) > 12 for f in fs))
         if "year first" in valid:
             valid = {k: v for k, v in valid.items() if _is_ordered(v)} or valid
         first, *others = valid.values()
@@ -275,11 +260,10 @@ class _Column:
         swapped = months.astype("datetime64[M]").astype(dates.dtype)
         if not _is_gapless(swapped):
             return dates
-        warn(
+        warn_of_file(
             "Every date is in the first twelve days of a January, as when a "
             "spreadsheet swaps day and month, so they were swapped back. Pass "
-            "dayfirst=False to keep them as they are.",
-            DataWarning,
+            "dayfirst=False to keep them as they are."
         )
         return swapped
 
@@ -323,7 +307,7 @@ class _Column:
                 dates = self.build([{"y": t[:4], "q": t[4:]} for t in digits])
                 if _is_gapless(dates):
                     return dates
-        if low >= 1 and high < 73_051:  # to the year 2100
+        if low > 31 and high < 73_051:  # to the year 2100
             dates = self.counts(values, "excel")
             # Month ends prove nothing: they are also Stata's month starts.
             monthly = len(dates) > 2 and _starts_months(dates)
@@ -345,10 +329,12 @@ class _Column:
                 f"{self.at(int(wild.argmax()))} is too large for date_format={kind!r}. "
                 "Correct it, or check date_format=."
             )
-        if kind == "stata" and _may_count_periods(values):
-            raise self.ambiguous(
-                "count Stata's months, quarters, weeks or days",
-                "date_format='%tm', '%tq', '%tw' or '%td'",
+        # Counts of longer periods are small, and those of weeks have no gaps.
+        dense = (np.diff(np.unique(values)) == 1).all()
+        if kind == "stata" and values.max() < (4200 if dense else 1000):
+            warn_of_file(
+                f"{self.at(0)} was read as a count of days. Pass date_format='%td' to "
+                "confirm this, or '%tm', '%tq' or '%tw' for months, quarters or weeks."
             )
         if kind != "excel":
             return stata_dates(values, "%td" if kind == "stata" else kind)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from sfvar._typing import Array
+from sfvar._warnings import DataWarning, warn
 
 # Cells are held as Python objects while a file is read, at about 60 bytes each.
 MAX_TABLE_CELLS = 25_000_000
@@ -101,6 +102,11 @@ def make_grid(
         cells[i, : len(row)] = row
     rows = np.array(numbers, int)
     return Grid(cells, rows, np.array(lengths, int), sep, named, from_1904)
+
+
+def warn_of_file(message: str) -> None:
+    """Say what was guessed, changed or left out in reading."""
+    warn(message, DataWarning)
 
 
 def quoted(cell: Any) -> str:

@@ -11,11 +11,17 @@ from typing import Any
 import numpy as np
 
 from sfvar._typing import Array
-from sfvar.data.frames import listing
+from sfvar.data.frames import as_list, listing
 from sfvar.data.reading._date_forms import date_text, form_of, is_year, match_format
 from sfvar.data.reading._date_parser import DateOptions
 from sfvar.data.reading._grid import Grid, quoted
-from sfvar.data.reading._numbers import holds_numbers, is_missing, is_number
+from sfvar.data.reading._numbers import (
+    holds_numbers,
+    is_missing,
+    is_number,
+    read_numbers,
+)
+from sfvar.data.reading._options import ReadOptions
 
 _PARTS = {
     "year": ("year", "yr", "yyyy"),
@@ -30,6 +36,7 @@ DATE_NAME = re.compile(
 _FACT = re.compile(
     r"unit|einheit|dimension|collection|frequency|source|release|update|decimals"
 )
+_SPACING = re.compile(r"day|daily|(week|month|quarter|year|annual)(ly)?")
 # How many rows may stand above the data.
 TOP = 200
 _DAY_STEPS = (1, 3, 7, 28, 29, 30, 31, 89, 90, 91, 92, 365, 366)
@@ -53,8 +60,6 @@ class Layout:
         The column of dates, or those of the year, the month or quarter, and the day.
     body : slice
         The rows of data.
-    notes : list of int
-        The rows below the header that have no date, or belong to another table.
     header : int
         The row of names.
     series_rows : ndarray of int or None
@@ -65,7 +70,6 @@ class Layout:
     names: list[str]
     dates: list[int]
     body: slice
-    notes: list[int]
     header: int = 0
     series_rows: Array | None = None
 
@@ -79,22 +83,41 @@ class Layout:
         """The file's number for each row of the body."""
         return self.grid.rows[self.body]
 
+    @property
+    def notes(self) -> list[int]:
+        """The rows below the header that have no date, or belong to another table."""
+        below = range(self.body.stop, len(self.grid.rows))
+        return [*range(self.header + 1, self.body.start), *below]
+
     def cell_rows(self, columns: list[int]) -> Array:
         """Give the file's rows for the cells of some columns, ready to broadcast."""
         if self.series_rows is None:
             return self.rows[:, None]
         return self.series_rows[columns]
 
+    def read(self, columns: dict[str, int], options: ReadOptions) -> dict[str, Array]:
+        """Read some columns as numbers, under the given names."""
+        at, sep = list(columns.values()), self.grid.sep
+        cells, rows = self.cells[:, at], self.cell_rows(at)
+        return read_numbers(cells, list(columns), rows, sep, options)
+
+    def label(self, i: int) -> Any:
+        """Give what a row outside the body has where the others have their dates."""
+        left = [j for j in range(self.dates[0]) if form_of(self.cells[0, j])]
+        cells = self.grid.cells[i, [self.dates[0], *left]]
+        return next((cell for cell in cells if cell != ""), "")
+
     def take(self, keep: Array) -> Layout:
         """Keep the rows of the body that a mask picks, and those above it."""
         top = self.body.start
         grid = self.grid.take(np.r_[:top, top + np.flatnonzero(keep)])
-        return replace(self, grid=grid, body=slice(top, len(grid.rows)), notes=[])
+        return replace(self, grid=grid, body=slice(top, len(grid.rows)))
 
 
 def name_key(cell: Any) -> str:
-    """Reduce a name to its letters and digits, in lower case."""
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", str(cell))).casefold()
+    """Reduce a name, or the code in "REF_AREA: Area", to its letters and digits."""
+    text = unicodedata.normalize("NFKC", str(cell)).casefold()
+    return re.sub(r"[\W_]", "", re.sub(r"^([a-z]+_\w+) ?:.*", r"\1", text))
 
 
 def find_name(name: Any, names: list[str]) -> int | None:
@@ -127,6 +150,9 @@ def _form(cell: Any, options: DateOptions) -> str:
 
 def usual_form(column: Array, options: DateOptions) -> str:
     """Name the form that most cells of a column have, from a sample of them."""
+    # Rows of facts may outnumber the dates below them.
+    first = next((i for i, c in enumerate(column[:TOP]) if _form(c, options)), 0)
+    column = column[min(first, max(len(column) - 10, 0)) :]
     column = column[:: max(len(column) // 15, 1)]
     forms = Counter(_form(cell, options) for cell in column if cell != "")
     form = max(forms, key=lambda f: forms[f] if f else 0, default="")
@@ -135,20 +161,23 @@ def usual_form(column: Array, options: DateOptions) -> str:
     return form if 3 * share >= forms.total() else ""
 
 
-def _named_dates(
-    grid: Grid, row: int, date: list[Any] | None, options: DateOptions
-) -> list[int]:
+def holds_dates(column: Array, options: DateOptions) -> bool:
+    """Whether a column holds dates, to judge by its cells alone."""
+    form = usual_form(column, options)
+    return could_be_dates(column) if form == "number" else bool(form)
+
+
+def _named_dates(grid: Grid, row: int, options: ReadOptions) -> list[int]:
     """Find the date columns by their names in `row`, if it has them."""
     cells = grid.cells
-    if date is not None:
+    if options.date is not None:
         names = [clean_name(cell) for cell in cells[row]]
-        found = [find_name(name, names) for name in date]
+        found = [find_name(name, names) for name in as_list(options.date)]
         return [] if None in found else [j for j in found if j is not None]
-    words = {
-        j: cell
-        for j, cell in enumerate(cells[row])
-        if isinstance(cell, str) and cell[:1].isalpha()
-    }
+    words = {j: c for j, c in enumerate(cells[row]) if str(c)[:1].isalpha()}
+    spacings = all(_SPACING.fullmatch(name_key(c)) for c in cells[row, 1:] if c != "")
+    if spacings and row and holds_dates(cells[row + 1 :, 0], options):
+        return []  # "Frequency, Month" and "Period, Monthly" are facts
     parts = {date_part(cell): j for j, cell in reversed(words.items())}
     named = [j for j, cell in words.items() if DATE_NAME.fullmatch(name_key(cell))]
     named += [parts[part] for part in ("day", "month", "quarter") if part in parts]
@@ -178,10 +207,8 @@ def _unnamed_dates(grid: Grid, options: DateOptions) -> int:
             "one to use with date=."
         )
     first = int((grid.cells != "").any(axis=0).argmax())
-    if written:
-        return written[0]
-    if forms[first] and could_be_dates(grid.cells[:, first]):
-        return first
+    if written or holds_dates(grid.cells[:, first], options):
+        return written[0] if written else first
     raise NoTableError(
         "No column of dates was found. Name it with date=, and describe unusual "
         "dates with date_format=. If they run along a row, pass layout='transposed' "
@@ -204,8 +231,9 @@ def could_be_dates(column: Array) -> bool:
     return bool(np.mean(abs(steps - usual) <= 0.15 * abs(usual)) >= 0.6)
 
 
-def _choose_header(grid: Grid, rows: range, body: slice, dates: list[int]) -> int:
-    """Among `rows`, find the one that names the most columns of data."""
+def _choose_header(layout: Layout, rows: range) -> int:
+    """Among `rows`, find the first that names the most columns of data."""
+    grid, body, dates = layout.grid, layout.body, layout.dates
     if not rows:
         raise NoTableError(
             f"The table has no header: its first row, {grid.rows[body][0]}, already "
@@ -213,10 +241,11 @@ def _choose_header(grid: Grid, rows: range, body: slice, dates: list[int]) -> in
         )
     used = (grid.cells[body] != "").any(axis=0)
     used[dates] = False
+    used[0] &= not holds_dates(layout.cells[:, 0], DateOptions())  # the dates again
     series = used & [holds_numbers(column) for column in grid.cells[body].T]
 
     def count(cells: Array) -> int:
-        return len({c for c in cells if c != "" and not is_number(c)})
+        return len({c for c in cells if c != "" and not (is_number(c) or form_of(c))})
 
     scores = {i: [count(grid.cells[i, at]) for at in (series, used)] for i in rows}
     if not any(map(any, scores.values())):  # named by numbers, such as maturities
@@ -225,10 +254,14 @@ def _choose_header(grid: Grid, rows: range, body: slice, dates: list[int]) -> in
     best = [i for i in rows if scores[i] == most]
     if len(best) == 1 or 1 < most[0] < series.sum():  # no row names them alone
         return best[-1]
-    # Agencies list the names first, and then facts about each series.
-    facts = [i for i in rows if _FACT.search(str(grid.cells[i, dates[0]]).lower())]
-    names = [i for i in best if i not in facts]
-    if names and facts and names[0] < facts[-1]:
+    # Agencies list the names first, and then facts about each series, with a label.
+    names = [i for i in best if not _FACT.search(str(layout.label(i)).lower())] or best
+    labels = {i: name_key(layout.label(i)) for i in rows if i > names[0]}
+    # But the last of them may be the header, below a row of groups or a preamble.
+    rivals = [i for i in names[1:] if not re.search("id$|desc|code|period", labels[i])]
+    if (np.diff(grid.rows[names[0] : rows.stop]) == 1).all():
+        rivals = rivals[-1:]
+    if not rivals or any(label for i, label in labels.items() if i not in rivals):
         return names[0]
     raise ValueError(
         f"The header is ambiguous: rows {grid.rows[best[-2]]} and "
@@ -236,11 +269,10 @@ def _choose_header(grid: Grid, rows: range, body: slice, dates: list[int]) -> in
     )
 
 
-def _find_header(
-    grid: Grid, date: list[Any] | None, header_row: int | None, options: DateOptions
-) -> tuple[int | None, list[int]]:
+def _find_header(grid: Grid, options: ReadOptions) -> tuple[int | None, list[int]]:
     """Give the header's position, where a name or the caller tells, and the dates'."""
     header = 0 if grid.named else None
+    header_row, date = options.header_row, options.date
     if header_row is not None and not grid.named:
         if header_row not in grid.rows:
             raise NoTableError(f"header_row={header_row} is blank or beyond the end.")
@@ -248,13 +280,10 @@ def _find_header(
     rows = range(min(TOP, len(grid.rows))) if header is None else [header]
     found: tuple[int | None, list[int]] = header, []
     for i in rows:
-        if dates := _named_dates(grid, i, date, options):
+        if dates := _named_dates(grid, i, options):
             above = sum(bool(_form(cell, options)) for cell in grid.cells[:i, dates[0]])
-            if (
-                header is None
-                and date is None
-                and above >= max(len(grid.rows) - i, 3) - 1
-            ):
+            free = header is None and date is None
+            if free and above >= max(len(grid.rows) - i, 3) - 1:
                 break  # the header of a smaller table, below the main one
             # "Date: 2024-01-05" above the table is a note, and not the header.
             others = np.delete(grid.cells[i], dates)
@@ -265,7 +294,7 @@ def _find_header(
     if date is not None and not found[1]:
         fullest = (grid.cells[list(rows)] != "").sum(axis=1).argmax()
         raise NoTableError(
-            f"date={listing(date)} is not among the columns, which seem to be "
+            f"date={listing(as_list(date))} is not among the columns, which seem to be "
             f"{listing(grid.cells[rows[fullest]])}."
         )
     return found if found[1] else (header, [_unnamed_dates(grid, options)])
@@ -274,10 +303,6 @@ def _find_header(
 def _words(grid: Grid, i: int, date: int) -> tuple[str, ...]:
     others = np.delete(grid.cells[i], date)
     return tuple(c for c in others if not is_missing(c) and not is_number(c))
-
-
-def _kind(date: object) -> str:
-    return "year" if is_year(date) else form_of(date)
 
 
 def _table_end(grid: Grid, dated: list[int], date: int) -> int:
@@ -293,61 +318,46 @@ def _table_end(grid: Grid, dated: list[int], date: int) -> int:
     renamed = any(_words(grid, i, date) not in known for i in headings)
     restarts = not set(column[above]).isdisjoint(column[below])
     apart = grid.rows[between[0]] > grid.rows[above[-1]] + 1
-    other_form = _kind(column[above[-1]]) not in map(_kind, column[below])
-    if (headings and restarts) or (apart and (renamed or other_form)):
+    last, *kinds = (is_year(c) or form_of(c) for c in column[[above[-1], *below]])
+    if (headings and restarts) or (apart and (renamed or last not in kinds)):
         return above[-1] + 1
     return dated[-1] + 1
 
 
-def find_layout(
-    grid: Grid, date: list[Any] | None, header_row: int | None, options: DateOptions
-) -> Layout:
+def find_layout(grid: Grid, options: ReadOptions) -> Layout:
     """Find the parts of the table, raising `NoTableError` if there is none."""
     if len(grid.rows) < 2:
         raise NoTableError("The file has no rows of data below a header.")
-    header, dates = _find_header(grid, date, header_row, options)
+    header, dates = _find_header(grid, options)
     top = 0 if header is None else header + 1
     column = grid.cells[:, dates[0]]
+    if top == len(column):
+        raise NoTableError("The file has no rows of data below a header.")
     usual = usual_form(column[top:], options)
     dated = [i for i in range(top, len(column)) if _form(column[i], options)]
     if header is None:  # a date in a title stands alone, or is of another form
         filled = (grid.cells != "").sum(axis=1)
         # Below a header, another form that runs on into the rest is another frequency.
-        while len(dated) > 1 and (
-            (
-                _form(column[dated[0]], options) != usual
-                and not 0 < dated[0] == dated[1] - 1
-            )
-            or (dated[1] > dated[0] + 1 and filled[dated[0]] <= 2 and dated[0] < 2)
-        ):
+        while len(dated) > 1:
+            first, adjoins = dated[0], dated[1] == dated[0] + 1
+            other = _form(column[first], options) != usual and not (first and adjoins)
+            if not other and (adjoins or filled[first] > 2 or first > 1):
+                break
             dated.pop(0)
     if not dated:
-        if top == len(column):
-            raise NoTableError("The file has no rows of data below a header.")
         raise NoTableError(
             f"{quoted(column[top])} in row {grid.rows[top]} is not a date. Name the "
             "column of dates with date=, or describe them with date_format=."
         )
     start, stop = dated[0], _table_end(grid, dated, dates[0])
-    body = slice(start, stop)
+    layout = Layout(grid, [], dates, slice(start, stop))
     if header is None:
-        header = _choose_header(grid, range(start), body, dates)
-    elif header_row is None and not grid.named:
-        used = (grid.cells[start:stop] != "").any(axis=0)
-        blank = used & (grid.cells[header] == "")
-        below = grid.cells[header + 1]
-        if header + 1 < start and any(
-            c != "" and not is_number(c) for c in below[blank]
-        ):
+        header = _choose_header(layout, range(start))
+    elif options.header_row is None and not grid.named and header + 1 < start:
+        blank = (layout.cells != "").any(axis=0) & (grid.cells[header] == "")
+        if any(c != "" and not is_number(c) for c in grid.cells[header + 1, blank]):
             # The date's name was merged over a row of groups and the true header.
-            names = grid.cells[header, dates]
-            header = _choose_header(grid, range(header, start), body, dates)
-            grid.cells[header, dates] = names
-    return Layout(
-        grid,
-        [clean_name(cell) for cell in grid.cells[header]],
-        dates,
-        body,
-        [*range(header + 1, start), *range(stop, len(column))],
-        header,
-    )
+            titles = grid.cells[header, dates]
+            header = _choose_header(layout, range(header, start))
+            grid.cells[header, dates] = titles
+    return replace(layout, names=[*map(clean_name, grid.cells[header])], header=header)

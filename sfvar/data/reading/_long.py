@@ -3,23 +3,23 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
-from typing import Any, NoReturn
+from typing import NoReturn
 
+import numpy as np
 import pandas as pd
 
 from sfvar._typing import Array, Columns
-from sfvar._warnings import DataWarning, warn
-from sfvar.data.calendar import format_date, frequency
-from sfvar.data.frames import as_list, listing
+from sfvar.data.calendar import format_date, frequency, ordinals
+from sfvar.data.frames import listing
 from sfvar.data.reading._columns import FLAG_NAME, choose_columns, same_dates
 from sfvar.data.reading._date_forms import is_year
-from sfvar.data.reading._grid import check_table_size
+from sfvar.data.reading._grid import check_table_size, warn_of_file
 from sfvar.data.reading._layout import Layout, clean_name, find_name, name_key
-from sfvar.data.reading._numbers import is_missing, is_number, read_numbers
+from sfvar.data.reading._numbers import is_missing, is_number
+from sfvar.data.reading._options import ReadOptions, listed
 
 # Patterns for `name_key`. A remark describes one observation, and not its series.
-_VALUE = re.compile(r"obsvalue(observationvalue)?|(data)?value|valeur|valor|wert")
+_VALUE = re.compile(r"(obs|data)?value|valeur|valor|wert")
 _REMARK = re.compile(
     rf"{FLAG_NAME.pattern}|^obs|comment|notes?$|^conf|^symbol$|update|^decimals"
 )
@@ -28,41 +28,18 @@ _DIMENSION = re.compile(
 )
 
 
-@dataclass
-class LongTable:
-    """
-    The roles of a long table's columns, by position.
-
-    Attributes
-    ----------
-    keys : list of int
-        The labels that name the series.
-    values : dict
-        The column for each name of a measure.
-    unread : list of int
-        Other columns that vary within a series.
-    chosen : bool
-        Whether ``columns=`` named the measures.
-    """
-
-    keys: list[int]
-    values: dict[str, int]
-    unread: list[int]
-    chosen: bool
-
-
 def is_numeric(cells: Array) -> bool:
     """Whether most of the different entries in a column are numbers."""
     entries = [cell for cell in pd.unique(cells)[:200] if not is_missing(cell)]
     return 2 * sum(map(is_number, entries)) > len(entries)
 
 
-def find_keys(by: Columns, names: list[str]) -> list[int]:
+def find_keys(by: Columns | None, names: list[str]) -> list[int]:
     """Find the columns that ``by=`` names."""
-    found = [find_name(key, names) for key in as_list(by)]
+    found = [find_name(key, names) for key in listed(by)]
     if None in found:
         raise ValueError(
-            f"by={listing(as_list(by))} is not among the columns of labels, which are "
+            f"by={listing(listed(by))} is not among the columns of labels, which are "
             f"{listing(filter(None, names), 20)}."
         )
     return [j for j in found if j is not None]
@@ -88,14 +65,22 @@ def fewest_keys(labels: pd.DataFrame) -> list[int]:
 
 def join_labels(labels: Array) -> list[str]:
     """Make a name of each row of labels."""
-    return [" ".join(filter(None, map(clean_name, row))) for row in labels]
+    words = ([clean_name(getattr(c, "label", c)) for c in row] for row in labels)
+    return [" ".join(filter(None, row)) for row in words]
 
 
-def _is_code(cells: Array, annual: bool) -> bool:
+def _is_code(cells: pd.Series, annual: bool) -> bool:
     """Whether numbers could label series; beside a year, small ones may be months."""
-    codes = pd.to_numeric(pd.Series(pd.unique(cells)), errors="coerce").dropna()
+    codes = pd.to_numeric(cells.drop_duplicates(), errors="coerce").dropna()
     few = 0 < 2 * len(codes) <= len(cells) and (codes % 1 == 0).all()
     return bool(few and not (annual and len(codes) > 1 and codes.between(1, 53).all()))
+
+
+def _is_regular(dates: pd.Index) -> bool:
+    """Whether most of `dates` follow each other at one frequency."""
+    freq = frequency(dates := dates.unique().sort_values())
+    steps = np.diff(ordinals(dates, freq))
+    return len(dates) < 2 or bool(freq and np.median(steps) == 1)
 
 
 class _Roles:
@@ -116,7 +101,7 @@ class _Roles:
         self.layout, self.dates = layout, dates
         self.table = pd.DataFrame(layout.cells, dtype=object, copy=True)
         self.others = [j for j in self.table if j not in layout.dates]
-        named = [j for j in self.others if _is_value_name(layout.names[j])]
+        named = [j for j in self.others if _VALUE.fullmatch(name_key(layout.names[j]))]
         self.named = named if len(named) == 1 else []
         self.sdmx = any("obs" in name_key(layout.names[j]) for j in self.named)
         self.numbers, self.labels = [], []
@@ -132,15 +117,11 @@ class _Roles:
                     self.numbers.append(j)
             elif not _REMARK.search(name_key(layout.names[j])):
                 self.labels.append(j)
-                self.table[j] = self.table[j].map(
-                    {c: clean_name(c) for c in set(cells)}
-                )
-        self.annual = len(layout.dates) == 1 and is_year(
-            layout.cells[0, layout.dates[0]]
-        )
-        self.codes = [
-            j for j in self.numbers if _is_code(layout.cells[:, j], self.annual)
-        ]
+                cleaned = {cell: clean_name(cell) for cell in set(cells)}
+                self.table[j] = self.table[j].map(cleaned)
+        first, *parts = layout.cells[0, layout.dates]
+        self.annual = not parts and is_year(first)
+        self.codes = [j for j in self.numbers if _is_code(self.table[j], self.annual)]
 
     def repeats(self, keys: list[int]) -> Array:
         """Mark the rows whose date and `keys` an earlier row has."""
@@ -151,18 +132,24 @@ class _Roles:
         series = _count(self.table, keys)
         return [j for j in columns if _count(self.table, [*keys, j]) > series]
 
-    def could_be_keys(self) -> bool:
-        """Whether another column parts the rows, with few values or with dates."""
-        layout, most = self.layout, len(self.dates) / 2
-        return not self.annual and any(
-            not self.repeats([j]).any()
-            and (
-                self.table[j].nunique() <= most
-                or same_dates(layout, j, self.dates) is False
-            )
-            for j in self.others
-            if j not in self.named
-        )
+    def could_be_key(self, j: int) -> bool:
+        """Whether a column parts the rows, with few values or with dates."""
+        if self.annual or j in self.named or self.repeats([j]).any():
+            return False
+        few = 2 * self.table[j].nunique() <= len(self.dates)
+        return few or same_dates(self.layout, j, self.dates) is False
+
+    def are_events(self, keys: list[int]) -> bool:
+        """Whether rows often stand alone on their date, and at uneven intervals."""
+        alone = (self.dates.value_counts() == 1).mean() > 1 / 3
+        if self.sdmx or self.dimensions(keys) or not alone:
+            return False
+        groups = self.dates.groupby(pd.Index(join_labels(self.layout.cells[:, keys])))
+        return not all(map(_is_regular, groups.values()))
+
+    def dimensions(self, keys: list[int]) -> list[int]:
+        """Keep those of `keys` whose heading says that they name series."""
+        return [j for j in keys if _DIMENSION.fullmatch(name_key(self.layout.names[j]))]
 
     def doubt(self, keys: list[int], given: bool) -> str:
         """Say why `keys` may not be what tells the series apart, or give ""."""
@@ -177,13 +164,10 @@ class _Roles:
         for j in reversed(keys):
             rest = [k for k in keys if k != j]
             if not self.repeats(rest).any() and self.varying([j], rest):
-                return (
-                    f"Column {layout.names[j]!r} may name series or change within one"
-                )
-        few = (
-            2 * _count(self.table, keys) > len(self.dates) and self.dates.nunique() > 2
-        )
-        return "Most labels have a single date" if few else ""
+                name = layout.names[j]
+                return f"Column {name!r} may name series or change within one"
+        few = 2 * _count(self.table, keys) > len(self.dates)
+        return "Most labels have one date" if few and self.dates.nunique() > 2 else ""
 
     def refuse(self, doubt: str) -> NoReturn:
         """Name the ways to settle a doubt."""
@@ -195,78 +179,51 @@ class _Roles:
         )
 
 
-def _is_value_name(name: str) -> bool:
-    return bool(_VALUE.fullmatch(name_key(name)))
-
-
-def _keys_of_distinct_dates(
-    roles: _Roles, keys: list[int], sure: bool
-) -> list[int] | None:
-    """With one row a date, find out if an agency's labels surround a single series."""
-    if not (sure or roles.sdmx):
-        names = roles.layout.names
-        keys = [j for j in keys if _DIMENSION.fullmatch(name_key(names[j]))]
-        described = keys or len(roles.labels) > 2
-        if not (roles.named and described) or roles.varying(roles.numbers, keys):
-            return None
-    if doubt := roles.doubt(keys, given=False):
-        roles.refuse(doubt)
-    return keys
-
-
-def _keys_of_repeated_dates(
-    roles: _Roles, keys: list[int], sure: bool
-) -> list[int] | None:
-    """Tell several series from events that share their days, and give the keys."""
+def _are_series(roles: _Roles, keys: list[int], sure: bool) -> bool:
+    """Tell several series, which `keys` name, from events that share their days."""
     dates, doubt = roles.dates, roles.doubt(keys, given=False)
     most = dates.duplicated(keep=False).mean() >= 0.5
     ordered = dates.is_monotonic_increasing or dates.is_monotonic_decreasing
     spacing = frequency(dates.unique().sort_values())
-    if not doubt and (sure or most or roles.named or (spacing and not ordered)):
-        return keys
-    maybe = keys or roles.could_be_keys()
-    if sure or roles.sdmx or (most and maybe and (spacing or roles.named)):
-        roles.refuse(doubt)
-    if not roles.annual and (
-        (most and maybe) or (not ordered and (most or keys)) or roles.named
-    ):
-        warn(
+    maybe = keys or any(map(roles.could_be_key, roles.others))
+    if sure or not roles.are_events(keys):
+        if not doubt and (sure or most or roles.named or (spacing and not ordered)):
+            return True
+        if sure or roles.sdmx or (most and maybe and (spacing or roles.named)):
+            roles.refuse(doubt)
+    like_long = (most and maybe) or (not ordered and (most or keys)) or roles.named
+    if like_long and not roles.annual:
+        warn_of_file(
             f"Dates are repeated, first {format_date(dates[dates.duplicated()][0])}, "
             "and the rows were kept as they are. If they belong to several series, "
             "name the columns that tell them apart with by=. If not, pass "
-            "layout='wide'.",
-            DataWarning,
+            "layout='wide'."
         )
-    return None
+    return False
 
 
-def find_long(
-    layout: Layout,
-    dates: pd.DatetimeIndex,
-    by: Columns | None,
-    columns: Columns | None,
-    sure: bool,
-) -> LongTable | None:
-    """Find the roles of the columns, or None if the table is not long."""
-    names, sure = layout.names, sure or by is not None
-    if not (sure or dates.has_duplicates or any(map(_is_value_name, names))):
-        return None
-    roles = _Roles(layout, dates)
+def _series_keys(roles: _Roles, by: Columns | None, sure: bool) -> list[int] | None:
+    """Find the columns that name the series, or None if the table is not long."""
     if by is not None:
-        keys = find_keys(by, names)
-        if doubt := roles.doubt(keys, given=True):
-            roles.refuse(doubt)
+        keys = find_keys(by, roles.layout.names)
     else:
         labels = sorted(roles.labels + (roles.codes if roles.named else []))
-        find = (
-            _keys_of_repeated_dates if dates.has_duplicates else _keys_of_distinct_dates
-        )
-        if (found := find(roles, fewest_keys(roles.table[labels]), sure)) is None:
-            return None
-        keys = found
-    asked = [] if columns is None else as_list(columns)
-    if asked and all(find_name(key, names) is not None for key in asked):
-        return LongTable(keys, choose_columns(asked, names), [], chosen=True)
+        keys = fewest_keys(roles.table[labels])
+        if roles.dates.has_duplicates:
+            return keys if _are_series(roles, keys, sure) else None
+        if not (sure or roles.sdmx):  # an agency's labels may surround a single series
+            keys = roles.dimensions(keys)
+            described = keys or len(roles.labels) > 2
+            if not (roles.named and described) or roles.varying(roles.numbers, keys):
+                return None
+    if doubt := roles.doubt(keys, given=by is not None):
+        roles.refuse(doubt)
+    return keys
+
+
+def _measures(roles: _Roles, keys: list[int]) -> tuple[dict[str, int], list[int]]:
+    """Find the columns of values, and the others that vary within a series."""
+    layout, names = roles.layout, roles.layout.names
     # A number that is the same throughout each series describes it.
     numbers = [j for j in roles.numbers if j not in keys]
     measures = roles.named or roles.varying(numbers, keys) or numbers
@@ -278,48 +235,50 @@ def find_long(
         )
     rest = [j for j in roles.others if j not in measures + keys]
     unread = sorted({*roles.varying(rest, keys), *numbers} - set(measures))
-    unread = [j for j in unread if not same_dates(layout, j, dates)]
-    return LongTable(keys, values, unread, chosen=False)
+    return values, [j for j in unread if not same_dates(layout, j, roles.dates)]
 
 
-def pivot(
-    layout: Layout,
-    dates: pd.DatetimeIndex,
-    long: LongTable,
-    decimal: str | None,
-    na_values: Any,
-    quiet: bool,
-) -> pd.DataFrame:
-    """Give each series a column, in the order in which they first appear."""
-    at, names = list(long.values.values()), layout.names
-    values = read_numbers(
-        layout.cells[:, at],
-        list(long.values),
-        layout.cell_rows(at),
-        layout.grid.sep,
-        decimal,
-        na_values,
-    )
-    series = join_labels(layout.cells[:, long.keys])
+def read_long(
+    layout: Layout, dates: pd.DatetimeIndex, options: ReadOptions
+) -> pd.DataFrame | None:
+    """Give each series a column, in order of appearance; None if it is not long."""
+    names, columns = layout.names, options.columns
+    sure = options.layout == "long" or options.by is not None
+    valued = any(_VALUE.fullmatch(name_key(name)) for name in names)
+    if not (sure or dates.has_duplicates or valued):
+        return None
+    roles = _Roles(layout, dates)
+    if (keys := _series_keys(roles, options.by, sure)) is None:
+        return None
+    asked = listed(columns)
+    if asked and all(find_name(key, names) is not None for key in asked):
+        measures, columns = choose_columns(asked, names), None
+        unread: list[int] = []
+    else:
+        measures, unread = _measures(roles, keys)
+    values = layout.read(measures, options)
+    series = join_labels(layout.cells[:, keys])
     order = list(dict.fromkeys(series))
     check_table_size(dates.nunique() * len(order) * len(values))
     index = pd.MultiIndex.from_arrays([dates, series])
     pairs = [(measure, name) for name in order for measure in values]
     titles = [f"{n} {m}".strip() if len(values) > 1 else n or m for m, n in pairs]
-    keys = listing(names[j] for j in long.keys)
+    labels = listing(names[j] for j in keys)
     if index.has_duplicates or len(set(titles)) < len(titles):
         raise ValueError(
-            f"The labels in {keys} give two series one name. Choose others with by=."
+            f"The labels in {labels} give two series one name. Choose others with by=."
         )
     frame = pd.DataFrame(values, index).unstack().sort_index()[pairs]
     frame.columns, frame.index = titles, pd.DatetimeIndex(frame.index, freq="infer")
-    if not quiet and (long.keys or len(names) > len(layout.dates) + 1):
-        said = f"one for each entry of {keys}" if keys else "from its column of values"
-        unread = listing(names[j] for j in long.unread)
-        warn(
+    if not (sure or options.layout) and (keys or len(names) > len(layout.dates) + 1):
+        said = f"one for each entry of {labels}" if keys else "from its values"
+        rest = f"Left out {listing(names[j] for j in unread)}. " if unread else ""
+        warn_of_file(
             f"The table is long, and was read as {len(titles)} series, {said}: "
-            f"{listing(titles)}. {f'Left out {unread}. ' if unread else ''}Pass "
-            "layout='long' or by= to confirm this, or layout='wide' to keep the rows.",
-            DataWarning,
+            f"{listing(titles)}. {rest}Pass layout='long' or by= to confirm this, or "
+            "layout='wide' to keep the rows."
         )
-    return frame
+    if columns is None:
+        return frame
+    chosen = choose_columns(columns, titles)
+    return frame.iloc[:, list(chosen.values())].set_axis(list(chosen), axis=1)

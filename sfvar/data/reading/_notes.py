@@ -7,9 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sfvar._warnings import DataWarning, warn
-from sfvar.data.reading._date_forms import form_of
-from sfvar.data.reading._grid import Grid, quoted
+from sfvar.data.reading._date_forms import MONTHS, form_of
+from sfvar.data.reading._grid import Grid, quoted, warn_of_file
 from sfvar.data.reading._layout import Layout
 from sfvar.data.reading._numbers import is_missing, is_number
 
@@ -27,6 +26,12 @@ def _is_slip(label: object, date: object) -> bool:
     return len(ours) == len(theirs) and differences <= 2 and not form_of(label)
 
 
+def is_worded(label: object) -> bool:
+    """Whether `label` has a word that no date has, as "2015 weights" or ".T1" do."""
+    words = re.findall(r"[^\W\d_]{3,}|=|^\.\w", str(label).lower())
+    return any(word[:3] not in MONTHS for word in words)
+
+
 def warn_of_rows(grid: Grid, rows: Sequence[int], what: str) -> None:
     """Say which rows were left out; `what` describes them."""
     shown = [
@@ -35,10 +40,9 @@ def warn_of_rows(grid: Grid, rows: Sequence[int], what: str) -> None:
     ]
     if shown:
         more = f" and {len(rows) - 5} more" if len(rows) > 5 else ""
-        warn(
+        warn_of_file(
             f"Left out rows {what}: {', '.join(shown)}{more}. Name them in skip_rows= "
-            "to silence this.",
-            DataWarning,
+            "to silence this."
         )
 
 
@@ -48,7 +52,11 @@ def skip_notes(layout: Layout, notes: list[int]) -> None:
     spacing = np.median(np.diff(layout.rows)) if len(layout.rows) > 1 else 1
     ended = False
     for i in notes:
-        label = grid.cells[i, date]
+        label = layout.label(i) if i < stop else grid.cells[i, date]
+        # Between the names and the first date stand facts about the series, of any
+        # type. Only the last such row could be data with a mistyped date.
+        if i < stop and (i + 1 < layout.body.start or is_worded(label)):
+            continue
         others = np.delete(grid.cells[i], layout.dates)
         numbers = sum(map(is_number, others))
         words = sum(not is_missing(cell) for cell in others) - numbers
@@ -56,15 +64,12 @@ def skip_notes(layout: Layout, notes: list[int]) -> None:
             apart = grid.rows[i] - grid.rows[i - 1] > spacing
             ended = apart or not numbers or bool(_SUMMARY.search(str(label)))
         like_data = is_missing(label) or re.search(r"\d", str(label))
-        if (
-            numbers > words
-            and like_data
-            and (not ended or _is_slip(label, grid.cells[stop - 1, date]))
-        ):
+        suspect = not ended or _is_slip(label, grid.cells[stop - 1, date])
+        if numbers > words and like_data and suspect:
             fault = "no date" if label == "" else f"{quoted(label)} is not a date"
             raise ValueError(
-                f"Row {grid.rows[i]} holds numbers, but {fault}. Correct it, or leave "
-                f"it out with skip_rows=[{grid.rows[i]}]."
+                f"Row {grid.rows[i]} holds numbers, but {fault}. Correct or rearrange "
+                f"the dates, or leave it out with skip_rows=[{grid.rows[i]}]."
             )
 
     def is_data(i: int) -> bool:

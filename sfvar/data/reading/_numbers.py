@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import re
 import unicodedata
-from collections.abc import Sequence
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -13,12 +12,13 @@ from typing import Any
 import numpy as np
 
 from sfvar._typing import Array
-from sfvar._warnings import DataWarning, warn
-from sfvar.data.frames import as_list, listing
-from sfvar.data.reading._grid import quoted
+from sfvar.data.frames import listing
+from sfvar.data.reading._grid import quoted, warn_of_file
+from sfvar.data.reading._options import ReadOptions, listed
 
 MISSING = frozenset(
-    {"", ".", "..", "...", "-", "--", "---", ":", "?", "na", "n/a", "n.a.", "n.a"}
+    {mark * length for mark in ".-" for length in range(21)}
+    | {":", "?", "na", "(na)", "n/a", "n.a.", "n.a"}
     | {"nan", "-nan", "nat", "nd", "n.d.", "null", "none", "missing", "<na>"}
     | {"#n/a", "#n/a n/a", "#na", "#nv", "#n/d"}
 )
@@ -71,17 +71,28 @@ def is_missing(cell: Any) -> bool:
     return isinstance(cell, str) and _plain(cell) in MISSING
 
 
+def _marks(given: Any) -> set[str]:
+    return {_plain(mark.strip()) for mark in listed(given) if isinstance(mark, str)}
+
+
+def is_marked(cells: Array, given: Any) -> Array:
+    """Tell which of `cells` hold one of the `given` marks."""
+    marks = _marks(given)
+    return np.array([isinstance(c, str) and _plain(c) in marks for c in cells], bool)
+
+
 def holds_numbers(cells: Array) -> bool:
     """Whether any of `cells` is a number."""
     return any(map(is_number, cells[:5])) or any(map(is_number, set(cells)))
 
 
 def _decimal_mark(
-    cells: Array, names: Sequence[str], rows: Array, sep: str | None, marks: set[str]
+    cells: Array, names: list[str], rows: Array, sep: str | None, marks: set[str]
 ) -> str:
     """Find the one mark under which every number of the table makes sense."""
     # Where semicolons are usual, so are points between thousands.
-    if sep != ";" and not any("," in c for c in cells.flat if isinstance(c, str)):
+    commas = sep == ";" or any("," in c for c in cells.flat if isinstance(c, str))
+    if sep and not commas:
         return "."
     proof: dict[str, str] = {}
     for (i, j), cell in np.ndenumerate(cells):
@@ -96,10 +107,13 @@ def _decimal_mark(
             f"as in {proof[',']}. Correct one, or choose series with columns=."
         )
     if set(proof) == {".,"}:
-        raise ValueError(
+        doubt = (
             f"{proof['.,']} is ambiguous: its mark may be a decimal mark or separate "
             "thousands, and no other number tells. Pass decimal='.' or decimal=','."
         )
+        if commas:
+            raise ValueError(doubt)
+        warn_of_file(f"{doubt} It was read as a decimal point.")
     return "," if "," in proof else "."
 
 
@@ -118,9 +132,8 @@ def _column(
     cells: Array, name: str, rows: Array, mark: str, marks: set[str]
 ) -> Array | None:
     """Read one column; None if it holds text and no number."""
-    if mark == "." and not any(
-        "_" in c or c in marks for c in cells if c and type(c) is str
-    ):
+    texts = (cell for cell in cells if cell and type(cell) is str)
+    if mark == "." and not any("_" in text or text in marks for text in texts):
         with contextlib.suppress(ValueError, TypeError, OverflowError):
             return np.where(cells == "", np.nan, cells).astype(float)
     values = [_cell_value(cell, mark, marks) for cell in cells]
@@ -154,27 +167,20 @@ def _is_filler(end: float, values: Array) -> bool:
 def _warn_of_doubts(values: Array, cells: Array, name: str, rows: Array) -> None:
     holes = np.flatnonzero(np.isnan(values))
     if broken := [i for i in holes if str(cells[i]).lower() in _ERRORS]:
-        warn(
+        warn_of_file(
             f"Column {name!r} has spreadsheet errors, read as missing: "
-            f"{quoted(cells[broken[0]])} in row {rows[broken[0]]} is the first.",
-            DataWarning,
+            f"{quoted(cells[broken[0]])} in row {rows[broken[0]]} is the first."
         )
     for end in {np.fmin.reduce(values), np.fmax.reduce(values)}:
         if _is_filler(end, values):
-            warn(
+            warn_of_file(
                 f"Column {name!r} holds {end:.15g}, far from its other values. If that "
-                f"marks a missing value, pass na_values={end:.15g}.",
-                DataWarning,
+                f"marks a missing value, pass na_values={end:.15g}."
             )
 
 
 def read_numbers(
-    cells: Array,
-    names: Sequence[str],
-    rows: Array,
-    sep: str | None,
-    decimal: str | None,
-    na_values: Any,
+    cells: Array, names: list[str], rows: Array, sep: str | None, options: ReadOptions
 ) -> dict[str, Array]:
     """
     Read each column as floats; columns of text are left out, with a warning.
@@ -182,17 +188,19 @@ def read_numbers(
     `rows` gives the file's row for each cell, and is broadcast against `cells`.
     """
     rows = np.broadcast_to(rows, cells.shape)
-    if decimal not in (None, ".", ","):
-        raise ValueError(f"decimal must be '.' or ',', not {decimal!r}.")
-    extra = [] if na_values is None else as_list(na_values)
-    marks = {_plain(mark.strip()) for mark in extra if isinstance(mark, str)} | MISSING
-    mark = decimal or _decimal_mark(cells, names, rows, sep, marks)
-    codes = [_cell_value(code, mark, set()) for code in extra]
-    columns = {}
+    given = _marks(options.na_values) | _marks(options.zero_values)
+    marks = given | MISSING
+    mark = options.decimal or _decimal_mark(cells, names, rows, sep, marks)
+    codes = [_cell_value(code, mark, set()) for code in listed(options.na_values)]
+    columns, dashed = {}, []
     for name, column, at in zip(names, cells.T, rows.T, strict=True):
         values = _column(column, name, at, mark, marks)
         if values is None:
             continue
+        holes = np.flatnonzero(np.isnan(values))
+        if "-" not in given and is_marked(column[holes], "-").any():
+            dashed.append(name)
+        values[holes[is_marked(column[holes], options.zero_values)]] = 0
         values[np.isin(values, [code for code in codes if code is not None])] = np.nan
         if (infinite := np.isinf(values)).any():
             i = infinite.argmax()
@@ -207,11 +215,15 @@ def read_numbers(
         only = f": {listing(text)} hold text" if text else ""
         raise ValueError(f"The table has no column of numbers beside its dates{only}.")
     if text:
-        warn(
+        warn_of_file(
             f"Left out columns that hold text and no numbers: {listing(text)}. Choose "
-            "the series with columns= to silence this.",
-            DataWarning,
+            "the series with columns= to silence this."
+        )
+    if dashed:
+        warn_of_file(
+            f"A dash ('-') was read as missing in {listing(dashed)}. Some agencies "
+            "write it for zero: pass zero_values='-' if so, and na_values='-' if not."
         )
     if empty := [name for name, values in columns.items() if np.isnan(values).all()]:
-        warn(f"These columns have no values: {listing(empty)}.", DataWarning)
+        warn_of_file(f"These columns have no values: {listing(empty)}.")
     return columns

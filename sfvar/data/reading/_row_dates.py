@@ -11,24 +11,18 @@ import numpy as np
 import pandas as pd
 
 from sfvar._typing import Array
-from sfvar._warnings import DataWarning, warn
+from sfvar._warnings import DataWarning
 from sfvar.data.calendar import FREQUENCY_NAMES
 from sfvar.data.calendar import frequency as spacing_of
 from sfvar.data.reading._date_forms import MONTHS, date_text, is_year, match_date
 from sfvar.data.reading._date_parser import DateOptions, parse_dates
+from sfvar.data.reading._grid import warn_of_file
 from sfvar.data.reading._layout import Layout, date_part
 from sfvar.data.reading._numbers import holds_numbers, is_missing, is_number
+from sfvar.data.reading._options import FREQUENCIES, ReadOptions
 
-# From the highest to the lowest, with the forms of their dates.
-FREQUENCIES = {
-    "D": ("day", "numeric"),
-    "W": ("week",),
-    "M": ("month", "period"),
-    "Q": ("quarter",),
-    "2Q": ("half",),
-    "Y": (),
-}
-_BY_FORM = {form: freq for freq, forms in FREQUENCIES.items() for form in forms}
+_BY_FORM = {"day": "D", "numeric": "D", "week": "W", "month": "M", "period": "M"}
+_BY_FORM |= {"quarter": "Q", "half": "2Q"}
 # The Bureau of Labor Statistics' periods for a whole year.
 _WHOLE_YEAR = ("m13", "q05", "s03", "a01")
 
@@ -37,13 +31,8 @@ def _joined_dates(layout: Layout) -> list[str]:
     """Write year, month or quarter, and day columns as one."""
     part = date_part(layout.names[layout.dates[1]])
     joined = []
-    for row, number in zip(layout.cells[:, layout.dates], layout.rows, strict=True):
+    for row in layout.cells[:, layout.dates]:
         year, period, *day = (re.sub(r"\.0+$", "", date_text(cell)) for cell in row)
-        if not all((year, period, *day)):
-            raise ValueError(
-                f"Row {number} lacks part of its date. Fill it in, or leave the row "
-                f"out with skip_rows=[{number}]."
-            )
         month = MONTHS.get(period.rstrip("."))
         if day:
             joined.append(f"{year}-{month or period}-{day[0]}")
@@ -52,23 +41,23 @@ def _joined_dates(layout: Layout) -> list[str]:
         elif not period.isdigit():
             joined.append(year if period in _WHOLE_YEAR else f"{year} {period}")
         else:
-            joined.append(
-                year + {"month": "m", "quarter": "q"}.get(part or "", ":") + period
-            )
+            mark = {"month": "m", "quarter": "q"}.get(part or "", ":")
+            joined.append(year + mark + period)
     return joined
 
 
 def _date_cells(layout: Layout) -> Array:
+    cells = layout.cells[:, layout.dates]
+    if (blank := (cells == "").any(axis=1)).any():
+        row = layout.rows[blank.argmax()]
+        fault = "has no date" if len(layout.dates) == 1 else "lacks part of its date"
+        raise ValueError(
+            f"Row {row} {fault}. Rearrange the dates so that every row has its own, "
+            f"with the year, or leave the row out with skip_rows=[{row}]."
+        )
     if len(layout.dates) > 1:
         return np.array(_joined_dates(layout), dtype=object)
-    cells = layout.cells[:, layout.dates[0]]
-    if (blank := cells == "").any():
-        row = layout.rows[blank.argmax()]
-        raise ValueError(
-            f"Row {row} has no date. Fill it in, or leave the row out with "
-            f"skip_rows=[{row}]."
-        )
-    return cells
+    return cells[:, 0]
 
 
 def read_dates(layout: Layout, options: DateOptions) -> pd.DatetimeIndex:
@@ -86,12 +75,8 @@ def read_dates(layout: Layout, options: DateOptions) -> pd.DatetimeIndex:
 
 def check_years(layout: Layout, dates: pd.DatetimeIndex) -> None:
     """Refuse a bare year that dates several rows."""
-    if (
-        len(layout.dates) == 1
-        and dates.has_duplicates
-        and is_year(layout.cells[0, layout.dates[0]])
-        and dates.is_year_start.all()
-    ):
+    bare = len(layout.dates) == 1 and is_year(layout.cells[0, layout.dates[0]])
+    if bare and dates.has_duplicates and dates.is_year_start.all():
         raise ValueError(
             f"The year {dates[dates.duplicated()][0].year} is repeated. Name the "
             "columns of the year and of the month or quarter, as in "
@@ -114,35 +99,30 @@ def _frequencies(cells: list[Any]) -> tuple[Array, Array]:
     return found, years
 
 
-def _check_sole_frequency(
-    layout: Layout, written: str, frequency: str, options: DateOptions
-) -> None:
-    """Refuse `frequency` if the file's only one is another."""
+def _check_sole_frequency(layout: Layout, written: str, options: ReadOptions) -> None:
+    """Refuse ``frequency=`` if the file's only one is another."""
     if written in ("", "D", "M"):  # such dates may also stand for longer periods
         with warnings.catch_warnings(action="ignore", category=DataWarning):
             dates = read_dates(layout, options)
         found = spacing_of(dates.unique().sort_values())
         written = "D" if found == "B" else found or written
-    if written and written != frequency:
+    if written and written != options.frequency:
         raise ValueError(
-            f"frequency={frequency!r} chooses among a file's frequencies, and these "
-            f"dates are all {FREQUENCY_NAMES[written]}. Leave it out, and convert the "
-            "result with sfvar.to_quarterly or DataFrame.resample."
+            "frequency= chooses among a file's frequencies, and these dates are all "
+            f"{FREQUENCY_NAMES[written]}. Leave it out, and convert the result with "
+            "sfvar.to_quarterly or DataFrame.resample."
         )
 
 
-def one_frequency(
-    layout: Layout, frequency: str | None, options: DateOptions
-) -> Layout:
+def one_frequency(layout: Layout, options: ReadOptions) -> Layout:
     """Keep the rows of one frequency, if years, quarters and months are stacked."""
     codes, distinct = pd.factorize(_date_cells(layout))
     found, years = _frequencies(distinct.tolist())
     present = [freq for freq in FREQUENCIES if freq in found]
+    frequency = options.frequency
     if "" in found or len(present) == 1:
         if frequency is not None:
-            _check_sole_frequency(
-                layout, "" if "" in found else present[0], frequency, options
-            )
+            _check_sole_frequency(layout, "" if "" in found else present[0], options)
         return layout
     rows = found[codes]
     if frequency is None:
@@ -154,11 +134,10 @@ def one_frequency(
         if own.sum() < 2 or not set(years[own]) & set(years[~own]):
             return layout
         others = [freq for freq in present if freq != frequency]
-        warn(
+        warn_of_file(
             f"The file has several frequencies. Its {FREQUENCY_NAMES[frequency]} dates "
             f"were read, as with frequency={frequency!r}. For the others, pass "
-            f"{' or '.join(f'frequency={freq!r}' for freq in others)}.",
-            DataWarning,
+            f"{' or '.join(f'frequency={freq!r}' for freq in others)}."
         )
     elif frequency not in present:
         raise ValueError(

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sfvar._typing import Array
-from sfvar.data.reading._grid import check_table_size
+from sfvar.data.reading._grid import MAX_TABLE_CELLS, check_table_size
 
 # Each count's largest size, some five centuries from 1960.
 STATA_FORMATS = {"%td": 200_000, "%tw": 26_000, "%tm": 6000, "%tq": 2000, "%th": 1000}
@@ -19,6 +19,12 @@ _ORIGIN = np.datetime64("1960-01-01", "us")
 # The years whose June or December ended with a leap second.
 _LEAP_JUNES = (1972, 1981, 1982, 1983, 1985, 1992, 1993, 1994, 1997, 2012, 2015)
 _LEAP_DECEMBERS = (*range(1972, 1980), 1987, 1989, 1990, 1995, 1998, 2005, 2008, 2016)
+
+
+class Labelled(float):
+    """A number that carries its value label, by which it may name a series."""
+
+    label: object
 
 
 def stata_dates(counts: Array, kind: str) -> Array:
@@ -53,14 +59,20 @@ def read_stata(content: bytes) -> pd.DataFrame:
     ):
         warnings.filterwarnings("ignore", "Encountered %tC")
         width = max(len(reader.variable_labels()), 1)
-        chunks, cells = [], 0
-        with contextlib.suppress(StopIteration):
-            while len(chunk := reader.read(max(1_000_000 // width, 1))):
-                check_table_size(cells := cells + chunk.size)
-                chunks.append(chunk)
-    frame = pd.concat(chunks) if chunks else pd.DataFrame()
+        frame = pd.DataFrame()
+        with contextlib.suppress(StopIteration):  # the file has no rows
+            frame = reader.read(MAX_TABLE_CELLS // width + 1)
+        check_table_size(frame.size)
+        has_labels = bool(reader.value_labels())
     # pandas leaves %tC unconverted, and gives no other numbers the type `object`.
     for name in frame.columns[frame.dtypes == "object"]:
         if pd.api.types.infer_dtype(frame[name].dropna()) in ("floating", "integer"):
             frame[name] = _clock_times(frame[name])
+    with contextlib.suppress(ValueError):  # pandas refuses labels that are repeated
+        worded = pd.read_stata(io.BytesIO(content)) if has_labels else frame
+        for name in worded.select_dtypes("category"):
+            if frame[name].dtype.kind in "if":
+                frame[name] = pd.Series([*map(Labelled, frame[name])], dtype=object)
+                for cell, label in zip(frame[name], worded[name], strict=True):
+                    cell.label = label
     return frame

@@ -8,8 +8,7 @@ import csv
 import re
 from collections.abc import Iterator
 
-from sfvar._warnings import DataWarning, warn
-from sfvar.data.reading._grid import Grid, check_table_size, make_grid
+from sfvar.data.reading._grid import Grid, check_table_size, make_grid, warn_of_file
 
 # UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
 _MARKS = {
@@ -24,6 +23,7 @@ _WIDE_CODE_PAGES = ["gb18030", "cp949"]
 # A comma comes last because it also stands inside numbers.
 _SEPARATORS = ["\t", ";", "|", ","]
 _SAMPLE_LINES = 30
+_STRAY = re.compile(r"[\udc80-\udcff]")
 
 
 def _decode(content: bytes, encoding: str | None) -> str:
@@ -54,6 +54,12 @@ def _decode_code_page(content: bytes) -> str:
         raise ValueError(
             "The file is not CSV, Excel, Stata or Parquet. Save it as one of these."
         )
+    # A few stray bytes among many valid letters are damage to a UTF-8 file.
+    text = content.decode(errors="surrogateescape")
+    letters = re.sub(r"[\0-\x7f]+", "", text)
+    if 5 * len(_STRAY.findall(letters)) <= len(letters):
+        warn_of_file("The file is UTF-8, with stray bytes that were read as Latin-1.")
+        return _STRAY.sub(lambda byte: chr(ord(byte[0]) - 0xDC00), text)
     # Digits say nothing of the code page, and would drown the few words that do.
     runs = re.findall(rb"[^\r\n\t,;]+", content[:1_000_000])
     words = b" ".join(run for run in runs if not run.isascii())[:10_000]
@@ -65,10 +71,9 @@ def _decode_code_page(content: bytes) -> str:
         with contextlib.suppress(UnicodeError):
             text = content.decode(guess)
             if word := re.search(r"\w{0,20}[^\x00-\x7f\xa0]\w{0,20}", text):
-                warn(
+                warn_of_file(
                     f"The file is not UTF-8, and was read as {guess}. If "
-                    f"{word[0]!r} is misspelt, pass the right encoding=.",
-                    DataWarning,
+                    f"{word[0]!r} is misspelt, pass the right encoding=."
                 )
             return text
     raise ValueError("The file's encoding was not recognised. Pass encoding=.")

@@ -10,12 +10,11 @@ import numpy as np
 import pandas as pd
 
 from sfvar._typing import Array, Columns
-from sfvar._warnings import DataWarning, warn
 from sfvar.data.frames import listing
 from sfvar.data.reading._columns import warn_of_short_rows
 from sfvar.data.reading._date_forms import date_text, form_of, is_year, match_format
 from sfvar.data.reading._date_parser import DateOptions
-from sfvar.data.reading._grid import Grid, quoted
+from sfvar.data.reading._grid import Grid, quoted, warn_of_file
 from sfvar.data.reading._layout import (
     DATE_NAME,
     TOP,
@@ -24,12 +23,14 @@ from sfvar.data.reading._layout import (
     clean_name,
     could_be_dates,
     date_part,
+    holds_dates,
     name_key,
     usual_form,
 )
 from sfvar.data.reading._long import fewest_keys, find_keys, is_numeric, join_labels
-from sfvar.data.reading._notes import warn_of_rows
+from sfvar.data.reading._notes import is_worded, warn_of_rows
 from sfvar.data.reading._numbers import holds_numbers, is_missing, is_number
+from sfvar.data.reading._options import ReadOptions
 from sfvar.data.reading._year_by_period import period_of
 
 # "2015 [YR2015]" from the World Bank, "X2015" from R, and a provisional "2015p".
@@ -49,11 +50,8 @@ def _date_in(cell: Any, options: DateOptions) -> Any:
     if given and (form == "number" or match_format(date_text(cell), given)):
         return cell
     packed = r"(19|20)\d\d(0[1-9]|1[0-2])([0-3]\d)?"
-    if form == "number" and not (
-        is_year(cell) or re.fullmatch(packed, date_text(cell))
-    ):
-        return ""
-    return cell if form else ""
+    dated = form != "number" or is_year(cell) or re.fullmatch(packed, date_text(cell))
+    return cell if form and dated else ""
 
 
 def _row_dates(grid: Grid, i: int, options: DateOptions) -> Array:
@@ -78,10 +76,8 @@ def _is_run(dates: Array) -> bool:
     if len(texts) < 2 or 2 * len(set(texts)) <= len(texts):
         return False
     if not all(map(is_year, texts)):
-        return sum(form_of(text) != "number" for text in texts) > 1 or (
-            all(form_of(text) == "number" for text in texts)
-            and could_be_dates(np.array(texts, dtype=object))
-        )
+        written = sum(form_of(text) != "number" for text in texts)
+        return written > 1 if written else could_be_dates(np.array(texts, object))
     steps = np.diff([int(text[:4]) for text in texts])
     one_way = (steps > 0).all() or (steps < 0).all()
     return bool(one_way and np.median(abs(steps)) <= (10 if len(steps) > 1 else 1))
@@ -104,21 +100,18 @@ def _heads_a_table(grid: Grid, i: int, at: Array, options: DateOptions) -> bool:
             continue
         heads = [name_key(cell) for cell in grid.cells[: i + 2, j]]
         named = any(DATE_NAME.fullmatch(h) or date_part(h) == "year" for h in heads)
-        if named or j in first:
-            form = usual_form(below[:, j], options)
-            if form not in ("", "number") or (
-                form and (named or could_be_dates(below[:, j]))
-            ):
-                return False
+        if named and usual_form(below[:, j], options):
+            return False
+        if j in first and holds_dates(below[:, j], options):
+            return False
     # Numbers below a row of names are data, however much they look like years.
     names = {c for c in grid.cells[max(i - 1, 0) : i, at].flat if not is_number(c)}
     return len(names - {""}) < len(at) or not is_number(grid.cells[i, at[0]])
 
 
-def find_date_row(
-    grid: Grid, header_row: int | None, options: DateOptions, sure: bool
-) -> Layout | None:
-    """Find the header of dates, if there is one; `sure` if the caller says so."""
+def find_date_row(grid: Grid, options: ReadOptions) -> Layout | None:
+    """Find the header of dates, if there is one."""
+    header_row, sure = options.header_row, options.layout == "transposed"
     rows = range(min(1 if grid.named else TOP, len(grid.rows) - 1))
     if header_row is not None and not grid.named:
         rows = range(*np.searchsorted(grid.rows, [header_row, header_row + 1]))
@@ -135,7 +128,7 @@ def find_date_row(
             found = _is_run(dates) and (sure or _heads_a_table(grid, i, at, options))
         if found:
             names = [clean_name(cell) for cell in grid.cells[i]]
-            return Layout(grid, names, [], slice(i + 1, len(grid.rows)), [], i)
+            return Layout(grid, names, [], slice(i + 1, len(grid.rows)), i)
     if sure:
         raise NoTableError(
             "No row of dates was found. Give it as header_row=, and describe unusual "
@@ -144,25 +137,39 @@ def find_date_row(
     return None
 
 
+def _is_header(layout: Layout, i: int, at: Array, options: DateOptions) -> bool:
+    """Whether row `i` holds the dates of a second table, and not values like years."""
+    grid = layout.grid
+    heads = [cell for cell in grid.cells[i, at] if cell != ""]
+    if len(heads) < 2 or any(_date_in(cell, options) == "" for cell in heads):
+        return False
+    if not any(map(is_number, heads)):
+        return True
+    years = [int(date_text(cell)[:4]) for cell in heads if is_year(cell)]
+    labels, above, titles = grid.cells[[i, i - 1, layout.header], : at[0]]
+    # A header is set apart, or has no label of its own, or fills its row.
+    apart = grid.rows[i] - grid.rows[i - 1] > np.diff(grid.rows).min()
+    apart |= not any(map(_is_value, grid.cells[i - 1, at])) and not any(above[1:])
+    full = len(heads) == len(at) and not any((labels == above) & (labels != ""))
+    opens = (apart and grid.cells[i, at[0]] != "") or set(labels) <= {"", *titles}
+    return set(np.abs(np.diff(years))) == {1} and (opens or full)
+
+
 def _series_rows(layout: Layout, at: Array, options: DateOptions) -> Array:
-    """Find the rows of series, and warn of headings, notes and a second table."""
-    grid, top = layout.grid, layout.body.start
-    stop = len(grid.rows)
-    for i in range(top + 1, stop):
-        heads = [cell for cell in grid.cells[i, at] if cell != ""]
-        if len(heads) > 1 and all(_date_in(cell, options) != "" for cell in heads):
-            texts = [date_text(cell) for cell in heads]
-            years = [int(text[:4]) for text in texts if is_year(text)]
-            if not any(map(is_number, heads)) or set(np.abs(np.diff(years))) == {1}:
-                warn_of_rows(grid, range(i, stop), "of a second table below")
-                stop = i
-                break
-    filled = grid.cells[top:stop] != ""
-    keep = np.array([any(map(_is_value, row)) for row in grid.cells[top:stop, at]])
+    """Find the rows of series, and warn of facts, headings and a second table."""
+    grid, top, end = layout.grid, layout.body.start, layout.body.stop
+    # Above the first number, dates are facts about the columns.
+    first = next((i for i in range(top, end) if holds_numbers(grid.cells[i, at])), top)
+    later = (i for i in range(first + 1, end) if _is_header(layout, i, at, options))
+    stop = next(later, end)
+    warn_of_rows(grid, range(stop, end), "of a second table below")
+    filled, values = grid.cells[top:stop, : at[0]] != "", grid.cells[top:stop, at]
+    keep = np.array([any(map(_is_value, row)) for row in values])
+    keep &= filled.any(axis=1) | [holds_numbers(row) for row in values]
     # An empty series has all the labels of the others; a heading or a note has one.
-    usual = filled[keep, : at[0]].all(axis=0)
+    usual = filled[keep].all(axis=0)
     if keep.any() and usual.sum() > 1:
-        keep |= filled[:, : at[0]][:, usual].all(axis=1)
+        keep |= filled[:, usual].all(axis=1)
     warn_of_rows(grid, (top + np.flatnonzero(~keep)).tolist(), "that have no values")
     if not keep.any():
         raise ValueError("The table has no row of numbers below its dates.")
@@ -170,15 +177,8 @@ def _series_rows(layout: Layout, at: Array, options: DateOptions) -> Array:
 
 
 def _is_value(cell: Any) -> bool:
-    return cell != "" and (is_missing(cell) or bool(re.search(r"^\W*\d|^:", str(cell))))
-
-
-def _split_eurostat(labels: Array, heading: str) -> tuple[Array, list[str]]:
-    parts = [str(label).split(",") for label in labels[:, 0]]
-    names = heading.split(",")
-    if {len(row) for row in parts} != {len(names)}:
-        return labels, [heading]
-    return np.array(parts, dtype=object), names
+    figure = re.search(r"^\W*\d|^:", str(cell)) and form_of(cell) in ("", "number")
+    return cell != "" and (is_missing(cell) or bool(figure))
 
 
 def _without_flags(values: Array, rows: Array) -> Array:
@@ -188,10 +188,9 @@ def _without_flags(values: Array, rows: Array) -> Array:
             values[i, j] = found[1]
             flagged.append(f"{quoted(cell)} in row {rows[i]}")
     if flagged:
-        warn(
+        warn_of_file(
             f"Values were read without their flags ({len(flagged):,} in all, first "
-            f"{flagged[0]}). A flag may mark a break or an estimate.",
-            DataWarning,
+            f"{flagged[0]}). A flag may mark a break or an estimate."
         )
     return values
 
@@ -217,9 +216,7 @@ def _series_names(
     return names.tolist()
 
 
-def transpose(
-    layout: Layout, by: Columns | None, options: DateOptions, quiet: bool
-) -> Layout:
+def transpose(layout: Layout, options: ReadOptions) -> Layout:
     """Give each date of the header a row, and each series a column."""
     grid, number = layout.grid, layout.grid.rows[layout.header]
     dates = _row_dates(grid, layout.header, options)
@@ -234,7 +231,8 @@ def transpose(
     for j, name in enumerate(layout.names):
         like_dates = j > at[0] or re.search(r"\d{4}", name)
         if dates[j] == "" and like_dates and holds_numbers(body.cells[:, j]):
-            if not name or (j < at[-1] and re.search(r"\d", name)):
+            fact = j < at[0] and is_worded(name)
+            if not name or (j < at[-1] and re.search(r"\d", name) and not fact):
                 raise ValueError(
                     f"Column {j + 1} holds numbers, but {quoted(name)} above it in row "
                     f"{number} is not a date. Correct it, or check date_format= and "
@@ -242,25 +240,26 @@ def transpose(
                 )
             unread.append(name)
     if unread:
-        warn(f"Left out columns that have no date: {listing(unread)}.", DataWarning)
-    if grid.sep and (short := body.lengths <= at[-1]).any():
-        warn_of_short_rows(body.rows[short])
+        warn_of_file(f"Left out columns that have no date: {listing(unread)}.")
+    warn_of_short_rows(body, slice(None), at[-1] + 1)
     labels, headings = body.cells[:, : at[0]], layout.names[: at[0]]
     values = body.cells[:, at]
     if headings and (eurostat := _EUROSTAT.fullmatch(headings[-1])):
         values = _without_flags(values, body.rows)
         if len(headings) == 1:
-            labels, headings = _split_eurostat(labels, eurostat[1])
-    names = _series_names(labels, headings, body.rows, by)
-    if not quiet:
-        warn(
+            parts = [str(label).split(",") for label in labels[:, 0]]
+            headings = [eurostat[1]]
+            if {len(row) for row in parts} == {eurostat[1].count(",") + 1}:
+                labels, headings = np.array(parts, object), eurostat[1].split(",")
+    names = _series_names(labels, headings, body.rows, options.by)
+    if not options.layout:
+        warn_of_file(
             f"The dates run along the top, so the table was transposed to "
             f"{len(names)} series: {listing(names)}. Pass layout='transposed' to "
-            "confirm this, and by= to name them from other columns.",
-            DataWarning,
+            "confirm this, and by= to name them from other columns."
         )
     cells = np.column_stack([dates[at], values.T])
     rows, lengths = np.full(len(at), number), np.full(len(at), cells.shape[1])
     turned = dataclasses.replace(grid, cells=cells, rows=rows, lengths=lengths)
     sources = np.r_[number, body.rows]
-    return Layout(turned, ["", *names], [0], slice(0, len(at)), [], 0, sources)
+    return Layout(turned, ["", *names], [0], slice(0, len(at)), 0, sources)

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sfvar._typing import Array, Columns
-from sfvar._warnings import DataWarning, warn
-from sfvar.data.frames import as_list, listing
+from sfvar._typing import Array
+from sfvar.data.frames import listing
 from sfvar.data.reading._columns import warn_of_short_rows
 from sfvar.data.reading._date_forms import MONTHS, date_text, is_year
-from sfvar.data.reading._grid import Grid
+from sfvar.data.reading._grid import Grid, warn_of_file
 from sfvar.data.reading._layout import Layout, find_name, name_key
 from sfvar.data.reading._long import find_keys, is_numeric
-from sfvar.data.reading._numbers import is_missing
+from sfvar.data.reading._numbers import is_marked, is_missing
+from sfvar.data.reading._options import ReadOptions, listed
 
 _QUARTER = re.compile(
     r"(?:q|qtr|quarter)0?(\d)|(\d)(?:st|nd|rd|th)?(?:q|qtr|quarter)|(i{1,3}|iv|v)"
@@ -56,9 +56,8 @@ def _periods_in(column: Array, name: str) -> dict[Any, str] | None:
     keys = {cell: name_key(cell) for cell in set(column)}
     # M1 may be money, unless the column says otherwise.
     digits = r"\d\d?" if name_key(name) == "period" else r"\d\d"
-    if all(re.fullmatch(f"[mqs]{digits}|a01", key) for key in keys.values()):
-        return keys
-    if all(key in MONTHS for key in keys.values()):
+    coded = all(re.fullmatch(f"[mqs]{digits}|a01", key) for key in keys.values())
+    if coded or all(key in MONTHS for key in keys.values()):
         return keys
     periods = {cell: period_of(cell) for cell in keys}
     if set(periods.values()) == {"q1", "q2", "q3", "q4"}:
@@ -72,19 +71,18 @@ def _periods_in(column: Array, name: str) -> dict[Any, str] | None:
     return months if len(set(months.values())) == len(months) == 12 else None
 
 
-def with_period_column(layout: Layout, by: Columns | None, quiet: bool) -> Layout:
+def with_period_column(layout: Layout, options: ReadOptions) -> Layout:
     """Join bare years to a column of labels such as M01, Q1 or Jan, if one exists."""
     if not _is_annual(layout):
         return layout
-    taken = layout.dates + ([] if by is None else find_keys(by, layout.names))
+    taken = layout.dates + find_keys(options.by, layout.names)
     for j, name in enumerate(layout.names):
         if j in taken or not (found := _periods_in(layout.cells[:, j], name)):
             continue
-        if not quiet and name_key(name) != "period":
-            warn(
+        if not options.layout and name_key(name) != "period":
+            warn_of_file(
                 f"Column {name!r} was read as the period within each year. If it names "
-                f"series, pass by={name!r}; to confirm, pass layout='long'.",
-                DataWarning,
+                f"series, pass by={name!r}; to confirm, pass layout='long'."
             )
         layout.cells[:, j] = [found[cell] for cell in layout.cells[:, j]]
         return dataclasses.replace(layout, dates=[*layout.dates, j])
@@ -141,9 +139,9 @@ def _within(dates: Array, known: Array) -> Array:
     return order[keep[order]]
 
 
-def unfold(layout: Layout, columns: Columns | None, sure: bool) -> Layout:
+def unfold(layout: Layout, options: ReadOptions) -> Layout:
     """Give each month or quarter a row, if they are the columns of annual rows."""
-    names, cells = layout.names, layout.cells
+    names, cells, sure = layout.names, layout.cells, bool(options.layout)
     if not _is_annual(layout):
         if sure:
             raise ValueError(
@@ -162,21 +160,19 @@ def unfold(layout: Layout, columns: Columns | None, sure: bool) -> Layout:
     if not periods:
         heads = [names[j].lstrip("0") for j in numeric if names[j].isdigit()]
         if len(heads) in (4, 12) and heads == [*map(str, range(1, len(heads) + 1))]:
-            warn(
+            warn_of_file(
                 f"The columns 1 to {len(heads)} were read as annual series. If they "
                 "are months or quarters, pass layout='year-by-period'; if not, "
-                "layout='wide'.",
-                DataWarning,
+                "layout='wide'."
             )
         return layout
-    asked = [] if columns is None else as_list(columns)
+    asked = listed(options.columns)
     if not sure and any(find_name(key, names) in periods for key in asked):
         return layout
     _check_order(periods, names)
     at = sorted(periods)
-    short = layout.grid.lengths[layout.body][:-1] <= at[-1]
-    if layout.grid.sep and short.any():
-        warn_of_short_rows(layout.rows[:-1][short])
+    whole_years = slice(layout.body.start, layout.body.stop - 1)
+    warn_of_short_rows(layout.grid, whole_years, at[-1] + 1)
     rest = [j for j in others if j not in periods and (cells[:, j] != "").any()]
     # Beside repeated years, the columns at the left may tell series apart.
     repeated = len(set(cells[:, layout.dates[0]])) < len(cells)
@@ -189,12 +185,11 @@ def unfold(layout: Layout, columns: Columns | None, sure: bool) -> Layout:
         )
     if not sure:
         unread = listing(names[j] or j + 1 for j in rest if j not in labels)
-        warn(
+        warn_of_file(
             f"The table gives each year's {listing([names[at[0]]])} to "
             f"{listing([names[at[-1]]])}, and was reshaped to a row for each. "
             f"{f'Left out {unread}. ' if unread else ''}Pass layout='year-by-period' "
-            "to confirm this, or layout='wide' for annual series.",
-            DataWarning,
+            "to confirm this, or layout='wide' for annual series."
         )
     years = [date_text(year)[:4] for year in cells[:, layout.dates[0]]]
     dates = np.array([f"{year} {periods[j]}" for year in years for j in at], object)
@@ -203,7 +198,8 @@ def unfold(layout: Layout, columns: Columns | None, sure: bool) -> Layout:
     table = np.column_stack([dates, cells[:, labels].repeat(len(at), axis=0), values])
     grid = Grid(table, rows, np.full(len(rows), table.shape[1]), layout.grid.sep)
     # The first and the last year may be incomplete.
-    known = dates[[not is_missing(cell) for cell in values]]
+    zeros = is_marked(values, options.zero_values)
+    known = dates[zeros | [not is_missing(cell) for cell in values]]
     grid = grid.take(_within(dates, known))
     titles = ["date", *(names[j] for j in labels), "value"]
-    return Layout(grid, titles, [0], slice(0, len(grid.rows)), [])
+    return Layout(grid, titles, [0], slice(0, len(grid.rows)))

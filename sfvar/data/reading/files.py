@@ -19,8 +19,7 @@ from typing import Any
 import pandas as pd
 
 from sfvar import _limits
-from sfvar._warnings import DataWarning, warn
-from sfvar.data.reading._grid import Grid, check_table_size, make_grid
+from sfvar.data.reading._grid import Grid, check_table_size, make_grid, warn_of_file
 from sfvar.data.reading._stata import read_stata
 from sfvar.data.reading._text import read_text
 
@@ -133,11 +132,10 @@ def _xlsx(content: bytes) -> Sheets:
         parts = [n for n in archive.namelist() if n.startswith("xl/worksheets/")]
         found = [_UNCALCULATED.search(archive.read(name)) for name in parts]
     if formula := next(filter(None, found), None):
-        warn(
+        warn_of_file(
             f"The workbook has formulas with no saved result (cell "
             f"{formula[1].decode()} is one), which are read as missing. Open it in a "
-            "spreadsheet and save it to calculate them.",
-            DataWarning,
+            "spreadsheet and save it to calculate them."
         )
 
     def read(sheet: Any) -> Grid:

@@ -10,17 +10,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sfvar._warnings import DataWarning, warn
 from sfvar.data.dates import FREQUENCY_NAMES, check_index, format_span, frequency
 from sfvar.data.frames import listing
 from sfvar.data.fred_series import structural_codes
-from sfvar.data.reading._date_parser import DateOptions
-from sfvar.data.reading._grid import explaining_memory, quoted
+from sfvar.data.reading._grid import explaining_memory, quoted, warn_of_file
 from sfvar.data.reading._layout import Layout, name_key
 from sfvar.data.reading._notes import skip_notes
 from sfvar.data.reading._numbers import is_missing
+from sfvar.data.reading._options import ReadOptions
 from sfvar.data.reading._row_dates import read_dates
-from sfvar.data.reading.table import ReadOptions, locate_table, read_body
+from sfvar.data.reading.table import locate_table, read_body
 from sfvar.data.tcodes import DIFFERENCES
 
 SLOW_GROUPS = {
@@ -79,12 +78,9 @@ class FredData:
         return structural_codes(self.tcodes)
 
     def __repr__(self) -> str:
-        index = self.data.index
-        return (
-            f"<FredData: {self.data.shape[1]} "
-            f"{FREQUENCY_NAMES[frequency(index)]} series, "
-            f"{format_span(index)}>"
-        )
+        index, count = self.data.index, self.data.shape[1]
+        spacing = FREQUENCY_NAMES[frequency(index)]
+        return f"<FredData: {count} {spacing} series, {format_span(index)}>"
 
 
 def _catalogue(file_name: str) -> pd.DataFrame:
@@ -164,20 +160,19 @@ def _completed(codes: pd.Series, usual: pd.Series, has_row: bool) -> pd.Series:
                 f" No code is known for {listing(codes.index[codes.isna()])}: add them "
                 "to .tcodes, from another vintage or from sfvar.suggest_tcodes."
             )
-        warn(message, DataWarning)
+        warn_of_file(message)
     return codes.dropna().astype(int).rename("tcode")
 
 
 def _read_options(keywords: dict[str, Any]) -> ReadOptions:
-    for_dates = ("date_format", "dayfirst", "century")
-    known = [*for_dates, *(field.name for field in dataclasses.fields(ReadOptions)[1:])]
+    others = ("layout", "by", "frequency", "monthly", "from_1904")
+    known = [key for key in vars(ReadOptions()) if key not in others]
     if unknown := [key for key in keywords if key not in known]:
         raise TypeError(
             f"read_fred has no argument {listing(unknown)}; it takes "
             f"{listing(known, 20)}."
         )
-    dates = {key: keywords.pop(key, None) for key in for_dates}
-    return ReadOptions(DateOptions(**dates, monthly=True), **keywords)
+    return ReadOptions(layout="wide", monthly=True, **keywords)
 
 
 def read_fred(path: Any, **options: Any) -> FredData:
@@ -222,9 +217,7 @@ def read_fred(path: Any, **options: Any) -> FredData:
         layout = locate_table(path, settings)
         rows = _code_rows(layout)
         skip_notes(layout, [i for i in layout.notes if i not in rows.values()])
-        data, positions = read_body(
-            layout, read_dates(layout, settings.dates), settings
-        )
+        data, positions = read_body(layout, read_dates(layout, settings), settings)
     check_index(data.index, "the file", regular=False)
     freq = frequency(data.index)
     if freq not in ("M", "Q") and len(data) > 1:

@@ -2,63 +2,34 @@
 
 from __future__ import annotations
 
-import dataclasses
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sfvar._limits import check_choice, check_count
+from sfvar._limits import check_count
 from sfvar._typing import Columns
-from sfvar._warnings import DataWarning, warn
 from sfvar.data.dates import format_date
-from sfvar.data.frames import as_list, listing, position
-from sfvar.data.reading._columns import choose_columns, named_series
-from sfvar.data.reading._date_parser import DateOptions
-from sfvar.data.reading._grid import Grid, explaining_memory
-from sfvar.data.reading._layout import Layout, NoTableError, find_layout, find_name
-from sfvar.data.reading._long import find_long, pivot
-from sfvar.data.reading._notes import skip_notes
-from sfvar.data.reading._numbers import is_number, read_numbers
-from sfvar.data.reading._row_dates import (
-    FREQUENCIES,
-    check_years,
-    one_frequency,
-    read_dates,
+from sfvar.data.frames import listing, position
+from sfvar.data.reading._columns import named_series
+from sfvar.data.reading._date_forms import form_of
+from sfvar.data.reading._grid import Grid, explaining_memory, warn_of_file
+from sfvar.data.reading._layout import (
+    Layout,
+    NoTableError,
+    clean_name,
+    find_layout,
+    find_name,
 )
+from sfvar.data.reading._long import read_long
+from sfvar.data.reading._notes import skip_notes
+from sfvar.data.reading._numbers import is_number
+from sfvar.data.reading._options import ReadOptions, listed
+from sfvar.data.reading._row_dates import check_years, one_frequency, read_dates
 from sfvar.data.reading._transposed import find_date_row, transpose
 from sfvar.data.reading._year_by_period import unfold, with_period_column
 from sfvar.data.reading.files import Sheets, open_sheets
-
-_LAYOUTS = ("wide", "long", "transposed", "year-by-period")
-
-
-@dataclasses.dataclass(frozen=True)
-class ReadOptions:
-    """The keywords of `read_table`, which `read_fred` shares."""
-
-    dates: DateOptions
-    sheet: str | int | None = None
-    columns: Columns | None = None
-    date: Columns | None = None
-    header_row: int | None = None
-    skip_rows: Any = None
-    sep: str | None = None
-    decimal: str | None = None
-    na_values: Any = None
-    encoding: str | None = None
-
-
-def _without_rows(grid: Grid, skip_rows: Any) -> Grid:
-    if skip_rows is None:
-        return grid
-    if isinstance(skip_rows, int | np.integer | str):
-        raise TypeError(
-            f"skip_rows takes a list of row numbers, counted from 1, such as "
-            f"[{skip_rows}] or range(1, 4)."
-        )
-    skipped = [check_count(n, "skip_rows", 1) for n in skip_rows]
-    return grid.take(~np.isin(grid.rows, skipped))
 
 
 def _chosen_sheets(sheets: Sheets, sheet: str | int | None) -> list[str]:
@@ -71,55 +42,49 @@ def _chosen_sheets(sheets: Sheets, sheet: str | int | None) -> list[str]:
     return [names[position(sheet, names, "sheet") if found is None else found]]
 
 
-def _find_table(grid: Grid, options: ReadOptions, shape: str | None) -> Layout:
+def _find_table(grid: Grid, options: ReadOptions) -> Layout:
     """Find a sheet's table; if its dates run along a row, `dates` is empty."""
-    date = None if options.date is None else as_list(options.date)
-    if shape == "transposed" and date is not None:
-        raise ValueError(
-            "date= names a column, and the dates of layout='transposed' are in a row. "
-            "Give that as header_row=."
-        )
-    if date is None and shape not in ("wide", "long"):
-        sure = shape == "transposed"
-        if found := find_date_row(grid, options.header_row, options.dates, sure):
-            return found
-    return find_layout(grid, date, options.header_row, options.dates)
+    along = options.date is None and options.layout not in ("wide", "long")
+    return (along and find_date_row(grid, options)) or find_layout(grid, options)
 
 
-def locate_table(path: Any, options: ReadOptions, shape: str | None = "wide") -> Layout:
-    """Open a file and find its one dated table, of any layout if `shape` is None."""
-    date = None if options.date is None else as_list(options.date)
-    if date is not None and not 1 <= len(date) <= 3:
-        raise ValueError(
-            "date names one column, or those of the year, the month or quarter, and "
-            f"perhaps the day, not {len(date)} columns."
-        )
-    if options.header_row is not None:
-        check_count(options.header_row, "header_row", 1)
+def _is_contents(grid: Grid, table: Layout | ValueError) -> bool:
+    """Whether a sheet gives one dated row to each series of another sheet's table."""
+    if isinstance(table, ValueError) or not table.dates or grid is table.grid:
+        return False
+    names = set(table.names[max(table.dates) + 1 :]) - {""}
+    hits = ((row, names.intersection(map(clean_name, row))) for row in grid.cells)
+    found = [n for row, n in hits if n and set(map(form_of, row)) - {"", "number"}]
+    return len(found) == len(names) > 0 and set().union(*found) == names
+
+
+def locate_table(path: Any, options: ReadOptions) -> Layout:
+    """Open a file and find its one dated table."""
     sheets = open_sheets(path, options.sep, options.encoding)
     names = _chosen_sheets(sheets, options.sheet)
-    found: dict[str, Layout | ValueError] = {}
+    skipped = [check_count(n, "skip_rows", 1) for n in listed(options.skip_rows)]
+    tables: dict[str, Layout | ValueError] = {}
+    grids = {}
     for name in names:
-        grid = _without_rows(sheets[name](), options.skip_rows)
+        grid = sheets[name]()
+        grids[name] = grid = grid.take(~np.isin(grid.rows, skipped))
+        if len(names) == 1:
+            return _find_table(grid, options)
         try:
-            layout = _find_table(grid, options, shape)
+            layout = _find_table(grid, options)
+            if any(map(is_number, np.delete(layout.cells, layout.dates, axis=1).flat)):
+                tables[name] = layout
         except ValueError as error:
-            if len(names) == 1:
-                raise
             if not isinstance(error, NoTableError):
-                found[name] = error
-        else:
-            data = np.delete(layout.cells, layout.dates, axis=1)
-            if len(names) == 1 or any(map(is_number, data.flat)):
-                found[name] = layout
+                tables[name] = error
+    others = tables.values()
+    found = [n for n in tables if not any(_is_contents(grids[n], t) for t in others)]
     if len(found) != 1:
         raise ValueError(
             f"The workbook has {'several sheets' if found else 'no sheet'} with a "
-            f"dated table. Choose from {listing(found or names, 20)} with "
-            "sheet=."
+            f"dated table. Choose from {listing(found or names, 20)} with sheet=."
         )
-    (only,) = found.values()
-    if isinstance(only, ValueError):
+    if isinstance(only := tables[found[0]], ValueError):
         raise only
     return only
 
@@ -129,27 +94,17 @@ def read_body(
 ) -> tuple[pd.DataFrame, list[int]]:
     """Read a column for each series; also give the grid's column for each."""
     check_years(layout, dates)
-    chosen = named_series(layout, dates, options.columns, options.date is not None)
-    at = list(chosen.values())
-    values = read_numbers(
-        layout.cells[:, at],
-        list(chosen),
-        layout.cell_rows(at),
-        layout.grid.sep,
-        options.decimal,
-        options.na_values,
-    )
+    chosen = named_series(layout, dates, options)
+    values = layout.read(chosen, options)
     frame = pd.DataFrame(values, dates)
     if not dates.is_monotonic_increasing:
+        i = int(np.argmax(dates[1:] < dates[:-1])) + 1
         if layout.series_rows is None:
-            i = int(np.argmax(dates[1:] < dates[:-1])) + 1
-            warn(
+            warn_of_file(
                 f"The rows were sorted by date: {format_date(dates[i])}, in row "
-                f"{layout.rows[i]}, came after {format_date(dates[i - 1])}.",
-                DataWarning,
+                f"{layout.rows[i]}, came after {format_date(dates[i - 1])}."
             )
         elif not dates.is_monotonic_decreasing:
-            i = int(np.argmax(dates[1:] < dates[:-1])) + 1
             raise ValueError(
                 f"Along the top, {format_date(dates[i])} comes after "
                 f"{format_date(dates[i - 1])}, so the dates neither rise nor fall. If "
@@ -160,45 +115,30 @@ def read_body(
     return frame, [chosen[name] for name in values]
 
 
-def _reshaped(
-    table: Layout,
-    options: ReadOptions,
-    shape: str | None,
-    by: Columns | None,
-    frequency: str | None,
-) -> pd.DataFrame:
+def _reshaped(table: Layout, options: ReadOptions) -> pd.DataFrame:
     """Bring a table of any layout to one row a date and one column a series."""
-    quiet = shape is not None
     if table.dates:
         skip_notes(table, table.notes)
     else:
-        table, by = transpose(table, by, options.dates, quiet), None
-    found, settings = table, options.dates
+        table, options = transpose(table, options), replace(options, by=None)
+    found, shape = table, options.layout
     if shape != "wide":
-        table = with_period_column(table, by, quiet)
+        table = with_period_column(table, options)
     if shape in (None, "year-by-period"):
-        table = unfold(table, options.columns, sure=quiet)
+        table = unfold(table, options)
     if table is not found:  # the format described the years alone
-        settings = dataclasses.replace(settings, date_format=None)
-    table = one_frequency(table, frequency, settings)
-    dates = read_dates(table, settings)
+        options = replace(options, date_format=None)
+    table = one_frequency(table, options)
+    dates = read_dates(table, options)
     spans = (dates.month == (dates.year + 1) % 100) & (dates.day == 1)
-    if spans.all() and dates.nunique() > 2 and not settings.date_format:
+    if spans.all() and dates.year.nunique() > 2 and not options.date_format:
         raise ValueError(
             f"Dates such as {dates[0]:%Y-%m} look like fiscal years. Write each as one "
-            "year, or pass date_format='%Y-%m' if they are months."
+            "year, or if they are months pass a date_format=, such as '%Y-%m'."
         )
-    if shape == "wide" or table.series_rows is not None:
-        return read_body(table, dates, options)[0]
-    long = find_long(table, dates, by, options.columns, sure=shape == "long")
-    if long is None:
-        return read_body(table, dates, options)[0]
-    quiet = quiet or by is not None
-    frame = pivot(table, dates, long, options.decimal, options.na_values, quiet)
-    if options.columns is None or long.chosen:
-        return frame
-    chosen = choose_columns(options.columns, list(frame))
-    return frame.iloc[:, list(chosen.values())].set_axis(list(chosen), axis=1)
+    long = shape != "wide" and table.series_rows is None
+    frame = read_long(table, dates, options) if long else None
+    return read_body(table, dates, options)[0] if frame is None else frame
 
 
 def read_table(
@@ -215,6 +155,7 @@ def read_table(
     sep: str | None = None,
     decimal: str | None = None,
     na_values: Any = None,
+    zero_values: Any = None,
     encoding: str | None = None,
     layout: str | None = None,
     by: Columns | None = None,
@@ -257,6 +198,8 @@ def read_table(
         The decimal mark.
     na_values : str, float or list of them, optional
         Further marks for a missing value, such as -999.
+    zero_values : str or list of str, optional
+        Marks that stand for zero, such as ``"-"``.
     encoding : str, optional
         The encoding of a text file.
     layout : {"wide", "long", "transposed", "year-by-period"}, optional
@@ -279,7 +222,7 @@ def read_table(
     -----
     DataWarning
         If the table is reshaped, rows or columns are left out, rows are sorted, or a
-        code page or century is guessed.
+        code page, a century or the meaning of a dash is guessed.
 
     Notes
     -----
@@ -289,24 +232,6 @@ def read_table(
     --------
     >>> z = sfvar.read_table("surprises.xlsx", sheet="Monthly")  # doctest: +SKIP
     """
-    options = ReadOptions(
-        DateOptions(date_format, dayfirst, century),
-        sheet=sheet,
-        columns=columns,
-        date=date,
-        header_row=header_row,
-        skip_rows=skip_rows,
-        sep=sep,
-        decimal=decimal,
-        na_values=na_values,
-        encoding=encoding,
-    )
-    if layout is not None:
-        check_choice(layout, "layout", _LAYOUTS)
-    if frequency is not None:
-        check_choice(frequency, "frequency", tuple(FREQUENCIES))
-    if by is not None and layout == "wide":
-        raise ValueError("by= reshapes a table, and layout='wide' does not. Drop one.")
+    options = ReadOptions(**{k: v for k, v in locals().items() if k != "path"})
     with explaining_memory():
-        table = locate_table(path, options, layout)
-        return _reshaped(table, options, layout, by, frequency)
+        return _reshaped(locate_table(path, options), options)
