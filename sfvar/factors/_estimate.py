@@ -15,7 +15,8 @@ from sfvar.base.panel import Panel
 from sfvar.base.records import data_field, record
 from sfvar.data.frames import check_full_rank, listing
 from sfvar.factors._ties import Ties
-from sfvar.numerics.cumulation import Differencing, fit_trends
+from sfvar.numerics.criteria import spectrum
+from sfvar.numerics.cumulation import Differencing, fit_trends, trend_values
 from sfvar.numerics.em import extract
 from sfvar.numerics.pca import centre, fit_loadings, regress_rows
 
@@ -83,9 +84,25 @@ class FactorFit:
     trends: Array | None = None
 
     @property
+    def k_factors(self) -> int:
+        """The number of factors."""
+        return self.marginal.shape[1]
+
+    @property
     def components(self) -> list[str]:
         """The names of the principal components."""
-        return [f"f{j + 1}" for j in range(self.marginal.shape[1])]
+        return [f"f{j + 1}" for j in range(self.k_factors)]
+
+    def factor_names(self, panel: Panel) -> list[str]:
+        """Give the names of the factors that are reported."""
+        return list(
+            self.names or [panel.names[i] for i in self.named] or self.components
+        )
+
+    @property
+    def scaled_loadings(self) -> Array:
+        """The loadings on the components, without ties, of the series as scaled."""
+        return self.slopes[:, : self.k_factors] / self.scale[:, None]
 
     @property
     def paths(self) -> Array:
@@ -111,14 +128,14 @@ class FactorFit:
     @cached_property
     def basis(self) -> Array:
         """The factors that are reported are the components times this, transposed."""
-        k = len(self.components)
+        k = self.k_factors
         rows = self.coefs[list(self.named), :k] if self.named else np.eye(k)
         return rows if self.others is None else np.vstack([rows, self.others])
 
     @cached_property
     def imposed(self) -> Array:
         """The loadings that naming fixes; NaN for those that are estimated."""
-        unit = np.eye(len(self.components))
+        unit = np.eye(self.k_factors)
         values = np.full(self.marginal.shape, np.nan)
         if (ties := self.ties) is not None:
             own = 1 if ties.equal else np.nan
@@ -129,8 +146,7 @@ class FactorFit:
     @cached_property
     def loadings(self) -> Array:
         """The loadings on the factors that are reported."""
-        k = len(self.components)
-        loadings = self.coefs[:, :k] @ np.linalg.inv(self.basis)
+        loadings = self.coefs[:, : self.k_factors] @ np.linalg.inv(self.basis)
         return np.where(np.isnan(self.imposed), loadings, self.imposed)
 
     def fitted(self, regressors: Array) -> Array:
@@ -150,8 +166,25 @@ class FactorFit:
         return [f"EM did not converge in {self.iterations} iterations."]
 
 
+def fitted_values(panel: Panel, fit: FactorFit) -> Array:
+    """Give the common components plus constants, controls and any trends."""
+    regressors = np.hstack([fit.paths, panel.exog])
+    if fit.trends is None:
+        return fit.fitted(regressors)
+    common = regressors @ fit.coefs[:, :-1].T
+    return common + trend_values(fit.trends, np.arange(len(common)))
+
+
+def all_eigenvalues(panel: Panel, fit: FactorFit, resid: Array) -> Array:
+    """Give the eigenvalues of the scaled panel, with its missing cells imputed."""
+    columns = panel.factor_series
+    common = fit.factors @ fit.slopes[columns, : fit.k_factors].T
+    filled = common + np.nan_to_num(resid[:, columns])
+    return spectrum(filled[panel.used] / fit.scale[columns])
+
+
 def net_of_controls(panel: Panel) -> Array:
-    """Give what a constant and the controls leave of endog; endog, if none."""
+    """Give endog's residuals on a constant and the controls, or endog if none."""
     if not panel.exog_names:
         return panel.endog
     design = np.column_stack([np.ones(len(panel.exog)), panel.exog])
@@ -185,7 +218,7 @@ def _marginal_squares(panel: Panel, factors: Array, loadings: Array) -> Array:
 
 
 def estimate(panel: Panel, k: int, covariance: Covariance) -> FactorFit:
-    """Fit `k` factors to a checked panel, and score any dates that it excludes."""
+    """Fit `k` factors to a checked panel, and estimate them at excluded dates too."""
     whole, panel = panel, panel.stationary.included
     centred, _, scale = centre(net_of_controls(panel), panel.standardize)
     every = len(panel.factor_series) == len(panel.names)

@@ -99,22 +99,21 @@ def _controls(panel: Panel, exog: Table | None, index: pd.Index, endog: Table) -
 
 
 def _check_thin_rows(panel: Panel, fit: FactorFit, index: pd.Index, net: Array) -> None:
-    """Warn of new rows whose few series leave some factor all but free."""
-    columns, k = panel.factor_series, fit.marginal.shape[1]
+    """Warn of new rows with too few observed series to determine every factor."""
+    columns = panel.factor_series
     counts = len(panel.used) if panel.counts is None else panel.counts
-    scale = fit.scale[columns]
-    loadings = fit.slopes[columns, :k] / scale[:, None]
-    spread = np.sqrt(fit.squares / counts)[columns] / scale
+    loadings = fit.scaled_loadings[columns]
+    spread = (np.sqrt(fit.squares / counts) / fit.scale)[columns]
     noise = spread * np.sqrt(np.maximum(1 - fit.marginal[columns].sum(axis=1), 0))
 
     def error(seen: Array) -> float:
-        """The largest standard error of a factor, were the noise uncorrelated."""
+        """Give the largest standard error of a factor, under uncorrelated errors."""
         weights = np.linalg.pinv(loadings[seen], rcond=0) * noise[seen]
         return float(np.linalg.norm(weights, axis=1).max())
 
     patterns, which = np.unique(~np.isnan(net), axis=0, return_inverse=True)
     errors = np.array([error(seen) for seen in patterns])[which.ravel()]
-    # Factors have unit variance: past 1, an estimate is more noise than signal.
+    # Factors have unit variance: with an error above 1, an estimate is mostly noise.
     thin = errors > max(1, 2 * error(np.ones(len(columns), bool)))
     if thin.any():
         first = thin.argmax()
@@ -132,7 +131,7 @@ def project(
     panel: Panel, fit: FactorFit, endog: Table, exog: Table | None
 ) -> tuple[pd.Index, Array]:
     """Regress new rows on the loadings; give their labels and [factors, controls]."""
-    columns, k = panel.factor_series, fit.marginal.shape[1]
+    columns, k = panel.factor_series, fit.k_factors
     if panel.integrated:
         raise ValueError(
             "With integrated=True each series has a trend that is fitted to the "

@@ -54,7 +54,7 @@ def name_factors(
     panel: Panel, fit: FactorFit, named: dict[str, list[int]], equal: bool
 ) -> FactorFit:
     """Tie and name the factors of a fit, and complete them to a basis."""
-    k, groups = len(fit.components), list(named.values())
+    k, groups = fit.k_factors, list(named.values())
     panel = panel.stationary
     factors = fit.factors[panel.used]
     fit = dataclasses.replace(
@@ -69,12 +69,13 @@ def name_factors(
     )
     if len(rows) == k:
         return fit
-    # The others are the principal components of what the named leave of the fit.
+    # The other factors are the principal components of the common components, after
+    # the named factors have been partialled out.
     left = linalg.null_space(rows / np.linalg.norm(rows, axis=1)[:, None])
-    scaled = (fit.slopes[:, :k] / fit.scale[:, None])[panel.factor_series] @ left
-    weights, _, turn = np.linalg.svd(scaled, full_matrices=False)
+    scaled = fit.scaled_loadings[panel.factor_series] @ left
+    weights, _, axes = np.linalg.svd(scaled, full_matrices=False)
     return dataclasses.replace(
-        fit, others=orientation(weights)[:, None] * turn @ left.T
+        fit, others=orientation(weights)[:, None] * axes @ left.T
     )
 
 
@@ -82,10 +83,11 @@ def basis_jacobian(fit: FactorFit) -> Array:
     """
     Differentiate `basis` by its m named rows, as (r, r, m, r).
 
-    The other rows turn just enough to stay orthogonal to those. Any turn among
-    themselves is part of the estimated rotation, as it is with no factor named.
+    The other rows change just enough to stay orthogonal to the named ones. A rotation
+    among themselves counts as part of the estimated rotation of the factors, as it does
+    when no factor is named.
     """
-    m, k = len(fit.named), len(fit.components)
+    m, k = len(fit.named), fit.k_factors
     out = np.eye(k * k, m * k).reshape(k, k, m, k)
     inverse = np.linalg.inv(fit.basis)[:, :m]
     out[m:] = -np.einsum("al,cj->acjl", fit.basis[m:], inverse)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -35,7 +35,7 @@ def count_axis(ax: Axes, label: str) -> None:
 
 def scree(fit: FactorFit, values: pd.Series, ncomp: int | None, sheet: Sheet) -> Figure:
     """Plot the leading eigenvalues and their cumulative share."""
-    k = len(fit.components)
+    k = fit.k_factors
     count = max(20, 2 * k) if ncomp is None else check_count(ncomp, "ncomp", 1)
     panels = {
         "Eigenvalue": values.iloc[:count],
@@ -43,17 +43,9 @@ def scree(fit: FactorFit, values: pd.Series, ncomp: int | None, sheet: Sheet) ->
     }
     axes = sheet.panels(2, panel=(3.6, 2.4))
     for ax, (title, line) in zip(axes, panels.items(), strict=True):
-        ax.plot(
-            line,
-            color=style.GREY,
-            marker="o",
-            ms=4,
-            mfc=ax.get_facecolor(),
-            lw=style.weight(1),
-        )
-        ax.plot(
-            line.iloc[:k], color=style.color(0), marker="o", ms=4, lw=style.weight(1)
-        )
+        marks: dict[str, Any] = {"marker": "o", "ms": 4, "lw": style.weight(1)}
+        ax.plot(line, color=style.GREY, mfc=ax.get_facecolor(), **marks)
+        ax.plot(line.iloc[:k], color=style.color(0), **marks)
         ax.set_ylim(bottom=0)
         style.name_panel(ax, title)
         count_axis(ax, "Principal component")
@@ -64,8 +56,7 @@ def factors(
     panel: Panel, fit: FactorFit, ends: Ends | None, note: str, sheet: Sheet
 ) -> Figure:
     """Plot each factor over time, between the `ends` of its intervals."""
-    k = len(fit.components)
-    names = fit.names or [panel.names[i] for i in fit.named] or fit.components
+    k, names = fit.k_factors, fit.factor_names(panel)
     labels = {panel.names[i]: panel.titles[i] for i in fit.named}
     titles = [labels.get(name, name) for name in names]
     dates, paths = style.time_axis(panel.index), fit.paths @ fit.basis.T

@@ -36,7 +36,7 @@ _PANELS = {
     "Hallin-Liška (lowest)": ("hallin-liska",),
 }
 _HEADINGS = {"trace_r2": "R²", "marginal_r2": "gain"}
-_DOUBT = (
+_EM_CAVEAT = (
     "EM did not converge, or filled cells with extreme values, so the criteria are in "
     "doubt."
 )
@@ -68,7 +68,7 @@ class DimensionSelection(Selection):
         selected = {name: verdict.choice for name, verdict in verdicts.items()}
         self.at_edge = [name for name, k in selected.items() if k == table.index[-1]]
         self._noun, self._verdicts = noun, verdicts
-        self._doubt = "" if converged else _DOUBT
+        self._doubt = "" if converged else _EM_CAVEAT
         # Tables and plots do not follow a user's edits of the attributes.
         self._table, self._selected = table.copy(), dict(selected)
         self._at_edge = list(self.at_edge)
@@ -103,11 +103,7 @@ class DimensionSelection(Selection):
         return f"{choice} (edge)" if name in self._at_edge else choice
 
     def plot(
-        self,
-        *,
-        figsize: Size = None,
-        ax: Target = None,
-        notes: bool = True,
+        self, *, figsize: Size = None, ax: Target = None, notes: bool = True
     ) -> Figure:
         """
         Plot every criterion against the candidates, and mark its choice.
@@ -141,15 +137,8 @@ class DimensionSelection(Selection):
     def _draw(self, ax: Axes, name: str, color: Any, line: str) -> None:
         column, choice = self._table[name], self._selected.get(name)
         label = f"{name}: {self._choice(name)}"
-        ax.plot(
-            column,
-            line,
-            color=color,
-            lw=style.weight(1.2),
-            marker=".",
-            ms=3,
-            label=label,
-        )
+        width = style.weight(1.2)
+        ax.plot(column, line, color=color, lw=width, marker=".", ms=3, label=label)
         if choice is not None and choice in column.index:
             ax.plot(choice, column[choice], "o", color=color, mfc="none", ms=8)
         if name in self._verdicts and (cutoff := self._verdicts[name].threshold):

@@ -24,7 +24,7 @@ def covariance_label(fit: FactorFit) -> str:
 
 def _leading_rows(fit: FactorFit) -> Array:
     """Find, for each factor, the parameters of the series that load most on it."""
-    k = len(fit.components)
+    k = fit.k_factors
     strength = fit.loadings**2 / fit.squares[:, None] if fit.named else fit.marginal
     order = np.argsort(-strength, axis=0, kind="stable")
     ranked = [
@@ -84,7 +84,7 @@ def report(
     panel: Panel, fit: FactorFit, table: pd.DataFrame, series: Columns | None
 ) -> Report:
     """Say what was fitted, how well, and show some of the `table` of loadings."""
-    k, shares = len(fit.components), fit.trace_shares(panel.factor_series)
+    k, shares = fit.k_factors, fit.trace_shares(panel.factor_series)
     criterion = panel.spec.criterion
     facts = [
         ("Model", "FactorModel"),

@@ -64,19 +64,20 @@ def _check_alike(free: Array, names: list[str]) -> None:
 
 
 def _pool(free: Array, weights: Array, equal: bool) -> tuple[Array, Array]:
-    """Find the multiples a, the first being 1, and the b with a b' nearest `free`."""
-    pulls, multiples = np.einsum("iab,ib->ia", weights, free), np.ones(len(free))
+    """Fit a b' to the unrestricted loadings `free` by weighted least squares; a₁=1."""
+    weighted, multiples = np.einsum("iab,ib->ia", weights, free), np.ones(len(free))
     if equal:
-        return multiples, np.linalg.solve(weights.sum(axis=0), pulls.sum(axis=0))
-    # The start is the answer if the series are observed at the same dates.
+        return multiples, np.linalg.solve(weights.sum(axis=0), weighted.sum(axis=0))
+    # Alternating least squares. The starting value is already the solution if the
+    # series are observed at the same dates.
     shared = linalg.eigh(
-        pulls.T @ (pulls / np.einsum("iaa->i", weights)[:, None]),
+        weighted.T @ (weighted / np.einsum("iaa->i", weights)[:, None]),
         np.mean(weights / np.einsum("iaa->i", weights)[:, None, None], axis=0),
     )[1][:, -1]
     for _ in range(10_000):
-        multiples, last = pulls @ shared / (weights @ shared @ shared), shared
+        multiples, last = weighted @ shared / (weights @ shared @ shared), shared
         shared = np.linalg.solve(
-            np.tensordot(multiples**2, weights, 1), multiples @ pulls
+            np.tensordot(multiples**2, weights, 1), multiples @ weighted
         )
         if abs(shared - last).max() <= 1e-12 * abs(shared).max():
             return multiples / multiples[0], shared * multiples[0]
@@ -96,9 +97,11 @@ def _pool_jacobian(
         slopes = np.hstack([slopes, np.kron(np.eye(n)[:, 1:], shared[:, None])])
     hessian = slopes.T @ whole @ slopes
     if not equal:
-        bend = np.einsum("iab,ib->ia", weights, free - np.outer(multiples, shared))[1:]
-        hessian[k:, :k] -= bend
-        hessian[:k, k:] -= bend.T
+        curvature = np.einsum(
+            "iab,ib->ia", weights, free - np.outer(multiples, shared)
+        )[1:]
+        hessian[k:, :k] -= curvature
+        hessian[:k, k:] -= curvature.T
     return slopes @ np.linalg.solve(hessian, slopes.T @ whole)
 
 
@@ -121,7 +124,8 @@ def tie_series(
         return None
     (series, factor), k = np.array(pairs).T, factors.shape[1]
     n, width = len(series), coefs.shape[1]
-    # A change in the loadings moves the other coefficients, which make up for it.
+    # `moves` gives the change in all coefficients per unit change in the loadings,
+    # since the constant and the controls' coefficients are fitted again.
     grams, moves = np.empty((n, k, k)), np.empty((n, width, k))
     for at, seen in enumerate(~np.isnan(panel.endog.T[series])):
         own, controls = factors[seen], panel.exog[seen]
@@ -159,8 +163,8 @@ def tie_restrictions(ties: Ties, k: int) -> Array:
     """
     Give the combinations of the tied series' loadings on `k` components that are zero.
 
-    Estimated multiples take up one direction, that of the factor, so then only the
-    others are restricted.
+    If the multiples are estimated, the loadings are free in the direction of the
+    factor, and restricted only in the directions orthogonal to it.
     """
     n, rows = len(ties.series), []
     for j in np.unique(ties.factor):

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import linalg, optimize
 
 from sfvar.factors import FactorModel, FactorModelResults
+from sfvar.factors._inference import component_cov, unrestricted_cov
 from sfvar.factors._naming import name_factors
 from tests.factors.designs import errors, static
 from tests.sweep.checks import reloaded
@@ -114,14 +115,16 @@ def test_standard_errors_follow_the_delta_method(model, groups, tie):
 
     at = fit.coefs.ravel()
     slopes = np.array([outputs(at + h) - outputs(at - h) for h in 1e-5 * np.eye(85)])
-    cov = plain._free_cov(np.arange(17), np.arange(5)).reshape(85, 85)
+    cov = unrestricted_cov(plain._regressions, np.arange(17), np.arange(5)).reshape(
+        85, 85
+    )
     expected = slopes.T @ cov @ slopes / 4e-10
     assert_allclose(res.cov_params(), expected[:51, :51], rtol=1e-5, atol=1e-8)
     assert_allclose(res.bse**2, np.diag(expected)[:51], rtol=1e-5, atol=1e-10)
     assert ((res.bse == 0) == res.params.isin([0, 1])).all()
     # What is left of each variance is that of the components, in the new basis.
     basis = linalg.lstsq(plain.factors, res.factors)[0].T
-    noise = basis @ plain._factor_cov(None)[dates] @ basis.T
+    noise = basis @ component_cov(plain._regressions, "sieve")[dates] @ basis.T
     own = np.einsum("tii->ti", noise) + np.diag(expected)[51:57].reshape(2, 3)
     assert_allclose(res.factor_stderr().iloc[dates] ** 2, own, rtol=1e-5)
     loadings = res.loadings.to_numpy()
