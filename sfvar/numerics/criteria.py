@@ -13,7 +13,7 @@ FACTOR_CRITERIA = (
     *("icp1", "icp2", "icp3", "pcp1", "pcp2", "pcp3"),
     *("er", "gr", "onatski"),
 )
-# Eigenvalues past the largest candidate that a criterion reads.
+# How many eigenvalues beyond the largest candidate each criterion needs.
 LOOKAHEAD = {"er": 1, "gr": 1, "onatski": 5}
 # A variance below this share of the total is rounding error.
 _FLOOR = 1e-12
@@ -102,7 +102,7 @@ def _ratios(fits: Scree, most: int, growth: bool) -> Array:
 
 
 def _edge_distribution(eigenvalues: Array, most: int) -> Verdict:
-    """Onatski (2010): the last gap wider than those at the edge of the noise."""
+    """Apply Onatski's (2010) edge-distribution estimator to the eigenvalues' gaps."""
     gaps = eigenvalues[:most] - eigenvalues[1 : most + 1]
     cutoffs: dict[int, float] = {}
     start = most
@@ -111,5 +111,5 @@ def _edge_distribution(eigenvalues: Array, most: int) -> Verdict:
         slope = np.polyfit(ranks ** (2 / 3), eigenvalues[ranks], 1)[0]
         cutoff = cutoffs[start] = max(2 * abs(slope), _FLOOR * eigenvalues[0])
         start = int(np.flatnonzero(np.append(True, gaps >= cutoff))[-1])
-    # The iteration can cycle. It then stops at the first value to come back.
+    # The iteration can cycle. It then stops at the first repeated value.
     return Verdict(np.append(np.nan, gaps / cutoff), start, 1.0)

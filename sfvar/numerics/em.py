@@ -16,9 +16,9 @@ TOLERANCE = 1e-6
 # EM's error in a bootstrap draw need only be small beside the sampling error.
 DRAW_TOLERANCE = 1e-3
 MAX_ITERATIONS = 500
-# A series or a date with a larger share of missing cells gets an exact step.
+# A series or date with a larger share of missing cells is solved by least squares.
 _SPARSE = 0.15
-# Past steps that an extrapolation combines.
+# The number of past steps that Anderson acceleration combines.
 _MEMORY = 6
 
 
@@ -26,8 +26,8 @@ class Completed(NamedTuple):
     """
     A panel with its missing cells set to their common component.
 
-    `moves` sums, for each series, the squared moves of its cells in the last step,
-    and `runaway` flags the series that the function of that name does.
+    `moves` is each series' sum of squared changes in the last iteration, and `runaway`
+    flags the series whose imputed values are far larger than their data.
     """
 
     values: Array
@@ -49,7 +49,7 @@ def _correction(x: Array, resid: Array, seen: Array) -> Array:
     """Regress each row of `resid` on `x` over its `seen` (1.0) cells."""
     n, k = x.shape
     grams = (seen @ (x[:, :, None] * x[:, None]).reshape(n, -1)).reshape(-1, k, k)
-    # Damping a correction leaves the fixed point where it is, and lets a row have
+    # This ridge term does not move EM's fixed point, and lets a row have
     # fewer cells than there are regressors.
     grams += np.diag(1e-9 * (x * x).sum(axis=0))
     return np.linalg.solve(grams, ((resid * seen) @ x)[..., None])[..., 0]
@@ -74,8 +74,8 @@ class _Step:
     """
     One EM step on the missing cells of a panel.
 
-    Plain EM creeps when a series or a date is mostly missing, so the step also
-    solves for those series' loadings and those dates' factors exactly.
+    Plain EM converges slowly when a series or a date is mostly missing, so the step
+    also solves for those series' loadings and those dates' factors exactly.
     """
 
     def __init__(self, x: Array, k: int, fixed: Array) -> None:
@@ -182,31 +182,31 @@ def complete(
 
 def runaway(x: Array, filled: Array) -> Array:
     """
-    Flag the series whose filled cells dwarf their data, in size and in total.
+    Flag the series whose imputed values are far larger than their data.
 
-    Least squares can give a factor over to a series' missing stretch, converge,
-    and leave nonsense there.
+    When a series has a long gap, EM can use up one factor just to fit the values that
+    it imputed there, and converge with those values at an absurd size.
     """
     (n, width), cells = x.shape, np.flatnonzero(np.isnan(x))
     holes = np.bincount(cells % width, minlength=width)
-    made = np.bincount(cells % width, filled.take(cells) ** 2, minlength=width)
-    given = np.einsum("ti,ti->i", filled, filled) - made
-    return made > given * np.maximum(3, 16 * holes / (n - holes))
+    imputed = np.bincount(cells % width, filled.take(cells) ** 2, minlength=width)
+    observed = np.einsum("ti,ti->i", filled, filled) - imputed
+    return imputed > observed * np.maximum(3, 16 * holes / (n - holes))
 
 
 def runaway_dates(x: Array, filled: Array) -> Array:
     """
     Flag the dates, mostly missing, whose filled cells are extreme and data are not.
 
-    A few series that barely load on some factor leave it free at such a date.
+    If the few observed series barely load on some factor, they do not determine it.
     """
     holes = np.isnan(x)
     flags = holes.mean(axis=1) > 0.5
     if flags.any():
         rows = filled[flags] ** 2 / np.mean(filled**2, axis=0, where=~holes)
-        made = np.mean(rows, axis=1, where=holes[flags])
-        given = np.mean(rows, axis=1, where=~holes[flags])
-        flags[flags] = made > 9 * np.maximum(given, 1)
+        imputed = np.mean(rows, axis=1, where=holes[flags])
+        observed = np.mean(rows, axis=1, where=~holes[flags])
+        flags[flags] = imputed > 9 * np.maximum(observed, 1)
     return flags
 
 
@@ -247,7 +247,7 @@ def residual_variances(x: Array, most: int) -> tuple[Array, bool]:
     """
     Find the least mean squared residual of observed cells, for 0 to `most` factors.
 
-    The loss settles even where the filled cells do not, so it decides when to stop.
+    EM stops when the loss converges, which it does even if the imputed values do not.
 
     Returns
     -------

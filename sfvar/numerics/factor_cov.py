@@ -12,7 +12,8 @@ from sfvar.numerics.pca import loading_leverage
 from sfvar.numerics.sieve import correlated_pairs, fit_sieve
 
 CROSS_SECTIONS = ("sieve", "nonrobust", "HC0", "HC3", "CS-HAC", "threshold")
-# Residuals of the usual size that are added to each date's own.
+# A date's residual variance is shrunk towards the average, with this many
+# pseudo-observations, since a date with few series has small residuals or none.
 _PRIOR = 4
 
 
@@ -55,8 +56,10 @@ def coefficient_cov(
     """
     n, width = resid.shape
     seen = ~np.isnan(resid)
-    memory = noise_model(resid, "bic" if sieve else 0, regressors if sieve else None)[0]
-    resid, counts = innovations(resid, memory), seen.sum(axis=0)
+    ar_coefs = noise_model(resid, "bic" if sieve else 0, regressors if sieve else None)[
+        0
+    ]
+    resid, counts = innovations(resid, ar_coefs), seen.sum(axis=0)
     if corrected:
         resid = resid * np.sqrt(counts / (counts - regressors.shape[1] - 1))
     leverage = np.empty((n, width, len(keep)))
@@ -65,7 +68,7 @@ def coefficient_cov(
         leverage[:, i] = _leverage(regressors, seen[:, i])[:, keep]
     shape = (width, len(keep)) * 2
     if weights is not None:
-        each = zip(leverage.swapaxes(0, 1), resid.T, memory, strict=True)
+        each = zip(leverage.swapaxes(0, 1), resid.T, ar_coefs, strict=True)
         scores = np.hstack([whitened_scores(*series) for series in each])
         return long_run_cov(scores, weights).reshape(shape)
     sigma = resid.T @ resid / np.maximum(seen.T.astype(float) @ seen, 1)
@@ -115,7 +118,7 @@ def _paired_meat(basis: Array, resid: Array, seen: Array, kind: str) -> Array:
     parts = (basis * pattern[:, None] for pattern in patterns)
     meat = np.array([part.T @ (sigma @ part) for part in parts])
     # Residuals are orthogonal to the loadings, so the sum over all pairs is zero and
-    # a sum over some is too small. Undo what it would lose if errors were i.i.d.
+    # a sum over some is too small. Scale it so that it is unbiased for i.i.d. errors.
     overlap = sum(basis[i, c] * basis[j, c] for c in range(k))
     hat = sparse.csr_array((weights * overlap, (i, j)), (width, width))
     kept, axes = np.linalg.eigh(np.eye(k) - basis.T @ (hat @ basis))
@@ -129,16 +132,15 @@ def sieve_factor_cov(
     loadings: Array, resid: Array, factors: Array, used: Array
 ) -> Array:
     """
-    Do as `factor_cov` does, by a model of the noise that is fitted on the rows `used`.
+    Estimate the covariance of the factors' error at each date, from an AR sieve.
 
-    Each date's covariance is scaled by the size of that date's residuals.
+    The sieve is fitted to the rows `used`. Each date's covariance is scaled by the
+    variance of that date's residuals, relative to the average.
     """
     seen, (width, k) = ~np.isnan(resid), loadings.shape
     sieve = fit_sieve(resid[used], factors[used], k)
-    sigma, stretch = (
-        sieve.covariance(),
-        sieve.stretch(np.linalg.pinv(loadings).T, loadings),
-    )
+    sigma = sieve.covariance()
+    stretch = sieve.stretch(np.linalg.pinv(loadings).T, loadings)
     patterns, which = np.unique(seen, axis=0, return_inverse=True)
     covs = np.full((len(patterns), *stretch.shape), np.nan)
     for cov, pattern in zip(covs, patterns, strict=True):
@@ -146,10 +148,9 @@ def sieve_factor_cov(
             weights = stretch @ np.linalg.pinv(loadings * pattern[:, None])
             cov[:] = weights @ (sigma @ weights.T)
     squares = np.where(seen, resid * resid, 0)
-    usual = seen @ np.nanmean(resid[used] ** 2, axis=0)
-    # Few series leave small residuals, or none, so their size is drawn towards one.
+    average = seen @ np.nanmean(resid[used] ** 2, axis=0)
     count = seen.sum(axis=1)
-    ratio = squares.sum(axis=1) / np.where(usual > 0, usual, 1)
+    ratio = squares.sum(axis=1) / np.where(average > 0, average, 1)
     size = (ratio * count * (1 - k / width) + _PRIOR) / (
         np.maximum(count - k, 0) + _PRIOR
     )
@@ -167,7 +168,7 @@ def factor_cov(loadings: Array, resid: Array, kind: str, used: Array) -> Array:
     resid : ndarray, shape (T, N)
         NaN where a series is missing; such cells carry no information.
     kind : str
-        One of `CROSS_SECTIONS` but the first.
+        Any of `CROSS_SECTIONS` except "sieve".
     used : ndarray of int
         The rows from which variances and covariances are estimated.
 

@@ -36,8 +36,8 @@ def fit_autoregressions(
     select : bool
         Whether BIC chooses each column's order, from zero up.
     regressors : ndarray, shape (T, k), optional
-        What the residuals were taken on. Persistent ones make them look less
-        persistent than the errors are, which is then allowed for.
+        The regressors that gave the residuals. Persistent regressors make residuals
+        less persistent than the errors, and that bias is then corrected.
 
     Returns
     -------
@@ -159,9 +159,8 @@ def noise_model(
     """Fit each column's autoregression, of order `lags` or of one that BIC chooses."""
     if isinstance(lags, str):
         check_choice(lags, "idiosyncratic_lags", ("bic",))
-        return fit_autoregressions(
-            idio, min(MOST_LAGS, len(idio) // 3), True, regressors
-        )
+        most = min(MOST_LAGS, len(idio) // 3)
+        return fit_autoregressions(idio, most, True, regressors)
     order = check_count(lags, "idiosyncratic_lags", 0, len(idio) // 3)
     return fit_autoregressions(idio, order, False, regressors)
 
@@ -170,10 +169,10 @@ def draw_autoregressions(
     coefs: Array, variance: Array, count: Array, rng: np.random.Generator
 ) -> Iterator[tuple[Array, Array]]:
     """
-    Draw, without end, from the large-sample law of autoregressions on `count` dates.
+    Yield draws from the asymptotic distribution of AR estimates on `count` dates.
 
-    Each keeps its order. As under a flat prior, the variance is inverse chi-square
-    and the coefficients are normal given it.
+    Each keeps its lag order. As under a flat prior, the variance is inverse
+    chi-square and the coefficients are normal given it.
     """
     lags = coefs.shape[1]
     orders = ((coefs != 0) * np.arange(1, lags + 1)).max(axis=1, initial=0)
@@ -224,9 +223,8 @@ def whitened_scores(leverage: Array, errors: Array, coefs: Array) -> Array:
     An innovation enters every later e, so the leverage is filtered backwards in time.
     """
     if coefs.any():
-        leverage = signal.lfilter([1], np.append(1, -coefs), leverage[::-1], axis=0)[
-            ::-1
-        ]
+        polynomial = np.append(1, -coefs)
+        leverage = signal.lfilter([1], polynomial, leverage[::-1], axis=0)[::-1]
     return leverage * errors[:, None]
 
 

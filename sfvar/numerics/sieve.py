@@ -11,20 +11,22 @@ from scipy.sparse.csgraph import connected_components
 from sfvar._typing import Array
 from sfvar.numerics.idiosyncratic import ma_weights, noise_model, one_step_errors
 
-# Series whose correlations with all others are held at once.
+# The correlation matrix is computed this many rows at a time.
 _BLOCK = 256
-# The most series that are drawn together, and the most links that one keeps to others.
+# Two series are linked if their correlation passes the cutoff. These are the largest
+# group of connected series, and in a wider panel the most links that a series keeps.
 _LARGEST_GROUP, _MOST_LINKS = 600, 50
 # Two series that share fewer dates than this are taken to be uncorrelated.
 _FEWEST_SHARED = 8
-# Dates after which an autoregression has forgotten its start.
+# Burn-in dates, and the moving-average weights that are summed for a covariance.
 _BURN = 200
-# The sum that these rounds start need not converge, if the links hide a whole factor.
+# Rounds of the correction in `Sieve.stretch`. It is not iterated to convergence, since
+# it diverges when a group of linked series accounts for a whole factor.
 _ADDITIONS = 5
 
 
 class LinkedGroup(NamedTuple):
-    """Some columns, which pairs are linked, and a root of their correlations."""
+    """Connected series, their linked pairs, and their correlations' square root."""
 
     columns: Array
     links: Array
@@ -32,7 +34,7 @@ class LinkedGroup(NamedTuple):
 
 
 def local_volatility(values: Array, window: int) -> Array:
-    """Give each column's root mean square in a centred window, over that in all."""
+    """Give each column's root mean square in a centred window, relative to its mean."""
     seen = ~np.isnan(values)
     squares = np.where(seen, values * values, 0)
     level = squares.sum(axis=0) / seen.sum(axis=0)
@@ -126,7 +128,7 @@ def linked_groups(values: Array, cutoff: float) -> list[LinkedGroup]:
 
 
 class Sieve(NamedTuple):
-    """Each series' autoregression, and its innovations' s.d. and links."""
+    """Each series' AR coefficients and innovation s.d., and the correlated groups."""
 
     coefs: Array
     spread: Array
@@ -135,7 +137,7 @@ class Sieve(NamedTuple):
     def draw(
         self, rng: np.random.Generator, n: int, order: Array | slice = slice(None)
     ) -> Array:
-        """Draw `n` dates of normal noise, (n, N); `order` gives each series' stream."""
+        """Draw normal noise, (n, N); `order` assigns the random numbers to series."""
         white = rng.standard_normal((len(self.spread), _BURN + n))[order]
         for columns, _, root in self.groups:
             white[columns] = root @ white[columns]
@@ -159,25 +161,26 @@ class Sieve(NamedTuple):
     def moments(self, weights: Array, lags: int) -> tuple[Array, Array]:
         """Give E[u_{t-j} u_t'] for j up to `lags`, and E[e u'], for u = weights'e."""
         paths = ma_weights(self.coefs, _BURN + lags)
-        # Later weights add nothing to a product of two.
+        # Truncate the moving average once all its weights are negligible.
         n = 1 + np.flatnonzero(abs(paths[:_BURN]).max(axis=1) > 1e-7)[-1]
         paths = paths[: n + lags] * self.spread
-        pushes, k = paths[:, :, None] * weights, weights.shape[1]
-        mixed = pushes[:n].copy()
+        impulses, k = paths[:, :, None] * weights, weights.shape[1]
+        mixed = impulses[:n].copy()
         for columns, _, root in self.groups:
-            block = np.tensordot(root @ root.T, pushes[:n, columns], (1, 1))
+            block = np.tensordot(root @ root.T, impulses[:n, columns], (1, 1))
             mixed[:, columns] = block.swapaxes(0, 1)
         flat = mixed.reshape(-1, k).T
-        auto = [flat @ pushes[j : j + n].reshape(-1, k) for j in range(lags + 1)]
+        auto = [flat @ impulses[j : j + n].reshape(-1, k) for j in range(lags + 1)]
         return np.array(auto), np.einsum("li,lir->ir", paths[:n], mixed)
 
     def stretch(self, weights: Array, loadings: Array) -> Array:
         """
-        Find the K for which the error in the factors is K u, and not u = weights'e.
+        Find the matrix K that scales u = weights'e up to the error in the factors.
 
-        The sieve is fitted to residuals, from which the factors have taken the noise
-        along their `loadings`. With correlated noise that is much of u. So what the
-        linked pairs' covariances lose in that way is added back, a few times over.
+        The sieve is fitted to residuals, which are orthogonal to the `loadings`, so it
+        understates the variance of u, above all when the noise is correlated. The part
+        of each linked pair's covariance that this projection removes is added back in a
+        few rounds. K multiplies the variance in any direction by between 1 and 4.
         """
         (own,), first = self.moments(weights, 0)
         # Each series' sums, over the series linked to it, of λ_k w_k'.
@@ -203,12 +206,12 @@ class Sieve(NamedTuple):
 
 def fit_sieve(idio: Array, factors: Array, k: int) -> Sieve:
     """
-    Model the noise behind a panel's residuals on `factors`, `k` of them latent.
+    Fit the sieve to a panel's residuals on `factors`, of which `k` are latent.
 
-    Correlations below 2 √(ln N / T) are dropped. The whole sample matrix is orthogonal
-    to the loadings, and hides the error in the factors (Gonçalves and Perron 2020).
-    In a narrow panel removing the factors makes larger ones, so the cutoff is at least
-    1/√N and 2k/(N - k).
+    Correlations below 2 √(ln N / T) are set to zero. The unrestricted sample covariance
+    is orthogonal to the loadings, and would imply no error in the factors (Gonçalves
+    and Perron 2020). In a narrow panel, removing the factors itself correlates the
+    residuals, so the cutoff is also at least 1/√N and 2k/(N - k).
     """
     n, width = idio.shape
     coefs, variance = noise_model(idio, "bic", factors)

@@ -44,8 +44,13 @@ class LoadingSample:
         )
 
     @property
-    def fewest(self) -> int:
-        """The fewest dates that a side of a break may have."""
+    def testable(self) -> list[int]:
+        """The series whose loadings are estimated: all but the observed factors."""
+        return [i for i in range(len(self.panel.names)) if i not in self.observed]
+
+    @property
+    def min_obs(self) -> int:
+        """The default for the fewest dates on each side of a break."""
         return 2 * (self.factors.shape[1] + 1)
 
     def label(self, row: int) -> str:
@@ -56,10 +61,10 @@ class LoadingSample:
         """Find the row at which a new regime starts, and check both sides."""
         row, used = locate(date, self.panel.index, "date"), self.panel.used
         before = int(used.searchsorted(row))
-        if min(before, len(used) - before) < self.fewest:
+        if min(before, len(used) - before) < self.min_obs:
             raise ValueError(
                 f"date={date!r} leaves {before} dates before the break and "
-                f"{len(used) - before} from it on, and each side needs {self.fewest}. "
+                f"{len(used) - before} from it on, and each side needs {self.min_obs}. "
                 "Choose one nearer the middle of the sample."
             )
         return row
@@ -72,15 +77,15 @@ def check_trim(trim: object) -> float:
     return float(trim)
 
 
-def candidate_cuts(rows: Array, start: int | None, trim: float, fewest: int) -> Array:
+def candidate_cuts(rows: Array, start: int | None, trim: float, min_obs: int) -> Array:
     """
-    Count the `rows` before each break to be tried; empty if there is no room.
+    Give the number of `rows` before each candidate break; empty if there is none.
 
     The new regime begins at row `start`, or if that is None anywhere inside `trim`.
     """
     n = len(rows)
     if start is None:
-        edge = max(math.floor(trim * n + 1e-9), fewest)
+        edge = max(math.floor(trim * n + 1e-9), min_obs)
         return np.arange(edge, n - edge + 1)
     cut = rows.searchsorted([start])
-    return cut[(fewest <= cut) & (cut <= n - fewest)]
+    return cut[(min_obs <= cut) & (cut <= n - min_obs)]

@@ -28,15 +28,14 @@ _FILTERED_AWAY = (
 
 
 def _error_autoregressions(x: Array, regressors: Array, maxlags: int | None) -> Array:
-    """Fit an autoregression to what the `regressors` leave of each series."""
+    """Fit an autoregression to each series' residuals on the `regressors`."""
     resid = np.full(x.shape, np.nan)
     design = np.column_stack([np.ones(len(x)), regressors - regressors.mean(axis=0)])
     design /= np.linalg.norm(design, axis=0)
     for i, y in enumerate(x.T):
         seen = ~np.isnan(y)
-        resid[seen, i] = (
-            y[seen] - design[seen] @ np.linalg.lstsq(design[seen], y[seen])[0]
-        )
+        params = np.linalg.lstsq(design[seen], y[seen])[0]
+        resid[seen, i] = y[seen] - design[seen] @ params
     return noise_model(resid, "bic" if maxlags is None else maxlags, design[:, 1:])[0]
 
 
@@ -82,12 +81,10 @@ def loading_breaks(
     method = check_choice(method, "method", ("score", "wald"))
     if maxlags is not None:
         maxlags = check_count(maxlags, "maxlags", 0, n // 3)
-    fewest = sample.fewest
+    fewest = sample.min_obs
     if min_obs is not None:
         fewest = check_count(min_obs, "min_obs", k + 1)
-    chosen = [i for i in range(len(panel.names)) if i not in sample.observed]
-    if series is not None:
-        chosen = panel.find(series, "series")
+    chosen = sample.testable if series is None else panel.find(series, "series")
     if known := [panel.names[i] for i in chosen if i in sample.observed]:
         raise ValueError(
             f"series names {listing(known)}, whose loadings are fixed, as an observed "

@@ -18,13 +18,13 @@ from sfvar.stability.sample import LoadingSample
 
 
 def _net(values: Array, fixed: Array) -> Array:
-    """Give what `fixed`, which may be collinear, leaves of complete `values`."""
+    """Give the residuals of complete `values` on `fixed`, which may be collinear."""
     basis = np.linalg.qr(fixed[:, var.independent_columns(fixed)])[0]
     return values - basis @ (basis.T @ values)
 
 
 def _net_columns(x: Array, fixed: Array, fewest: float) -> Array:
-    """Do so for each series; all NaN if it has under `fewest` dates, or is flat."""
+    """Give each series' residuals; NaN if it has under `fewest` dates or is flat."""
     out = np.full(x.shape, np.nan)
     for i, y in enumerate(x.T):
         if (seen := ~np.isnan(y)).sum() >= fewest:
@@ -40,8 +40,8 @@ def _own_factors(sample: LoadingSample, side: Array) -> Array:
     k, index = sample.factors.shape[1] - len(sample.observed), panel.index[side]
     if k == 0:
         return sample.factors[side]
-    # A series that barely reaches into this side has next to no loadings there.
-    fewest = max(len(index) / 5, sample.fewest + fixed.shape[1])
+    # A series with few dates on this side would have very imprecise loadings there.
+    fewest = max(len(index) / 5, sample.min_obs + fixed.shape[1])
     net = _net_columns(panel.endog[side][:, panel.factor_series], fixed, fewest)
     kept = ~np.isnan(net).all(axis=0)
     if (thin := (~np.isnan(net)).sum(axis=1) < k).any():
@@ -51,10 +51,8 @@ def _own_factors(sample: LoadingSample, side: Array) -> Array:
             "have enough data on that side. Choose another date, or fit fewer factors."
         )
     centred, _, scale = centre(net[:, kept], panel.standardize)
-    controls = _net(fixed[:, 1:], fixed[:, :1])
-    controls = controls[
-        :, fixed[:, 1:].std(axis=0) > 1e-12 * abs(fixed[:, 1:]).max(axis=0)
-    ]
+    varies = fixed[:, 1:].std(axis=0) > 1e-12 * abs(fixed[:, 1:]).max(axis=0)
+    controls = _net(fixed[:, 1:], fixed[:, :1])[:, varies]
     controls = controls[:, var.independent_columns(controls)]
     try:
         latent, _, completed = extract(centred, k, scale, controls=controls)
@@ -79,11 +77,11 @@ def split_correlations(
     sample: LoadingSample, date: Date, min_obs: int | None
 ) -> pd.DataFrame:
     """Correlate, on each side of `date`, its own and the full common components."""
-    panel, fixed, fewest = sample.panel, sample.fixed, sample.fewest
+    panel, fixed, fewest = sample.panel, sample.fixed, sample.min_obs
     if min_obs is not None:
         fewest = check_count(min_obs, "min_obs", sample.factors.shape[1] + 2)
     after, x = panel.used >= sample.break_row(date), panel.included.endog
-    chosen = [i for i in range(len(panel.names)) if i not in sample.observed]
+    chosen = sample.testable
     out = np.full((len(chosen), 2), np.nan)
     for column, side in enumerate([~after, after]):
         own = _own_factors(sample, side)

@@ -22,12 +22,12 @@ def _quadratic(values: Array, covs: Array) -> Array:
     size = np.einsum("cii->c", covs)
     try:
         roots = np.linalg.cholesky(covs)
-        sound = np.einsum("cii->ci", roots).min(axis=1) ** 2 > 1e-11 * size
+        definite = np.einsum("cii->ci", roots).min(axis=1) ** 2 > 1e-11 * size
     except np.linalg.LinAlgError:
-        sound = np.linalg.eigvalsh(covs)[:, 0] > 1e-11 * abs(size)
+        definite = np.linalg.eigvalsh(covs)[:, 0] > 1e-11 * abs(size)
     out = np.full(len(covs), np.nan)
-    solved = np.linalg.solve(covs[sound], values[sound, :, None])[..., 0]
-    out[sound] = (values[sound] * solved).sum(axis=1)
+    solved = np.linalg.solve(covs[definite], values[definite, :, None])[..., 0]
+    out[definite] = (values[definite] * solved).sum(axis=1)
     return out
 
 
@@ -139,7 +139,8 @@ def innovation_statistics(innovations: Array, cuts: Array) -> Array:
 
     Clustered volatility makes their products persistent. A kernel estimate of the whole
     long-run covariance would absorb the break, and leave no power with many factors.
-    So one number stands for it: the products' mean ratio of long-run to plain variance.
+    So the covariance is scaled by one number, the products' mean ratio of long-run to
+    ordinary variance.
     """
     moments, n = _moments(innovations), len(innovations)
     width = int(np.sqrt(n))

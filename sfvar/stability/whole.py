@@ -40,9 +40,8 @@ def _innovations(sample: LoadingSample, lags: int | None) -> tuple[Array, Array,
             f"{factors.shape[1]} factors. {cure} fewer factors."
         )
     if lags is None:
-        lags = (
-            int(var.information_criteria(factors, most, ones, rows)["bic"].argmin()) + 1
-        )
+        bic = var.information_criteria(factors, most, ones, rows)["bic"]
+        lags = int(bic.argmin()) + 1
     rows = var.with_lags(used, lags)
     lagged = var.lagged(factors, lags, ones)[rows - lags]
     return var.least_squares(lagged, factors[rows]).resid, used[rows], lags
@@ -71,10 +70,10 @@ def panel_test(
     df, values, rows = k * (k + 1) // 2, sample.factors, sample.panel.used
     if method == "innovations":
         values, rows, maxlags = _innovations(sample, maxlags)
-    cuts = candidate_cuts(rows, start, trim, sample.fewest)
+    cuts = candidate_cuts(rows, start, trim, sample.min_obs)
     if len(rows) < 2 * df or len(cuts) == 0:
         raise ValueError(
-            f"With {k} factors the test needs {2 * df} dates, and {sample.fewest} on "
+            f"With {k} factors the test needs {2 * df} dates, and {sample.min_obs} on "
             f"each side of the break; lags leave {len(rows)} in all. Fit fewer "
             "factors, or choose a date nearer the middle."
         )
