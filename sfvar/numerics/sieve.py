@@ -46,44 +46,40 @@ def local_volatility(values: Array, window: int) -> Array:
     return np.sqrt(local / local.mean(axis=0, where=seen))
 
 
-def _large_correlations(left: Array, right: Array, cutoff: float) -> Array:
-    """
-    Correlate columns of mean zero over each pair's shared dates; zero below `cutoff`.
-
-    For a pair that shares under half of the dates, the cutoff rises as the sampling
-    error of its correlation does.
-    """
-    a, b = np.nan_to_num(left), np.nan_to_num(right)
-    least: Array | float = cutoff
-    if np.isnan(left).any() or np.isnan(right).any():
-        in_a, in_b = 1.0 - np.isnan(left), 1.0 - np.isnan(right)
-        size = ((a * a).T @ in_b) * (in_a.T @ (b * b))
-        shared = in_a.T @ in_b
-        least = cutoff * np.sqrt(np.maximum(len(a) / np.maximum(2 * shared, 1), 1))
-        size[shared < _FEWEST_SHARED] = 0
-    else:
-        size = np.outer(np.einsum("ti,ti->i", a, a), np.einsum("ti,ti->i", b, b))
-    size[size == 0] = np.inf
-    matrix = a.T @ b / np.sqrt(size, out=size)
-    matrix[abs(matrix) <= least] = 0
-    return matrix
-
-
 def correlated_pairs(
     values: Array, cutoff: float, most: int | None = None
 ) -> sparse.csr_array:
     """
     Find the correlations above `cutoff` in size, without a dense N x N matrix.
 
-    The diagonal is one. Each row keeps only its `most` largest entries, if given.
+    The columns have mean zero, and each pair is correlated over its shared dates. If
+    those are under half of all dates, its cutoff rises as its sampling error does. The
+    diagonal is one. Each row keeps only its `most` largest entries, if that is given.
     """
-    blocks = []
+    seen, unit, blocks = 1.0 - np.isnan(values), np.nan_to_num(values), []
+    norms = np.linalg.norm(unit, axis=0)
+    unit /= np.where(norms > 0, norms, 1)
+    squares = None if seen.all() else unit * unit
     for start in range(0, values.shape[1], _BLOCK):
-        block = _large_correlations(values[:, start : start + _BLOCK], values, cutoff)
+        rows = slice(start, start + _BLOCK)
+        block, least = unit[:, rows].T @ unit, np.array(cutoff)
+        if squares is not None:
+            shared = seen[:, rows].T @ seen
+            scale = (squares[:, rows].T @ seen) * (seen[:, rows].T @ squares)
+            block /= np.sqrt(
+                np.where(scale * (shared >= _FEWEST_SHARED), scale, np.inf)
+            )
+            least = cutoff * np.sqrt(len(unit) / np.clip(2 * shared, 1, len(unit)))
+        size = abs(block)
+        kept = size > least
+        np.fill_diagonal(kept[:, start:], True)
         np.fill_diagonal(block[:, start:], 1)
         if most is not None:
-            block[abs(block) < np.partition(abs(block), -most)[:, -most, None]] = 0
-        blocks.append(sparse.csr_array(block))
+            size *= kept
+            crowded = np.flatnonzero(kept.sum(axis=1) > most)
+            smallest = np.partition(size[crowded], -most)[:, -most, None]
+            kept[crowded] &= size[crowded] >= smallest
+        blocks.append(sparse.csr_array((block[kept], kept.nonzero()), block.shape))
     return sparse.vstack(blocks, format="csr")
 
 
