@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from sfvar._limits import USUAL_ALPHA
+from sfvar._limits import USUAL_ALPHA, check_flag
 from sfvar._typing import BySeries, Columns
 from sfvar.base.display.labels import Labels, choose_horizons, read_titles
 from sfvar.base.display.notes import for_reader
@@ -80,12 +80,16 @@ class ImpulseResponses(ResponseValues):
             For tables, plots and `plot_irfs`. The fit's notes are not in a frame.
         """
         columns, names, shocks = read_responses(frame)
-        kept = getattr(frame, "attrs", {})
+        kept: dict[str, Any] = {"cumulative": False, "simultaneous": False}
+        kept |= getattr(frame, "attrs", {})
+        for name, flag in ("cumulative", cumulative), ("simultaneous", simultaneous):
+            if flag is not None:
+                kept[name] = check_flag(flag, name)
         bands = GivenBands(
             columns,
             kept.get("alpha") if alpha is None else alpha,
-            bool(kept.get("cumulative") if cumulative is None else cumulative),
-            bool(kept.get("simultaneous") if simultaneous is None else simultaneous),
+            bool(kept["cumulative"]),
+            bool(kept["simultaneous"]),
         )
         titles = read_titles(labels, tuple(names))
         return ImpulseResponses(bands, Labels(tuple(names), tuple(shocks), titles))

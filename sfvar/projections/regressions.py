@@ -335,7 +335,8 @@ def _check_size(data: ProjectionData) -> None:
     # A small design is built all the same, since redundant columns cost no rows.
     if width > nobs - data.lags and nobs * width > 10**6:
         raise _too_few(data._replace(state_names=("",)), series, 0, 0, nobs - data.lags)
-    check_cells(6 * nobs * (width + own * data.lags), "The controls", "lower maxlags")
+    # Orthonormalising the controls holds several copies of them at once.
+    check_cells(12 * nobs * (width + own * data.lags), "The controls", "lower maxlags")
 
 
 def series_groups(data: ProjectionData, orders: Array) -> Iterator[SeriesGroup]:

@@ -2,6 +2,7 @@
 
 import io
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -171,6 +172,7 @@ def test_flags_take_booleans_only(value):
     flags = {
         res.irf: ["levels", "bias_correction"],
         res.multipliers: ["levels"],
+        partial(LocalProjections, Y, "x"): ["standardize", "integrated"],
         res.test_overid: ["levels", "multiplier"],
         res.test_states: ["levels", "multiplier"],
         res.diagnostics: ["levels", "multiplier"],
@@ -180,6 +182,13 @@ def test_flags_take_booleans_only(value):
         for name in names:
             with pytest.raises(TypeError, match=f"{name} must be True or False"):
                 call(**{name: value})
+
+
+@pytest.mark.parametrize("name", ["cumulative", "simultaneous"])
+def test_the_flags_of_a_frame_take_booleans_only(name):
+    frame = LocalProjections(Y, "x").fit(1).irf(1).to_frame()
+    with pytest.raises(TypeError, match=f"{name} must be True or False"):
+        sfvar.ImpulseResponses.from_frame(frame, **{name: "False"})
 
 
 def test_requests_that_memory_cannot_hold_are_refused_before_they_are_built():

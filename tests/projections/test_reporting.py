@@ -67,6 +67,15 @@ def test_the_partial_rsquared_is_centred_only_if_there_is_a_constant(trend):
     assert_allclose(res.first_stage.partial_rsquared, sm.OLS(Y.x, right).fit().rsquared)
 
 
+def test_rescaling_params_in_place_moves_nothing_else():
+    res, other = (LocalProjections(Y, SHOCK).fit(1) for _ in range(2))
+    res.params *= 100
+    assert_allclose(res.conf_int(), other.conf_int())
+    assert_allclose(res.pvalues, other.pvalues)
+    assert_allclose(res.irf(1).irfs, other.irf(1).irfs)
+    assert str(res.summary()) == str(other.summary())
+
+
 def test_a_kernel_that_spans_the_rows_is_reported_wherever_it_is_used():
     y, z, state = Y[["a", "x"]][:80], Z[:80], pd.Series(np.arange(80) % 2, Y.index[:80])
     res = LocalProjections(y, "x", z).fit(1, "HAC")
