@@ -1,10 +1,13 @@
 """Long simulations. Run with ``-m slow -s`` to see the figures."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from scipy import stats
 
-from sfvar import LatentFactorVAR
+from sfvar import Connectedness, LatentFactorVAR
+from sfvar.base.draws import plan_draws
 from sfvar.latent_var import _steps
 from sfvar.latent_var._bootstrap import LatentBootstrap
 from sfvar.latent_var._responses import ResponseRequest
@@ -22,6 +25,11 @@ from tests.latent_var.designs import (
 pytestmark = pytest.mark.slow
 BARTLETT = 1 - np.arange(10) / 10
 LAST = {"normalize": "y4"}
+
+
+def missed(figures):
+    """Mark a target that is not met; docs/validation_latent_var.md reports it."""
+    return pytest.mark.xfail(reason=figures, raises=AssertionError, strict=True)
 
 
 @pytest.mark.parametrize("phi", [0.7, 0.95])
@@ -44,10 +52,10 @@ def test_default_coverage_and_size(phi):
     assert size.max() <= 0.08
 
 
-def j1_power(loadings, second):
-    """Fit one factor to 400 samples of two, whose roots are .7 and `second`."""
+def j1_power(loadings, second, nobs=1000, count=400):
+    """Fit one factor to samples of two, whose roots are .7 and `second`."""
     design = {"loadings": loadings, "factor_coefs": np.diag([0.7, second])}
-    samples = (carlini_gagliardini(1000, rng=seed, **design) for seed in range(400))
+    samples = (carlini_gagliardini(nobs, rng=seed, **design) for seed in range(count))
     pvalues = [quiet_fit(s.endog, 1, 1).test_overid().pvalue for s in samples]
     return float(np.mean(np.array(pvalues) < 0.05))
 
@@ -59,10 +67,28 @@ def test_default_power_against_an_omitted_factor():
     assert min(power[:2]) >= 0.8
 
 
-def test_power_where_the_omitted_factor_is_harder_to_see():
-    power = [j1_power(LARGER["loadings"], second) for second in (-0.7, 0.7)]
+@pytest.mark.parametrize(
+    ("nobs", "count"),
+    [pytest.param(1000, 400, marks=missed("the power is .71 and .23")), (5000, 200)],
+)
+def test_power_where_the_omitted_factor_is_harder_to_see(nobs, count):
+    power = [j1_power(LARGER["loadings"], root, nobs, count) for root in (-0.7, 0.7)]
     print(power)
-    assert min(power) > 0.1
+    assert min(power) >= 0.8
+
+
+@pytest.mark.filterwarnings("ignore:The nearest matrix")
+def test_shares_from_a_mended_covariance_are_not_far_worse():
+    rows = []
+    for seed in range(200):
+        sample = carlini_gagliardini(720, rng=seed)
+        res = quiet_fit(sample.endog, 1, 1)
+        truth = Connectedness(true_matrices(sample), res.names, 3, "generalized")
+        error = abs(res.connectedness(3).table - truth.table).mean(axis=None)
+        rows.append([bool(res._fit.parameters.indefinite()), error])
+    mended, errors = np.array(rows).T
+    print(mended.sum(), errors[mended == 1].mean(), errors[mended == 0].mean())
+    assert errors[mended == 1].mean() < 2 * errors[mended == 0].mean()
 
 
 def test_qmle_with_a_persistent_factor():
@@ -129,13 +155,17 @@ def test_coverage_of_bootstrap_bands(nobs):
         except ValueError:  # one of the two draws failed
             continue
         errors.append((irf.irfs - ResponseRequest(8, 5, 1.0, True).of(params))[1:])
-        draws.extend((irf._bands._draws - irf.irfs)[:, 1:])
+        draws.extend((irf._bands.source.draws - irf.irfs)[:, 1:])
     low, high = np.quantile(draws, [0.025, 0.975], axis=0)
     e = np.array(errors)
     bands = {"hall": (low <= e) & (e <= high), "percentile": (low <= -e) & (-e <= high)}
     for name, hit in bands.items():
         print(nobs, len(e), name, f"{hit[..., :4].mean():.3f} {hit[..., 4].mean():.3f}")
     assert bands["hall"].mean() > max(0.93, bands["percentile"].mean())
+
+
+def both_js(estimator, y):
+    return estimator.closed_form(y, (True, True))[0].j
 
 
 @pytest.mark.parametrize(("nobs", "lags"), [(1000, 25), (5000, 10)])
@@ -146,8 +176,8 @@ def test_size_of_the_bootstrap_j(nobs, lags):
         endog = carlini_gagliardini(nobs, rng=seed).endog
         res = quiet_fit(endog, 1, 1, 1, lags, lags, model=LAST)
         if res.is_stable():
-            bootstrap = LatentBootstrap(res._inputs, res._fit, 2, seed, 1, False)
-            draws.extend(bootstrap.run(lambda e, y: e.closed_form(y, (1, 1))[0].j))
+            plan = plan_draws(2, seed, 1, False)
+            draws.extend(LatentBootstrap(plan, res._inputs, res._fit, both_js).draws)
             found.append(res._j)
     size = np.mean(found > np.quantile(draws, 0.95, axis=0), axis=0)
     print(nobs, lags, len(found), "J1, J2:", size.round(3))
@@ -182,8 +212,9 @@ def test_j1_is_undersized_because_its_covariance_is_estimated():
     assert size[1] < 0.025 < size[0] < 0.09 < size[2]
 
 
-@pytest.mark.parametrize("lags", [None, 10])
-def test_arbitrary_designs_are_often_flagged(lags):
+@cache
+def arbitrary_designs(lags):
+    """The share of designs flagged as weak, and C's coverage in those and the rest."""
     rng, rows = np.random.default_rng(0), []
     while len(rows) < 400:
         c = rng.uniform(-1, 1, (1, 4, 4)) * rng.uniform(0.2, 0.6)
@@ -199,5 +230,21 @@ def test_arbitrary_designs_are_often_flagged(lags):
     weak, coverage = np.array(rows).T
     flagged, passed = (coverage[weak == value].mean() for value in (1, 0))
     print(f"flagged: {weak.mean():.3f}; coverage of C {flagged:.3f}, else {passed:.3f}")
-    assert lags is None or weak.mean() > 0.5
-    assert passed > flagged
+    return weak.mean(), flagged, passed
+
+
+@pytest.mark.parametrize("lags", [None, 10])
+def test_arbitrary_designs_that_are_flagged_cover_worse(lags):
+    _, flagged, passed = arbitrary_designs(lags)
+    assert passed > flagged + 0.05
+
+
+@pytest.mark.parametrize("lags", [pytest.param(None, marks=missed("49% are")), 10])
+def test_most_arbitrary_designs_are_flagged(lags):
+    assert arbitrary_designs(lags)[0] > 0.5
+
+
+@missed("they cover .89 at the default lags, and .81 at ten")
+@pytest.mark.parametrize("lags", [None, 10])
+def test_arbitrary_designs_that_are_not_flagged_cover(lags):
+    assert arbitrary_designs(lags)[2] >= 0.90
