@@ -6,6 +6,9 @@ Write the saved files that every later release must open.
 They go in saved/v<format version>/, with the numbers that each must give and the
 layout of the format. Only what is missing is written, since a released format's
 files must never change. ``--replace`` writes all again, for a format not yet released.
+
+Some of format 2's files are older than release 0.2, and lack fields that it writes.
+Those named *-release-0.2 were written by that release's own copy of this script.
 """
 
 import argparse
