@@ -59,7 +59,7 @@ def _completed(added: dict[str, Any]) -> Callable[[Any, dict[str, Any]], None]:
     return restore
 
 
-def _restore_model(self: BaseModel, state: dict[str, Any]) -> None:
+def _restore_model(self: Any, state: dict[str, Any]) -> None:
     vars(self).update(state)
     self._attach(state["_inputs"])
 
@@ -78,7 +78,8 @@ def _reduce_by_key(key: str, value: Any) -> Any:
     if is_record(value):
         fields = dataclasses.fields(value)
         return new, (key,), {f.name: getattr(value, f.name) for f in fields}
-    _, (_, *items), *rest = object.__reduce_ex__(value, 2)
+    usual: Any = object.__reduce_ex__(value, 2)
+    _, (_, *items), *rest = usual
     return new, (key, *items), *rest
 
 

@@ -31,7 +31,7 @@ class StoredBands(Bands):
         super().__init__(point)
         self.stored = stored
 
-    def refuse(self, *args: Any) -> NoReturn:
+    def refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Say why there is nothing more."""
         raise ValueError(
             "This pickle holds only the bands and sets that had been computed. Its "

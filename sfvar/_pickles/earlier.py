@@ -41,7 +41,7 @@ def kept_draws(source: Any, draws: Any) -> State | None:
 
 
 def _call(model: str, results: str, inputs: Any, fit: Any, **arguments: Any) -> State:
-    found = {"model": classes()[model], "results": classes()[results]}
+    found: State = {"model": classes()[model], "results": classes()[results]}
     found |= {"inputs": inputs, "fit": fit, "method": "irf", "arguments": arguments}
     return found | {"entropy": None, "kept": None}
 
@@ -101,6 +101,7 @@ def _structural_records(parts: State, shocks: tuple[str, ...]) -> tuple[Any, Any
         slow=design.slow,
         instruments=None if z is None else _spread(z, explained, len(index)),
         instrument_names=() if z is None else tuple(map(str, range(z.shape[1]))),
+        instrument_missing="zero",  # which leaves the sample's instruments as they are
         normalize=-1 if z is None else scheme.normalize,
         normalize_later=() if z is None else scheme.later,
     )
@@ -183,7 +184,7 @@ def _structural(state: State, kind: str, source: Any) -> list[State]:
         arguments["scale"] = scale
         arguments["levels"] = bool(orders.any() or (multipliers != 1).any())
         return [call]
-    arguments["levels"] = bool(parts.get("orders", parts.get("_orders")).any())
+    arguments["levels"] = bool(np.any(parts.get("orders", parts.get("_orders", 0))))
     arguments["idiosyncratic"] = "idiosyncratic" in state["components"]
     # The order of the noise was not kept, and is the one that gives the same shares.
     orders = ["bic", *range(25)] if arguments["idiosyncratic"] else ["bic"]
@@ -290,7 +291,7 @@ def read(state: State) -> tuple[Array, dict[Any, Any], list[State]]:
     """Give the estimates, the computed bands, and the calls that may remake them."""
     bands = state["_bands"]
     own, kind = _state(bands), type(bands).__name__
-    point = own.get("point", state.get("irfs", state.get("shares"))).copy()
+    point = np.array(own.get("point", state.get("irfs", state.get("shares"))))
     stored = state.get("_done") or computed(bands)
     source = own.get("source") or own.get("bootstrap") or state.get("_bootstrap")
     if isinstance(bands, dict):  # the shares of release 0.1

@@ -22,6 +22,7 @@ PLAIN = {
     "usual-level": "_Usual",
     "verdict": "Verdict",
     "lag-selection": "LagSelection",
+    "order-selection": "_OrderSelection",
     "compared-fit": "Compared",
     "normal-mixture": "NormalMixture",
     "given-bands": "GivenBands",
@@ -92,6 +93,7 @@ latent_var._estimation LatentOptions=latent.options
 latent_var._model LatentFactorVAR
 latent_var._responses BootstrapBands DeltaBands Shocks
 latent_var._responses LatentDeltaBands LatentDrawBands ResponseRequest
+latent_var._selection _Orders=order-selection _OrderSelection=order-selection
 numerics._criteria Verdict=verdict
 numerics._influence Path Scores
 numerics.criteria Verdict=verdict

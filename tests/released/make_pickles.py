@@ -102,6 +102,9 @@ def first_release():
     yield "first stage", res.first_stage
     yield "selection", res.select_instruments()
     yield "comparison", res.compare_instruments(2)
+    late = z.assign(z2=z["z2"].iloc[20:])
+    model = sfvar.SFMIV(x, late, 3, normalize="x1", instrument_missing="zero")
+    yield "own dates", model.fit(1).irf(2)
     model = sfvar.ProxySVAR(x[["x1", "x2", "x3"]], z["z1"], "x1")
     yield "ProxySVAR", model
     yield "ar", model.fit(1, cov_type="HAC").irf(2, "ar")
@@ -125,6 +128,7 @@ def first_release():
     model = sfvar.LatentFactorVAR(sample.endog, 1, normalize="y4")
     res = model.fit(1, 1, 2, 2, method="qmle")
     yield "LatentFactorVAR", model
+    yield "latent order", model.select_order(2)
     yield "latent delta", res.irf(2, "delta", 2.0, orth=False)
     yield "latent forecast", res.forecast(2)
     yield "connectedness", res.connectedness(3)

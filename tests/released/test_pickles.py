@@ -15,6 +15,8 @@ import pytest
 import sfvar
 from sfvar._pickles import paths
 from sfvar.base.draws import DrawSource
+from sfvar.base.records import RECORDS
+from sfvar.base.results import BaseResults
 from tests.released import make_pickles
 from tests.released.make_pickles import FOLDER, numbers
 
@@ -65,11 +67,11 @@ def show(name, thing):
 @pytest.mark.parametrize(("release", "name"), CASES)
 def test_a_released_pickle_gives_its_numbers(release, name):
     content, expected = pickles(release)[name], dict(EXPECTED[release][name])
-    kind = expected.pop("class").strip("_")
+    kind = expected.pop("class")
     for key in CORRECTED.get((release, name), ()):
         del expected[key]
     thing = pickle.loads(content)
-    assert type(thing).__name__.strip("_") == kind
+    assert kind not in PUBLIC or type(thing) is PUBLIC[kind]
     if (release, name) == ("0.1", "corrected shares"):
         found = make_pickles.digest(thing.conf_int())
         np.testing.assert_allclose(found, expected["computed bands"], 1e-8)
@@ -126,6 +128,16 @@ def test_a_new_pickle_names_only_what_is_public(name):
     label = name.replace("undrawn", "")
     assert numbers(label, loaded) == numbers(label, thing)
     show(name, loaded)
+
+
+def test_every_private_kind_of_public_object_has_a_lasting_name():
+    public = [c for c in PUBLIC.values() if isinstance(c, type)]
+    kept = {*public, *RECORDS.values(), *map(paths.by_key, paths.PLAIN)}
+    # Results have their own format, and responses pickle as their public class.
+    own = sfvar.ImpulseResponses, BaseResults
+    shown = [c for c in paths.classes().values() if issubclass(c, tuple(public))]
+    abstract = {base for c in kept for base in c.mro()}
+    assert not [c for c in shown if c not in abstract and not issubclass(c, own)]
 
 
 def test_draws_are_made_once_whatever_the_seed(monkeypatch):
