@@ -11,11 +11,11 @@ permissions:
 jobs:
   checks:
     runs-on: ubuntu-latest
-    timeout-minutes: 90
+    timeout-minutes: 120
     steps:
       - uses: actions/checkout@v4
         with:
-          fetch-depth: 0  # one check installs from this clone's git URL
+          fetch-depth: 0  # the earlier releases' tests come from the history
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"  # the oldest supported, for which every floor has a wheel
