@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed, parallel_config
+from scipy.stats import norm
 from threadpoolctl import threadpool_limits
 from tqdm.auto import tqdm
 
@@ -74,7 +75,7 @@ class Study:
 
     def data(self, name, source):
         """Find a file under $SFVAR_DATA, or say where to get it and return None."""
-        path = Path(os.environ.get("SFVAR_DATA", ".")) / name
+        path = outside(name)
         if path.exists():
             return path
         print(f"Skipped: $SFVAR_DATA/{name} is absent. {source}\n")
@@ -108,6 +109,45 @@ class Study:
         """Write a figure to ``name.png``."""
         figure.savefig(self.out / f"{name}.png", dpi=120)
         print(f"Wrote {self.out / name}.png\n")
+
+
+def outside(name):
+    """Give the path of a file under $SFVAR_DATA."""
+    return Path(os.environ.get("SFVAR_DATA", ".")) / name
+
+
+def band_ends(irf, truth, horizons, shock=0):
+    """Stack the truth, the estimate, and the ends of 95% and 68% bands."""
+    ours = irf.irfs, *irf.conf_int(0.05), *irf.conf_int(0.32)
+    return [truth[horizons], *(values[horizons, :, shock] for values in ours)]
+
+
+def band_row(label, samples):
+    """
+    Judge the `band_ends` of many samples: mean coverage, and the median series' score.
+
+    The interval score (Gneiting and Raftery 2007) is divided by that of a normal band
+    built on the estimate's true root mean squared error, so one is about the best.
+    """
+    truth, estimate, *ends = samples.swapaxes(0, 1)
+    rmse, row = np.sqrt(((estimate - truth) ** 2).mean(axis=0)), {"": label}
+    fixed = (ends[0] == ends[1]).all(axis=0)
+    for alpha, lower, upper in ((0.05, *ends[:2]), (0.32, *ends[2:])):
+        miss = np.maximum(lower - truth, 0) + np.maximum(truth - upper, 0)
+        cover = np.ma.array((miss == 0).mean(axis=0), mask=fixed)
+        score = np.ma.array((upper - lower + 2 / alpha * miss).mean(axis=0), mask=fixed)
+        score = np.ma.median(
+            score / (4 * norm.pdf(norm.isf(alpha / 2)) * rmse / alpha), 1
+        )
+        if alpha == 0.05:
+            row["95% coverage"] = " ".join(map(short, cover.mean(axis=1)))
+            row["score"] = " ".join(f"{value:.2f}" for value in score)
+            row["below .85"] = f"{(cover < 0.85).mean(axis=1).max():.0%}"
+            row["worst series"] = short(cover.min(), 2)
+        else:
+            row["68% coverage"] = " ".join(short(x, 2) for x in cover.mean(axis=1))
+            row["its worst score"] = f"{score.max():.2f}"
+    return row
 
 
 def _is_empty(value):

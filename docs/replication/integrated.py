@@ -9,7 +9,7 @@ cointegrated, and so differencing is exactly right.
 
 import numpy as np
 import pandas as pd
-from _common import Study, short
+from _common import Study, band_ends, band_row, short
 from lifelike_coverage import RATE, sample
 from scipy.signal import lfilter
 
@@ -85,7 +85,7 @@ def convergence(study):
 
 
 def one_band(rng, design, integrated, options):
-    """Give whether each band holds the truth, and its width, by horizon and series."""
+    """Give the truth, the estimate and the ends of its bands, by horizon and series."""
     data, rng = rng.spawn(2)
     if design == "lifelike":
         sim = sample("monthly", data)
@@ -105,10 +105,7 @@ def one_band(rng, design, integrated, options):
         endog, shock, truth = common_trends(data, 100, nobs)
         z = shock + data.standard_normal(nobs) if scheme == "instrument" else None
         irf = _responses(endog, z, integrated, lags, rng=rng, **options)
-    lower, upper = (end[HORIZONS, :, 0] for end in irf.conf_int())
-    true = truth[HORIZONS]
-    inside = np.where(lower == upper, np.nan, (lower <= true) & (true <= upper))
-    return [inside, upper - lower]
+    return band_ends(irf, truth, HORIZONS)
 
 
 def coverage(study):
@@ -116,23 +113,22 @@ def coverage(study):
     short_one, long_one = ("recursive", 200, 2), ("instrument", 500, 4)
     for design in [short_one, ("recursive", 500, 2), long_one, "lifelike"]:
         name = design if design == "lifelike" else "{}, T = {}, {} lags".format(*design)
-        widths = []
         for integrated in (True, False):
             draws = study.simulate(one_band, design, integrated, {"reps": study.draws})
-            cover = np.ma.masked_invalid(draws[:, 0].mean(axis=0))
-            widths.append(np.median(draws[:, 1], axis=(0, 2)))
-            rows.append(
-                {
-                    "": f"{name}, {'levels' if integrated else 'summed'}",
-                    "coverage": " ".join(map(short, cover.mean(axis=1))),
-                    "below .85": f"{(cover < 0.85).mean(axis=1).max():.0%}",
-                    "worst": short(cover.min(), 2),
-                    "width": " ".join(f"{x:.2f}" for x in widths[-1] / widths[0]),
-                }
-            )
-    note = f"Nominal 95%; {study.reps} samples, {study.draws} draws."
+            label = f"{name}, {'levels' if integrated else 'summed'}"
+            rows.append(band_row(label, draws))
+    note = f"{study.reps} samples, {study.draws} draws."
     study.table("integrated_coverage", "Horizons 0, 4, 8, 12 and 20", rows, note)
 
 
+def posterior(study):
+    options = {"reps": study.draws, "bands": "posterior"}
+    draws = study.simulate(one_band, ("recursive", 200, 2), True, options)
+    title = "Posterior bands in levels, at horizons 0, 4, 8, 12 and 20"
+    study.table("integrated_posterior", title, [band_row("T = 200", draws)])
+
+
 if __name__ == "__main__":
-    Study(__doc__, reps=100, quick_reps=2, draws=199).run(convergence, coverage)
+    Study(__doc__, reps=100, quick_reps=2, draws=199).run(
+        convergence, coverage, posterior
+    )

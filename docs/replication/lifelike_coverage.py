@@ -1,39 +1,81 @@
 """
-How often the default bands cover, series by series, on panels like FRED-MD.
+Coverage and interval scores of bands, series by series, on panels like real ones.
 
-The truth is a FAVAR fitted to the bundled data, and the shock is the funds rate's. The
+Each truth is a FAVAR fitted to a real panel, and the shock is the policy rate's. The
 bootstrap is that FAVAR's; the delta method is SFMIV's, with the true shock plus as much
-noise as its instrument. Three designs are not nested in the bootstrap's own generator.
+noise as its instrument. Two more truths are small VARs in levels with an instrument.
 """
 
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from _common import Study, short
+import pandas as pd
+from _common import FRED_QD, Study, band_ends, band_row, outside
 from scipy.signal import lfilter
 
 import sfvar
 
 RATE = "FEDFUNDS"
-# Latent factors, lags, and the horizons that are reported.
-SIZES = {"monthly": (4, 6, [0, 3, 12, 24, 36]), "quarterly": (3, 2, [0, 1, 4, 8, 12])}
+MONTHS, QUARTERS = [0, 3, 12, 24, 36], [0, 1, 4, 8, 12]
+# The policy rate, the true and the fitted latent factors, the lags, and the horizons.
+DESIGNS = {
+    "monthly": (RATE, 4, 4, 6, MONTHS),
+    "Canada": ("BANK_RATE_L", 3, 3, 6, MONTHS),
+    "UK": ("BANK_RATE", 3, 3, 4, MONTHS),
+    "FRED-QD": (RATE, 4, 4, 2, QUARTERS),
+    "quarterly": (RATE, 3, 3, 2, QUARTERS),
+    "omitted factors": (RATE, 8, 3, 6, MONTHS),
+}
+# These change the monthly design in ways that the bootstrap's own model does not nest.
+VARIANTS = ("moving average", "fat tails", "GARCH")
+_SEE = "The manual's page on replication gives its source."
+FILES = {
+    "Canada": ("tidy/canada_md.csv", _SEE),
+    "UK": ("tidy/uk_md.csv", _SEE),
+    "FRED-QD": FRED_QD,
+    "Gertler-Karadi": ("tidy/gk2015.csv", _SEE),
+    "Känzig": ("tidy/kaenzig2021_oil.csv", _SEE),
+}
+CORRECTIONS = {"default": True, "no correction": False, "kilian": "kilian"}
+
+
+def _present(study, designs):
+    return [name for name in designs if name not in FILES or study.data(*FILES[name])]
 
 
 @cache
-def source(frequency):
-    """Fit the truth: months from 1960 to 2007, or quarters from 1985 to 2019."""
+def real_panel(design):
+    """Give a complete panel, and its slow series and transformation codes."""
+    if design in ("Canada", "UK"):
+        path = outside(FILES[design][0])
+        about = pd.read_csv(path.with_stem(f"{path.stem}_series"), index_col=0)
+        slow, tcodes = list(about.index[about["slow"] == 1]), about["tcode"].to_dict()
+        return sfvar.read_table(path), {"slow": slow, "tcodes": tcodes}
     fred = sfvar.datasets.load_fred_md()
+    if design == "FRED-QD":
+        fred = sfvar.data.read_fred(outside(FRED_QD[0]))
     tcodes = {**fred.tcodes, RATE: 1}
-    if frequency == "monthly":
-        panel = sfvar.transform(fred.data, tcodes).loc["1960":"2007"]
-    else:
+    if design == "structural codes":
+        tcodes = fred.structural_tcodes
+    if design == "quarterly":
         levels = sfvar.to_quarterly(fred.data.loc["1984":"2019"])
         panel = sfvar.transform(levels, tcodes).loc["1985":]
+    else:
+        panel = sfvar.transform(fred.data, tcodes).loc["1960":"2007"]
     panel = panel.dropna(axis=1)
-    options = {"slow": [s for s in fred.slow if s in panel], "tcodes": tcodes}
-    k, lags, _ = SIZES[frequency]
-    return sfvar.FAVAR(panel, RATE, k, **options).fit(lags), options
+    return panel, {"slow": [s for s in fred.slow if s in panel], "tcodes": tcodes}
+
+
+def _sizes(design):
+    return DESIGNS.get(design, DESIGNS["monthly"])
+
+
+@cache
+def source(design):
+    """Fit a design's truth; give it, and the options that a fit to a sample needs."""
+    (panel, options), (rate, k, _, lags, _) = real_panel(design), _sizes(design)
+    return sfvar.FAVAR(panel, rate, k, **options).fit(lags), options
 
 
 def _garch(white):
@@ -62,15 +104,11 @@ def _noise(sim):
 
 def sample(design, rng):
     """Simulate one panel of a design."""
-    res, _ = source("quarterly" if design == "quarterly" else "monthly")
-    if design in ("monthly", "quarterly"):
+    res, _ = source(design)
+    if design not in VARIANTS:
         return sfvar.simulate.like(res, rng)
-    sim = sfvar.simulate.like(
-        res,
-        rng,
-        serial=design != "moving average",
-        volatility=design == "moving average",
-    )
+    smooth = design == "moving average"
+    sim = sfvar.simulate.like(res, rng, serial=not smooth, volatility=smooth)
     noise, shocks = _noise(sim), sim.shocks
     if design == "moving average":  # roots from -.9 to .9, and an echo after a year
         for i, theta in enumerate(
@@ -88,135 +126,154 @@ def sample(design, rng):
 
 
 def one(rng, design, bands, fit_options, irf_options):
-    """Give whether each band holds the truth, and its width, by horizon and series."""
-    frequency = "quarterly" if design == "quarterly" else "monthly"
+    """Give the truth, the estimate and the ends of its bands, by horizon and series."""
     data, rng = rng.spawn(2)
-    sim, (k, lags, horizons) = sample(design, data), SIZES[frequency]
-    options = source(frequency)[1]
-    truth = sim.irf(horizons[-1], RATE, levels=True, impulse=-1)
+    sim, (rate, _, k, lags, horizons) = sample(design, data), _sizes(design)
+    options = source(design)[1]
+    truth = sim.irf(horizons[-1], rate, levels=True, impulse=-1)
     z = sim.shocks[:, -1] + data.standard_normal(len(sim.shocks))
     if bands == "bootstrap":
-        res = sfvar.FAVAR(sim.endog, RATE, k, **options).fit(lags, **fit_options)
-        sized = {"normalize": {RATE: RATE}, "rng": rng}
+        res = sfvar.FAVAR(sim.endog, rate, k, **options).fit(lags, **fit_options)
+        sized = {"normalize": {rate: rate}, "rng": rng}
         irf = res.irf(horizons[-1], levels=True, **sized, **irf_options)
     else:
-        model = sfvar.SFMIV(sim.endog, z, k, observed=RATE, tcodes=options["tcodes"])
+        model = sfvar.SFMIV(sim.endog, z, k, observed=rate, tcodes=options["tcodes"])
         irf = model.fit(lags, **fit_options).irf(horizons[-1], bands, levels=True)
-    lower, upper = (end[horizons, :, -1] for end in irf.conf_int())
-    true = truth[horizons, :, 0]
-    inside = np.where(lower == upper, np.nan, (lower <= true) & (true <= upper))
-    return [inside, upper - lower]
+    return band_ends(irf, truth[..., 0], horizons, -1)
 
 
-def report(study, name, title, cases):
+def report(study, name, title, cases, share=1.0, one=one):
     """Tabulate `cases`, a map from labels to the arguments of `one`."""
-    rows, first = [], {}
-    for label, case in cases.items():
-        draws = study.simulate(one, *case, label=label)
-        free = ~np.isnan(draws[0, 0])
-        cover = np.ma.array(draws[:, 0].mean(axis=0), mask=~free)
-        width = np.ma.array(np.median(draws[:, 1], axis=0), mask=~free)
-        ratio = np.ma.median(width / first.setdefault(case[:2], width), axis=1)
-        rows.append(
-            {
-                "": label,
-                "coverage": " ".join(map(short, cover.mean(axis=1))),
-                "below .85": f"{(cover < 0.85).mean(axis=1).max():.1%}",
-                "below .90": f"{(cover < 0.9).mean(axis=1).max():.1%}",
-                "worst": short(cover.min(), 2),
-                "width": " ".join(f"{value:.2f}" for value in ratio),
-            }
+    reps = max(int(study.reps * share), 2)
+    rows = [
+        band_row(label, study.simulate(one, *case, reps=reps, label=label))
+        for label, case in cases.items()
+    ]
+    note = f"Responses in levels, by horizon; {reps} samples, {study.draws} draws."
+    if rows:
+        study.table(f"lifelike_{name}", title, rows, note)
+
+
+def _bootstraps(study, designs, corrections):
+    return {
+        f"{design}, {label}": (
+            (design, "bootstrap", {}, {"reps": study.draws, "bias_correction": value})
         )
-    note = (
-        f"Nominal 95%, in levels; {study.reps} samples, {study.draws} draws. Coverage "
-        "and the median ratio of widths are by horizon; shares are at the worst one."
-    )
-    study.table(f"lifelike_{name}", title, rows, note)
+        for design in _present(study, designs)
+        for label, value in CORRECTIONS.items()
+        if label in corrections
+    }
 
 
 def monthly(study):
-    draws = {"reps": study.draws}
-    cases = {
-        'bootstrap, resample="series"': (
-            "bootstrap",
-            {},
-            draws | {"resample": "series"},
-        ),
-        "bootstrap": ("bootstrap", {}, draws),
-        'delta, noise="white"': ("delta", {"noise": "white"}, {}),
-        "delta": ("delta", {}, {}),
-    }
-    cases = {label: ("monthly", *case) for label, case in cases.items()}
+    cases = _bootstraps(study, ("monthly", "Canada", "UK"), ["default"])
     report(study, "monthly", "Months, horizons 0, 3, 12, 24 and 36", cases)
 
 
+def corrections(study):
+    others = ["no correction", "kilian"]
+    cases = _bootstraps(study, ("monthly", "Canada", "UK"), others)
+    report(study, "corrections", "Months, with other corrections", cases)
+
+
 def others(study):
-    cases = {
-        f"{design}, {bands}": (design, bands, {}, {"reps": study.draws})
-        for design in ("quarterly", "moving average", "fat tails", "GARCH")
-        for bands in ("bootstrap", "delta")
-    }
-    report(study, "others", "Other designs; quarters at 0, 1, 4, 8 and 12", cases)
+    designs = "structural codes", "FRED-QD", "quarterly", "omitted factors", *VARIANTS
+    cases = _bootstraps(study, designs, ["default"])
+    report(study, "others", "Other designs; quarters at 0, 1, 4, 8 and 12", cases, 0.5)
+
+
+def delta(study):
+    designs = _present(study, (*DESIGNS, *VARIANTS))
+    cases = {design: (design, "delta", {}, {}) for design in designs}
+    report(study, "delta", "The delta method, with an instrument", cases)
 
 
 @cache
-def corrected_source(path):
-    """Fit the README's FAVAR, or Gertler and Karadi's VAR to the file at `path`."""
-    if path:
-        data = sfvar.read_table(path)
-        endog = data[["gs1", "logcpi", "logip", "ebp"]]
-        return sfvar.ProxySVAR(endog, data["ff4_tc"]["1991":], "gs1").fit(12)
-    res, options = source("monthly")
-    return sfvar.FAVAR(res.model.data.orig_endog, RATE, 3, **options).fit(13)
-
-
-def one_correction(rng, path, draws):
-    """Judge the 68% bands with the bias correction and without it."""
-    data, rng = rng.spawn(2)
-    sim = sfvar.simulate.like(corrected_source(path), data)
-    if path:
-        res = sfvar.ProxySVAR(sim.endog, sim.instruments, "gs1").fit(12)
-        truth, sized = sim.irf(48, "gs1"), {}
+def small_var(design):
+    """Fit Gertler and Karadi's (2015) or Känzig's (2021) VAR in levels."""
+    data = sfvar.read_table(outside(FILES[design][0]))
+    if design == "Känzig":
+        endog, z = data.drop(columns="surprise"), data["surprise"]["1975":]
     else:
-        res = sfvar.FAVAR(sim.endog, RATE, 3, **source("monthly")[1]).fit(13)
-        truth = sim.irf(48, RATE, levels=True, impulse=-1)
-        sized = {"normalize": {RATE: RATE}, "levels": True}
-    rows, true = [], truth[12::12, :, 0]
-    for correct in (False, True):
-        irf = res.irf(
-            48, "bootstrap", reps=draws, rng=rng, bias_correction=correct, **sized
-        )
-        lower, upper, point = (
-            a[12::12, :, -1] for a in (*irf.conf_int(0.32), irf.irfs)
-        )
-        inside = [(lower <= x) & (x <= upper) for x in (true, point)]
-        rows.append([*inside, upper - lower])
-    return rows
+        endog, z = data[["gs1", "logcpi", "logip", "ebp"]], data["ff4_tc"]["1991":]
+    return sfvar.ProxySVAR(endog, z, endog.columns[0]).fit(12)
 
 
-def correction(study):
-    path = study.data("tidy/gk2015.csv", "It holds Gertler and Karadi's (2015) data.")
-    designs = {"FAVAR": (None, max(study.reps // 3, 2))}
-    if path:
-        designs["Gertler-Karadi"] = (path, study.reps)
+def one_small(rng, design, bands, _, options):
+    data, rng = rng.spawn(2)
+    sim = sfvar.simulate.like(small_var(design), data)
+    res = sfvar.ProxySVAR(sim.endog, sim.instruments, 0).fit(12)
+    truth = sim.irf(48, sim.endog.columns[0])[..., 0]
+    return band_ends(res.irf(48, bands, rng=rng, **options), truth, [0, 12, 24, 36, 48])
+
+
+def small(study):
+    cases = _bootstraps(study, ("Gertler-Karadi", "Känzig"), CORRECTIONS)
+    title = "Small VARs in levels, horizons 0, 12, 24, 36 and 48"
+    report(study, "small", title, cases, 0.5, one_small)
+
+
+def _real_fits(study):
+    """Yield responses to the policy shock on the real panels themselves."""
+    fits = {"example": ("structural codes", RATE, 3, 13)}
+    fits["example, FRED's own codes"] = ("monthly", RATE, 3, 13)
+    for name in _present(study, ("Canada", "UK", "FRED-QD")):
+        fits[name] = (name, DESIGNS[name][0], *DESIGNS[name][2:4])
+    draws = {"reps": study.draws if study.quick else 999, "rng": 0}
+    for label, (design, rate, k, lags) in fits.items():
+        panel, options = real_panel(design)
+        res = sfvar.FAVAR(panel, rate, k, **options).fit(lags)
+        periods = 16 if design == "FRED-QD" else 48
+        yield label, res.irf(periods, normalize={rate: rate}, levels=True, **draws)
+    for name in _present(study, ("Gertler-Karadi", "Känzig")):
+        yield name, small_var(name).irf(48, "bootstrap", **draws)
+
+
+def real(study):
+    """Check the bands' shape, which needs no known truth."""
     rows = []
-    for name, (file, reps) in designs.items():
-        draws = study.simulate(one_correction, file, study.draws, reps=reps, label=name)
-        for i, label in enumerate(("not corrected", "corrected")):
-            covers, holds = draws[:, i, :2].mean(axis=(0, 3))
-            width = np.median(draws[:, i, 2] / draws[:, 0, 2], axis=(0, 2))
-            rows.append(
-                {
-                    "": f"{name}, {label}",
-                    "coverage": " ".join(short(x, 2) for x in covers),
-                    "holds the estimate": " ".join(short(x, 2) for x in holds),
-                    "width": " ".join(f"{x:.2f}" for x in width),
-                    "samples": reps,
-                }
+    for label, irf in _real_fits(study):
+        inner, outer = (np.ptp(irf.conf_int(a), axis=0)[..., -1] for a in (0.32, 0.05))
+        free, draws = outer > 0, irf.draws()[..., -1]
+        reach = abs(draws - np.median(draws, axis=0))[:, free] / outer[free]
+        lower, upper = irf.conf_int(0.32)
+        holds = ((lower <= irf.irfs) & (irf.irfs <= upper))[..., -1][free]
+        ratio = inner[free] / outer[free]
+        rows.append(
+            {
+                "": label,
+                "median ratio": np.median(ratio),
+                "at most .62": (ratio <= 0.62).mean(),
+                "holds the estimate": holds.mean(),
+                "farthest draw": reach.max(),
+            }
+        )
+    note = (
+        "The ratio is of the widths of 68% and 95% bands. The farthest draw's distance "
+        "from the median is in widths of the 95% band."
+    )
+    study.table("lifelike_real", "The shape of the bands on real data", rows, note)
+
+
+def kaenzig(study):
+    """Compare the bands' widths with those that Känzig (2021) published."""
+    path = study.data("tidy/published_kaenzig2021_irf.csv", _SEE)
+    if not (path and _present(study, ["Känzig"])):
+        return
+    his, res, rows = pd.read_csv(path).query("h > 0"), small_var("Känzig"), []
+    cells = his["h"], res.resid.columns.get_indexer(his["series"]), 0
+    for label, value in CORRECTIONS.items():
+        draws = {"reps": study.draws if study.quick else 999, "rng": 0}
+        irf, row = res.irf(50, "bootstrap", 10, bias_correction=value, **draws), {}
+        for level in (68, 90):
+            ours = np.ptp(irf.conf_int(1 - level / 100), axis=0)[cells]
+            row[f"{level}%"] = np.median(
+                ours / (his[f"upper{level}"] - his[f"lower{level}"])
             )
-    title = "68% bands at horizons 12, 24, 36 and 48"
-    study.table("lifelike_correction", title, rows)
+        rows.append({"": label} | row)
+    study.table("lifelike_kaenzig", "Median width, over Känzig's own", rows)
 
 
 if __name__ == "__main__":
-    Study(__doc__, reps=300, quick_reps=2, draws=199).run(monthly, others, correction)
+    study = Study(__doc__, reps=200, quick_reps=2, draws=199)
+    study.run(real, kaenzig, monthly, corrections, others, delta, small)

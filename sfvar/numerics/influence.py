@@ -9,7 +9,7 @@ work is done on the r-dimensional path, and the N series enter last.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -54,9 +54,6 @@ class Scores:
         Gives the influence of one series' loadings, (rows, r).
     shock_rows : ndarray, shape (rows, q, k) or (rows, q, q)
         The influence of the moments that identify the shocks.
-    bias : ndarray, shape (regressors, r), or None
-        The VAR's bias from noise in the factors. It has the last row, in `loading`
-        and `shock_rows` too, so that variances become mean squared errors.
     """
 
     loadings: Array
@@ -66,32 +63,11 @@ class Scores:
     leverage: Array
     loading: Callable[[int], Array]
     shock_rows: Array
-    bias: Array | None = None
 
     def push(self, states: Array) -> Array:
         """Give the influence of the lags' effect on `states`, (rows, states, r)."""
         size = states.shape[1]
-        out = self.resid[:, None, :] * (self.leverage[:, -size:] @ states.T)[:, :, None]
-        if self.bias is not None:
-            out[-1] = states @ self.bias[-size:]
-        return out
-
-    def with_bias(self, loadings: Array, params: Array, moments: Array) -> Scores:
-        """Add the bias of these three as a last row, beyond the kernel's reach."""
-
-        def extended(rows: Array, last: Array | float = 0.0) -> Array:
-            out = np.concatenate([rows, np.zeros((len(self.weights), *rows.shape[1:]))])
-            out[-1] = last
-            return out
-
-        return replace(
-            self,
-            resid=extended(self.resid),
-            leverage=extended(self.leverage),
-            loading=lambda i: extended(self.loading(i), loadings[i]),
-            shock_rows=extended(self.shock_rows, moments),
-            bias=params,
-        )
+        return self.resid[:, None] * (self.leverage[:, -size:] @ states.T)[:, :, None]
 
     def path(self, impact: Array, influence: Array, periods: int) -> Path:
         """Trace an impact vector, and its influence (rows, r), through the VAR."""

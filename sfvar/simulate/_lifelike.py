@@ -14,7 +14,7 @@ from sfvar._typing import Array, Seed
 from sfvar.base.parallel import seed_sequence
 from sfvar.data.calendar import frequency, is_dated
 from sfvar.numerics import var
-from sfvar.numerics.idiosyncratic import innovations, noise_model
+from sfvar.numerics.idiosyncratic import noise_model, one_step_errors
 from sfvar.numerics.pca import fit_loadings
 from sfvar.numerics.sieve import Sieve, linked_groups, local_volatility
 from sfvar.simulate._structural import SimulatedPanel
@@ -183,7 +183,7 @@ def like(
     )[0]
     order = min(_NOISE_LAGS, len(factors) // 3) if serial else 0
     coefs, variance = noise_model(sample.idiosyncratic, order)
-    errors = innovations(sample.idiosyncratic, coefs)
+    errors = one_step_errors(sample.idiosyncratic, coefs)
     sieve = Sieve(
         coefs, np.sqrt(variance), linked_groups(errors, _CUTOFF) if cross else []
     )

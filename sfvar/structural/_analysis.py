@@ -51,6 +51,11 @@ class StructuralAnalysis(StructuralAttributes):
         """
         Compute every series' response to the identified shocks.
 
+        The default bands are percentile intervals from a sieve bootstrap, in which the
+        factors are estimated again and each draw is corrected for bias. The manual's
+        page "The bootstrap" has the equations. With instruments, the default is the
+        delta method.
+
         Parameters
         ----------
         periods : int
@@ -79,11 +84,14 @@ class StructuralAnalysis(StructuralAttributes):
             ``{"shock": "series"}`` for chosen shocks. An instrumented shock is sized by
             its own series; False, for all or in the dict, gives standard deviations.
         **bootstrap
+            ``resample="sieve"``: the idiosyncratic errors come from autoregressions
+            with sparse correlations. ``"series"``, ``"rows"``, ``"wild"`` and
+            ``"blocks"`` resample them, and ``"panel"`` the data themselves.
+            ``bias_correction=True``: the estimated bias is subtracted from each draw.
+            ``"kilian"`` also subtracts it from the model that generates the samples, as
+            True does with another ``resample`` or a panel in levels.
             ``reestimate_factors=True``: False takes the factors as known.
-            ``bias_correction=True``: the bootstrap after the bootstrap.
             ``interval="percentile"``, ``"hall"`` or ``"percentile-t"``.
-            ``resample="series"``, ``"rows"``, ``"wild"`` or ``"blocks"`` for the
-            idiosyncratic errors, or ``"panel"`` for blocks of the data themselves.
             ``block_length=None``: if given, the VAR's residuals are drawn in blocks
             too, as they always are with instruments.
             The posterior takes only ``stable``: True leaves explosive VARs out, as

@@ -107,8 +107,8 @@ class _SchemeModel(StructuralModel):
             For HAC: ``maxlags``, ``kernel`` and ``use_correction``.
         noise : {"sieve", "white"}
             How analytic errors treat the idiosyncratic parts. ``"sieve"`` allows for
-            their serial correlation in the loadings, and for the bias that they give
-            the factors. ``"white"`` allows for neither, nor does ``"nonrobust"``.
+            their serial correlation in the errors of the loadings. ``"white"`` does
+            not, and nor does ``cov_type="nonrobust"``.
         prior : Minnesota, optional
             Shrink the VAR, which may then have more coefficients than dates. Bands are
             posterior ones, and `cov_type` and `noise` do not apply.

@@ -6,7 +6,6 @@ import copy
 from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -16,23 +15,17 @@ from sfvar.base.panel import Panel
 from sfvar.identification.form import ReducedForm
 from sfvar.identification.scheme import Scheme
 from sfvar.numerics import var
-from sfvar.numerics.factor_error import FactorBias, factor_bias
+from sfvar.numerics.idiosyncratic import noise_model
 from sfvar.numerics.influence import Scores, build_scores
-from sfvar.numerics.sieve import Sieve, fit_sieve
 from sfvar.structural.reduced.components import ComponentsEstimator
 from sfvar.structural.reduced.conjugate import Conjugate, flat_posterior
 from sfvar.structural.reduced.estimate import FittedSample, ReducedFormEstimate
 from sfvar.structural.reduced.lags import factor_names, used_rows
 from sfvar.structural.reduced.shrinkage import ShrinkageEstimator
 
-# In levels a root may pass one by this over T: in a model, and in a bootstrap draw. The
-# standard error of a unit root is about 6/T, so a bound of one keeps bands from
-# reaching past the truth. With none, bias correction gives real panels roots near 1.05.
-PAST_ONE = 3, 8
-
-# The first stage, the impacts' errors and the bands all need an estimate's noise model.
-_NOISE: WeakKeyDictionary[ReducedFormEstimate, tuple[Array, FactorBias | None]]
-_NOISE = WeakKeyDictionary()
+# Least squares estimates a unit root to within a few times 1/T, and nearly always from
+# below. So a VAR in levels is called unstable if a root passes one by this over T.
+_PAST_ONE = 3
 
 
 class Procedure:
@@ -71,7 +64,7 @@ class Procedure:
     def is_unstable(self, fit: ReducedFormEstimate) -> bool:
         """Whether a root reaches one; in levels, whether it is clearly past one."""
         if self.estimator.integrated:
-            return var.spectral_radius(self.coefs(fit)) > 1 + PAST_ONE[0] / len(
+            return var.spectral_radius(self.coefs(fit)) > 1 + _PAST_ONE / len(
                 self.dates
             )
         return not var.is_stable(self.coefs(fit))
@@ -157,39 +150,15 @@ class Procedure:
         other.covariance = replace(self.covariance, noise="white")
         return other
 
-    def factor_bias(
-        self, sample: FittedSample, sieve: Sieve, weights: Array
-    ) -> FactorBias | None:
-        """Reckon the bias from noise in the latent factors, if stationary."""
-        if weights.size == 0 or self.estimator.integrated:
-            return None
-        fit, lags = sample.fit, self.estimator.lags
-        fitted = (
-            fit.factors,
-            fit.loadings,
-            sample.regressors.values,
-            fit.params,
-            fit.resid,
-        )
-        return factor_bias(sieve, weights, *fitted, lags)
-
-    def _noise(self, sample: FittedSample) -> tuple[Array, FactorBias | None]:
-        """Give the noise's autoregressions, and the bias that it causes."""
-        if sample.fit not in _NOISE:
-            own, estimator = sample.stationary, self.estimator
-            sieve = fit_sieve(own.idiosyncratic, own.fit.factors, estimator.k_factors)
-            bias = self.factor_bias(own, sieve, estimator.factor_weights(own))
-            _NOISE[sample.fit] = sieve.coefs, bias
-        return _NOISE[sample.fit]
-
     def scores(self, sample: FittedSample) -> Scores:
         """Collect the reduced form's influence functions."""
-        given, sample = sample, sample.stationary
+        sample = sample.stationary
         fit, idio = sample.fit, sample.idiosyncratic
-        modelled = self.covariance.noise == "sieve" and idio.any()
-        memory, bias = self._noise(given) if modelled else (None, None)
+        memory = None
+        if self.covariance.noise == "sieve" and idio.any():
+            memory = noise_model(idio, "bic", fit.factors)[0]
         form = self.form(sample)
-        scores = build_scores(
+        return build_scores(
             fit.loadings,
             form.coefs,
             fit.factors,
@@ -202,12 +171,3 @@ class Procedure:
             sample.equations,
             memory,
         )
-        if bias is None:
-            return scores
-        moments = np.zeros(scores.shock_rows.shape[1:])
-        if self.scheme.corrects_variance or sample.z is not None:
-            spread = np.sqrt(fit.sigma.diagonal())
-            back = np.linalg.pinv(fit.impact / spread[:, None]) / spread
-            # With instruments, the innovations' own covariance follows their moments.
-            moments[..., -len(back) :] = back @ bias.sigma @ back.T
-        return scores.with_bias(bias.loadings, bias.params, moments)

@@ -74,8 +74,8 @@ class _ProxyModel(StructuralModel):
             Refused: the posterior does not hold the instruments' likelihood.
         noise : {"sieve", "white"}
             How analytic errors treat the idiosyncratic parts. ``"sieve"`` allows for
-            their serial correlation in the loadings, and for the bias that they give
-            the factors. ``"white"`` allows for neither, nor does ``"nonrobust"``.
+            their serial correlation in the errors of the loadings. ``"white"`` does
+            not, and nor does ``cov_type="nonrobust"``.
         signs : Signs, optional
             Sign restrictions, which make the result a set of models. Shocks that are
             named after normalising series are told apart by their signs, in place of

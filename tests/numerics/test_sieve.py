@@ -1,4 +1,4 @@
-"""The model of the noise, the bias that it gives the factors, and warm starts."""
+"""The model of the noise, and warm starts."""
 
 import tracemalloc
 
@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
 from sfvar.numerics import em, pca, var
-from sfvar.numerics.factor_error import factor_bias
 from sfvar.numerics.guided import GuidedPanel
 from sfvar.numerics.idiosyncratic import innovations, noise_model, whitened_scores
 from sfvar.numerics.resample import default_block_length, percentile_band, quantile
@@ -65,31 +64,6 @@ def test_a_wide_panel_is_linked_without_a_square_matrix():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 6000**2 * 8 / 3 and 0 < max(len(g.columns) for g in groups) <= 600
-
-
-@pytest.mark.parametrize(("width", "correlation"), [(100, 0.4), (20, 0)])
-def test_the_bias_from_noisy_factors_is_that_of_a_long_sample(width, correlation):
-    rng, sieve = np.random.default_rng(0), blocks_of_five(width, [0.3], correlation)
-    factors, coefs = np.zeros((20_000, 2)), np.array([[[0.8, 0.2], [-0.1, 0.5]]])
-    factors[:] = var.simulate(coefs, factors[:1], rng.normal(size=(1, 19_999, 2)))[0]
-    loadings = rng.normal(2, 1.2, (width, 2)) / np.sqrt(width)
-    loadings[: width // 2, 1] *= -1
-    x = factors @ loadings.T + sieve.draw(rng, len(factors))
-    weights = np.linalg.pinv(loadings).T
-    found = x @ weights
-    slopes, intercepts = pca.fit_loadings(x, found)
-    regressors = var.lagged(found, 1, np.ones((len(x), 1)))
-    params, resid, _ = var.least_squares(regressors, found[1:])
-    fitted = fit_sieve(x - intercepts - found @ slopes.T, found, 2)
-    bias = factor_bias(fitted, weights, found, slopes, regressors, params, resid, 1)
-    error = (
-        params[1:]
-        - var.least_squares(
-            var.lagged(factors, 1, np.ones((len(x), 1))), factors[1:]
-        ).params[1:]
-    )
-    assert abs(error).max() > 0.03
-    assert abs(error - bias.params).max() < 0.3 * abs(error).max()
 
 
 @pytest.mark.parametrize("missing", [0, 0.04])

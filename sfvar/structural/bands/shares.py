@@ -83,18 +83,16 @@ class ShareBands(DrawBands):
         source: DrawSource[Draws],
         orders: Array,
         noise: Array | None,
+        k_factors: int,
     ) -> None:
         super().__init__(point, None, source)
         self.orders, self.noise = orders, noise
+        cells = 4 * len(point) * source.plan.reps * k_factors**2
+        check_cells(cells, f"The {self.label}'s responses", "lower reps or periods")
 
     @cached_property
     def _paths(self) -> tuple[Array, Array]:
         draws, steps = self.source.draws, len(self.point)
-        check_cells(
-            4 * steps * draws.sigma.size,
-            f"The {self.label}'s responses",
-            "lower reps or periods",
-        )
         impact, rotation = draws.impact, draws.rotation
         if self.noise is not None:
             impact, rotation = with_discarded(impact, draws.sigma, rotation)

@@ -13,12 +13,10 @@ import dataclasses
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
 from sfvar._typing import Array
 from sfvar.numerics import var
-from sfvar.numerics.factor_error import FactorBias
-from sfvar.structural._procedure import PAST_ONE, Procedure
+from sfvar.structural._procedure import Procedure
 from sfvar.structural.reduced.estimate import FittedSample, ReducedFormEstimate
 
 _HALVINGS = 5
@@ -45,27 +43,6 @@ class Bias(NamedTuple):
     shocks: Array
     noise: Array
     unmeasured: Array | None = None
-
-    def uncertain(self, rng: np.random.Generator) -> Bias:
-        """
-        Scale the coefficients' bias by a normal with mean 1 and s.d. 1/2.
-
-        In levels it is as large as the sampling error, and grows with the estimated
-        roots. So a corrected estimate varies more than draws corrected by a constant.
-        """
-        return self._replace(coefs=self.coefs * rng.normal(1, 0.5))
-
-    def plus(self, doubt: FactorBias, times: float) -> Bias:
-        """
-        Add some `times` the bias that noise in the factors is reckoned to cause.
-
-        Where that bias is large, correction removes only about half of it. So each
-        draw adds or subtracts it once more, and the bands widen where it matters.
-        """
-        coefs = self.coefs + times * var.lag_coefs(doubt.params, len(self.coefs))
-        return self._replace(
-            coefs=coefs, loadings=self.loadings + times * doubt.loadings
-        )
 
 
 def _with_loadings(fit: ReducedFormEstimate, loadings: Array) -> ReducedFormEstimate:
@@ -123,40 +100,6 @@ def guarded(coefs: Array, bias: Array, ceiling: float = 1.0) -> Array:
     return coefs - share * bias
 
 
-def _short_of_unit_root(coefs: Array, bias: Array) -> Array:
-    """
-    Do as `guarded` does, but watch only for a real root that passes one.
-
-    That is how correction makes a persistent VAR explode, and it shows in the sum of
-    the lags' coefficients, at a small part of the cost of a check of every root.
-    """
-    total = np.eye(coefs.shape[1]) - coefs.sum(axis=0)
-    if np.linalg.det(total) <= 0:
-        return coefs
-    real, imaginary, *_ = lapack.dgeev(np.linalg.solve(total, -bias.sum(axis=0)), 0, 0)
-    return coefs - bias / real[imaginary == 0].max(initial=1)
-
-
-def as_if_on(
-    root: Array, fit: ReducedFormEstimate, truth: Array, factors: Array, change: Array
-) -> ReducedFormEstimate:
-    """
-    Give a draw's loadings the error that they would have on the data's own factors.
-
-    That error falls with the factors' spread, which differs much from one draw of
-    persistent factors to the next, and is known for the data. `root` is the Cholesky
-    factor of their cross-products, and `truth` and `factors` generated the draw.
-    """
-    back = var.inverse_lower(root)
-    middle = (factors - np.ones(len(factors)) @ factors / len(factors)) @ back.T
-    values, vectors, _ = lapack.dsyevd(middle.T @ middle)
-    resize = root @ (vectors * np.sqrt(values)) @ vectors.T @ back
-    loadings = (truth + (fit.loadings @ change - truth) @ resize) @ np.linalg.inv(
-        change
-    )
-    return _with_loadings(fit, loadings)
-
-
 def less_variance(
     fit: ReducedFormEstimate, bias: Bias, change: Array, times: int
 ) -> ReducedFormEstimate:
@@ -184,28 +127,14 @@ def less_variance(
 
 
 def correct(
-    fit: ReducedFormEstimate,
-    procedure: Procedure,
-    bias: Bias,
-    change: Array,
-    guard: bool = True,
+    fit: ReducedFormEstimate, procedure: Procedure, bias: Bias, change: Array
 ) -> ReducedFormEstimate:
-    """
-    Correct an estimate whose factors are the rotation `change` of the basis.
-
-    With `guard` the VAR is sure not to explode, as one that generates samples must not.
-    """
+    """Correct an estimate whose factors are the rotation `change` of the basis."""
     back, observed = np.linalg.inv(change), procedure.estimator.observed
-    halfway = procedure.scheme.avoids_unit_root
-    coefs, shift = procedure.coefs(fit), change @ bias.coefs @ back
-    if procedure.estimator.integrated:
-        coefs = guarded(coefs, shift, 1 + PAST_ONE[not guard] / len(fit.resid))
-    elif halfway:  # at a unit root, long-run restrictions identify another shock
-        coefs = guarded(coefs, shift, min((1 + var.spectral_radius(coefs)) / 2, 1))
-    elif guard:
-        coefs = guarded(coefs, shift)
-    else:
-        coefs = _short_of_unit_root(coefs, shift)
+    coefs, ceiling = procedure.coefs(fit), 1.0
+    if procedure.scheme.avoids_unit_root:
+        ceiling = min((1 + var.spectral_radius(coefs)) / 2, 1)
+    coefs = guarded(coefs, change @ bias.coefs @ back, ceiling)
     params = fit.params.copy()
     rows = coefs.transpose(0, 2, 1).reshape(-1, len(change))
     params[len(params) - len(rows) :] = rows

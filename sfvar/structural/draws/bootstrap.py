@@ -15,14 +15,12 @@ from sfvar._typing import Array
 from sfvar._warnings import BootstrapWarning, warn
 from sfvar.base.draws import DrawPlan, DrawSource
 from sfvar.base.parallel import child, run_batches
-from sfvar.numerics import var
 from sfvar.numerics.em import DRAW_TOLERANCE
-from sfvar.numerics.factor_error import FactorBias
 from sfvar.numerics.resample import default_block_length
 from sfvar.structural._procedure import Procedure
 from sfvar.structural.draws import _bias
 from sfvar.structural.draws.matching import match_rotation
-from sfvar.structural.draws.noise import SieveNoise, SummedNoise
+from sfvar.structural.draws.noise import SummedNoise
 from sfvar.structural.draws.options import RESAMPLERS, BootstrapOptions
 from sfvar.structural.draws.samples import ModelSamples, PanelBlocks
 from sfvar.structural.draws.source import Draws, Statistic
@@ -69,13 +67,11 @@ class _Worker:
     reference: Array
     acceptance: float
     extra: Statistic | None
-    # The sieve bootstrap starts from the generating factors and checks a corrected
-    # draw for real roots only. Its `spread` is for `as_if_on`, and its `doubt` for
-    # `Bias.plus`.
+    # Whether the generating factors are a warm start for a draw's components.
     guided: bool
-    spread: Array | None
     bias: _bias.Bias | None = None
-    doubt: FactorBias | None = None
+    # Whether the samples come from a model that was itself corrected.
+    kilian: bool = False
 
     def _samples(
         self, rng: np.random.Generator, size: int
@@ -111,19 +107,22 @@ class _Worker:
         own, guide = map(estimator.stationary, (sample.fit.factors, factors))
         return _bias.basis_change(own, guide, estimator.k_factors * self.reestimate)
 
+    def _lost(self, change: Array) -> bool:
+        k = self.procedure.estimator.k_factors
+        return bool(k and np.linalg.svdvals(change[:k, :k])[-1] < _LOST)
+
     def parameters(
         self, rng: np.random.Generator, size: int
     ) -> tuple[int, int, list[Array]]:
         """Count a batch's good draws, and those that lost a factor; sum estimates."""
         rows, lost, lags = [], 0, self.procedure.estimator.lags
-        k = self.procedure.estimator.k_factors
         with np.errstate(all="ignore"):
             for sample, factors in self._samples(rng, size):
                 change = self._change(sample, factors)
                 row = _bias.in_basis(sample, lags, change)
                 if not all(np.isfinite(part).all() for part in row):
                     continue
-                if k and np.linalg.svdvals(change[:k, :k])[-1] < _LOST:
+                if self._lost(change):
                     lost += 1
                     if self.guided:
                         continue
@@ -134,26 +133,15 @@ class _Worker:
             [np.sum(part, axis=0) for part in zip(*rows, strict=True)],
         )
 
-    def _adjusted(
-        self, sample: FittedSample, factors: Array, rng: np.random.Generator
-    ) -> ReducedFormEstimate:
-        """Correct a draw for bias, and give its loadings the data's precision."""
-        fit, bias = sample.fit, self.bias
-        if bias is None and self.spread is None:
-            return fit
+    def _corrected(self, sample: FittedSample, factors: Array) -> ReducedFormEstimate:
+        """Correct a draw for bias."""
+        if (bias := self.bias) is None:
+            return sample.fit
         change = self._change(sample, factors)
-        if bias is not None:
-            if self.doubt is not None:
-                bias = bias.plus(self.doubt, 2.0 * rng.integers(2) - 1)
-            if self.procedure.estimator.integrated:
-                bias = bias.uncertain(rng)
-            fit = _bias.correct(fit, self.procedure, bias, change, not self.guided)
-            fit = _bias.less_variance(fit, bias, change, 2)
-        if self.spread is not None:
-            fit = _bias.as_if_on(
-                self.spread, fit, self.source.loadings, factors, change
-            )
-        return fit
+        if self.guided and self._lost(change):
+            return sample.fit
+        fit = _bias.correct(sample.fit, self.procedure, bias, change)
+        return _bias.less_variance(fit, bias, change, 1 + self.kilian)
 
     def _identify(
         self, sample: FittedSample, factors: Array, rng: np.random.Generator
@@ -180,7 +168,7 @@ class _Worker:
         with np.errstate(all="ignore"):
             for sample, factors in self._samples(rng, size):
                 try:
-                    sample = sample._replace(fit=self._adjusted(sample, factors, rng))
+                    sample = sample._replace(fit=self._corrected(sample, factors))
                     rotation = self._identify(sample, factors, turns)
                     extra = self.extra(sample, rotation) if self.extra else np.empty(0)
                 except np.linalg.LinAlgError:
@@ -231,14 +219,10 @@ class Bootstrap(DrawSource[Draws]):
         super().__init__(plan)
         self.options, self.procedure, self.sample = options, procedure, sample
         fit, sieve = sample.fit, options.resample == "sieve"
-        # A studentised draw allows for its own factors' spread already, and the
-        # differences of factors in levels have much the same spread in every draw.
-        self._refined = sieve and options.interval != "percentile-t"
-        self._refined &= not procedure.estimator.integrated
-        spread = None
-        if self._refined and len(procedure.estimator.observed) < len(fit.loadings):
-            middle = fit.factors - fit.factors.mean(axis=0)
-            spread = var.cholesky(middle.T @ middle)
+        self.kilian = options.bias_correction == "kilian" or (
+            options.bias_correction is True
+            and (not sieve or procedure.estimator.integrated)
+        )
         self._worker = partial(
             _Worker,
             procedure,
@@ -249,7 +233,6 @@ class Bootstrap(DrawSource[Draws]):
             acceptance=acceptance,
             extra=extra,
             guided=sieve,
-            spread=spread,
         )
         each = (
             fit.loadings.size
@@ -266,20 +249,20 @@ class Bootstrap(DrawSource[Draws]):
             task, total, _BATCH, child(seed, stage), n_jobs, progress, label
         )
 
-    def _measure_bias(
-        self, worker: _Worker, model: ReducedFormEstimate, scale: Array | float
-    ) -> _bias.Bias:
-        """Compare the worker's draws with the `model` and noise `scale` behind them."""
+    def _measure_bias(self, worker: _Worker) -> _bias.Bias:
+        """Compare the mean of a first round of draws with the estimate."""
+        model = self.sample.fit
         total = max(self.plan.reps // (5 if worker.guided else 2), 2 * _BATCH)
         batches = self._batches(worker.parameters, total, 0, "Bias")
         count, lost = (sum(batch[i] for batch in batches) for i in (0, 1))
         self._count_failures(count + lost * worker.guided, total, "bias-measuring")
         if lost > total / 50:
+            scaled = self.procedure.estimator.standardize
+            other = "" if scaled else ", standardize=True"
             text = (
                 f"In {lost} of {total} draws a latent factor could not be found again, "
                 "so it is too weak for reliable bands, and above all for their bias "
-                "correction. Use fewer factors, standardize=True, or "
-                "bias_correction=False."
+                f"correction. Use fewer factors{other} or bias_correction=False."
             )
             if count < 2:
                 raise ValueError(text)
@@ -290,7 +273,7 @@ class Bootstrap(DrawSource[Draws]):
         )
         same = np.eye(len(mean.sigma))
         coefs, noise = self.procedure.coefs(model), self.sample.noise_variance
-        truth = coefs, model.sigma, model.loadings, noise * scale**2
+        truth = coefs, model.sigma, model.loadings, noise
         bias = _bias.measure(_bias.CorrectedParameters(*truth), mean)
         noisy = self.procedure.estimator.k_factors and worker.reestimate
         if noisy and self.sample.z is not None:
@@ -300,22 +283,6 @@ class Bootstrap(DrawSource[Draws]):
             if self.procedure.scheme.corrects_variance
             else bias._replace(shocks=same)
         )
-
-    def _measure_again(
-        self, worker: _Worker, first: ReducedFormEstimate, bias: _bias.Bias
-    ) -> tuple[_bias.Bias, ReducedFormEstimate]:
-        """
-        Correct a VAR in levels by the bias at its `first` corrected estimate.
-
-        Near a unit root the bias changes fast with the root, so that is nearer the
-        truth's. For the same reason draws must come from the model whose bias is known.
-        What they subtract therefore also moves them from that model to the new one.
-        """
-        bias = self._measure_bias(worker, first, bias.noise)
-        same = np.eye(len(first.sigma))
-        model = _bias.correct(self.sample.fit, self.procedure, bias, same)
-        move = self.procedure.coefs(model) - self.procedure.coefs(first)
-        return bias._replace(coefs=bias.coefs - move), model
 
     def _draw(self) -> Draws:
         data, model = (self.procedure, self.sample, self.options), self.sample.fit
@@ -330,19 +297,13 @@ class Bootstrap(DrawSource[Draws]):
                 noise = SummedNoise(noise, self.sample.steps)
         worker = self._worker(source or ModelSamples(*data, model, noise))
         if self.options.bias_correction:
-            same = np.eye(len(model.sigma))
-            bias = self._measure_bias(worker, model, 1.0)
-            model = _bias.correct(model, self.procedure, bias, same)
-            worker = self._worker(ModelSamples(*data, model, noise, bias.noise))
-            if self.procedure.estimator.integrated:
-                bias, model = self._measure_again(worker, model, bias)
-            doubt = None
-            if self._refined and worker.reestimate and isinstance(noise, SieveNoise):
-                doubt = self.procedure.factor_bias(
-                    self.sample, noise.sieve, noise.weights
-                )
-            worker = replace(worker, bias=bias, doubt=doubt)
-            model = _bias.less_variance(model, bias, same, 1)
+            bias = self._measure_bias(worker)
+            if self.kilian:
+                same = np.eye(len(model.sigma))
+                model = _bias.correct(model, self.procedure, bias, same)
+                worker = self._worker(ModelSamples(*data, model, noise, bias.noise))
+                model = _bias.less_variance(model, bias, same, 1)
+            worker = replace(worker, bias=bias, kilian=self.kilian)
         batches = [
             b for b in self._batches(worker.draws, self.plan.reps, 1, "Draws") if b
         ]
@@ -351,6 +312,11 @@ class Bootstrap(DrawSource[Draws]):
         arrays = map(np.concatenate, zip(*batches, strict=True))
         return Draws._make([*arrays, self.sample._replace(fit=model)])
 
+    def notes(self) -> list[str]:
+        """Describe the run, and its known shortfall in levels."""
+        caveat = "In levels, such bands are too narrow at long horizons."
+        return super().notes() + [caveat] * self.procedure.estimator.integrated
+
     def _traits(self) -> list[str]:
         options, parts = self.options, []
         if self.procedure.estimator.k_factors:
@@ -358,6 +324,8 @@ class Bootstrap(DrawSource[Draws]):
             parts.append(f"factors {kept}")
         if options.bias_correction:
             parts.append("bias-corrected")
+        if self.kilian:
+            parts.append("bootstrap after bootstrap")
         if options.resample != "sieve":
             parts.append(f"{options.resample} resampling")
         return parts

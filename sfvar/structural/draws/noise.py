@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from sfvar._typing import Array
-from sfvar.numerics.idiosyncratic import innovations
+from sfvar.numerics.idiosyncratic import one_step_errors
 from sfvar.numerics.resample import default_block_length
 from sfvar.numerics.sieve import fit_sieve, local_volatility
 from sfvar.structural.reduced.components import ComponentsEstimator
@@ -133,16 +133,8 @@ class SieveNoise(Noise):
         super().__init__(sample, estimator, length)
         idio, k = self.values.T, estimator.k_factors
         self.sieve = fit_sieve(idio, sample.fit.factors, k)
-        errors = np.where(np.isnan(idio), np.nan, innovations(idio, self.sieve.coefs))
+        errors = one_step_errors(idio, self.sieve.coefs)
         self.volatility = local_volatility(errors, default_block_length(len(idio)) | 1)
-        self.weights, self.hidden = (
-            estimator.factor_weights(sample),
-            sample.fit.loadings[:, :k],
-        )
-        if k:  # the noise that the residuals cannot show
-            self.hidden = self.hidden @ (
-                self.sieve.stretch(self.weights, self.hidden) - np.eye(k)
-            )
 
     def draws(
         self, rng: np.random.Generator, dates: Array, scale: Array | float
@@ -150,7 +142,6 @@ class SieveNoise(Noise):
         """Cut windows from one long sample, which is far cheaper than drawing each."""
         n = len(self.volatility)
         pool = self.sieve.draw(rng, 2 * n, self.order)
-        pool += pool @ self.weights @ self.hidden.T
         pool *= scale
         for start, rows in zip(rng.integers(n, size=len(dates)), dates, strict=True):
             out = self.volatility.take(rows, axis=0)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from sfvar._limits import check_choice, check_count
+from sfvar._limits import check_choice, check_count, check_flag
 from sfvar._typing import Array
 from sfvar.data.frames import listing
 from sfvar.numerics.resample import default_block_length, volatility_block_length
@@ -57,7 +57,7 @@ class BootstrapOptions(NamedTuple):
     """The checked keywords of the bootstrap, and the posterior's `stable`."""
 
     reestimate_factors: bool
-    bias_correction: bool
+    bias_correction: bool | str
     interval: str
     resample: str
     block_length: int | None
@@ -78,13 +78,21 @@ def parse_options(procedure: Procedure, given: Mapping[str, Any]) -> BootstrapOp
         length = check_count(
             length, "block_length", 1, max(len(procedure.dates) // 3, 1)
         )
+    correction = given.get("bias_correction", resample != "panel")
+    if not isinstance(correction, str):
+        correction = check_flag(correction, "bias_correction")
+    elif correction != "kilian":
+        raise TypeError(
+            f"bias_correction must be True, False or 'kilian', not {correction!r}."
+        )
+    stable = given.get("stable")
     options = BootstrapOptions(
-        bool(given.get("reestimate_factors", True)),
-        bool(given.get("bias_correction", resample != "panel")),
+        check_flag(given.get("reestimate_factors", True), "reestimate_factors"),
+        correction,
         check_choice(given.get("interval", "percentile"), "interval", INTERVALS),
         resample,
         length,
-        None if given.get("stable") is None else bool(given["stable"]),
+        None if stable is None else check_flag(stable, "stable"),
     )
     procedure.scheme.check_resampling(resample)
     if resample == "panel":

@@ -141,7 +141,8 @@ def posterior_shares(
     )
     if not isinstance(own := found._bands, ShareBands):
         return found
-    bands = _PosteriorShareBands(own.point, own.source, own.orders, own.noise)
+    width = len(fitted.estimate.sigma)
+    bands = _PosteriorShareBands(own.point, own.source, own.orders, own.noise, width)
     notes = found._notes
     if fitted.fit.accepted is not None:
         bands.point = bands.mean()

@@ -137,7 +137,10 @@ class _Comparison:
                 sample = estimator.estimate(x, self.fixed, found, rows)
             except np.linalg.LinAlgError:
                 continue
-            if all(done.converged for _, done in estimator.completions(found)):
+            if all(
+                done.converged and not done.runaway.any()
+                for _, done in estimator.completions(found)
+            ):
                 yield sample._replace(z=self.surprises * flips.signs[i])
 
     def batch(self, rng: np.random.Generator, size: int) -> list[Array]:

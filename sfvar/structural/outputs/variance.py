@@ -271,8 +271,9 @@ def decompose_variance(
         # A posterior draws the noise's variance by itself.
         extra = draw_noise if kind == "bootstrap" else None
         source = fitted.source(kind, plan, options, extra)
-        bands = ShareBands(shares, source, orders, noise / np.where(base > 0, base, 1))
+        noise = noise / np.where(base > 0, base, 1)
+        bands = ShareBands(shares, source, orders, noise, r)
     elif fitted.has_data:
-        bands = ShareBands(shares, fitted.source(kind, plan, options), orders, None)
+        bands = ShareBands(shares, fitted.source(kind, plan, options), orders, None, r)
     notes += fitted.caveats(unit_effect=False)
     return VarianceDecomposition(bands, components, fitted.labels(levels), notes)

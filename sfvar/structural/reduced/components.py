@@ -150,20 +150,6 @@ class ComponentsEstimator:
         runs = (self.factor_series, found.completed), (self.slow, found.slow_completed)
         return [(a, b) for a, b in runs if a is not None and b is not None]
 
-    def factor_weights(self, sample: FittedSample) -> Array:
-        """Give the weight of each series' noise in each latent factor, (N, k)."""
-        source, k = self._source(sample.x), self.k_factors
-        components = sample.fit.factors[:, :k]
-        if k == 0:
-            return np.empty((sample.x.shape[1], 0))
-        if self.slow is not None:  # clearing them of the observed factors adds no noise
-            components = self._components(source, TOLERANCE).values
-        scale = centre(source, self.standardize)[2][:, None]
-        weights = np.zeros((sample.x.shape[1], k))
-        loadings = fit_loadings(source, components)[0] / scale
-        weights[self.factor_series] = np.linalg.pinv(loadings).T / scale
-        return weights
-
     def _filled(self, x: Array, factors: Array, completed: Completed | None) -> Array:
         """Give the scaled and completed panel from which the factors came."""
         if completed is not None:
