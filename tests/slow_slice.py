@@ -9,7 +9,7 @@ A case's place in the sample depends on its name alone, so new tests move none.
 
 import random
 
-SHARE = 1 / 20
+SHARE = 1 / 8
 SIMULATIONS = (
     "test_arbitrary_designs_that_are_flagged_cover_worse[None]",
     "test_shares_from_a_mended_covariance_are_not_far_worse",
