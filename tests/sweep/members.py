@@ -2,6 +2,7 @@
 
 import inspect
 import traceback
+import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -50,7 +51,11 @@ def broken_members(thing, known, seen):
         try:
             value = getattr(thing, name)
             if inspect.isroutine(value):
-                value = value(**arguments_for(value, known))
+                # Some members draw without a seed, and may then rightly warn.
+                with warnings.catch_warnings(
+                    action="ignore", category=sfvar.BootstrapWarning
+                ):
+                    value = value(**arguments_for(value, known))
             repr(value), str(value)
         except Exception as error:
             if not says_why(error):
