@@ -30,6 +30,9 @@ PUBLIC = {name: getattr(p, name) for p in PACKAGES for name in p.__all__}
 EARLIER = paths.earlier_names(PUBLIC)
 # Results that a later release corrected; docs/upgrading.md lists them.
 CORRECTED = {("0.1", "latent bootstrap"): ["bands"]}
+# Delta-method bands are computed on loading, and so by today's formula.
+RECOMPUTED = ["delta", "instrumented", "own dates", "excluded"]
+CORRECTED |= {("0.2", name): ["bands", "stderr"] for name in RECOMPUTED}
 
 
 @cache
@@ -96,6 +99,13 @@ def test_a_released_pickle_makes_the_draws_that_a_new_fit_would(release, name):
     options = [each._bands.source.options for each in (thing, fresh)]
     if options[0] == options[1]:  # unless the defaults have moved since
         np.testing.assert_allclose(thing.conf_int(), fresh.conf_int(), 1e-6, 1e-8)
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("name", RECOMPUTED)
+def test_a_released_pickle_has_the_delta_bands_of_a_new_fit(name):
+    thing = pickle.loads(pickles("0.2")[name])
+    np.testing.assert_allclose(thing.conf_int(), todays()[name].conf_int(), 1e-6, 1e-8)
 
 
 @pytest.mark.parametrize("release", EXPECTED)
