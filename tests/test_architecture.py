@@ -84,3 +84,16 @@ def test_only_identification_tests_the_class_of_a_scheme():
         if mentioned(node) & schemes
     ]
     assert not faults
+
+
+def test_no_class_spans_more_than_five_files_with_its_bases():
+    # Read from the source, since public classes give the package as their __module__.
+    classes = {node.name: (module, node) for module, node in nodes(ast.ClassDef)}
+
+    def files(name):
+        module, node = classes[name]
+        bases = mentioned(*node.bases) - {name}  # a foreign base may have its name
+        return {module}.union(*map(files, bases & classes.keys()))
+
+    assert "sfvar.base.results" in files("ProxyResults")
+    assert not {name: files(name) for name in classes if len(files(name)) > 5}

@@ -3,14 +3,13 @@
 from sfvar.instruments.comparison import InstrumentComparison
 from sfvar.instruments.first_stage import FirstStage
 from sfvar.instruments.selection import InstrumentSelection
-from sfvar.structural._attributes import fitted_model
 from sfvar.structural._model import FAVAR, SFM
 from sfvar.structural._proxy_model import SFMIV, ProxySVAR
 from sfvar.structural._proxy_results import ProxyResults
-from sfvar.structural._results import StructuralResults
+from sfvar.structural._results import StructuralResults, fitted_model
+from sfvar.structural.diagnostics.fundamentalness import FundamentalnessTest
 from sfvar.structural.outputs.counterfactuals import Counterfactual
 from sfvar.structural.outputs.credible import PosteriorResponses
-from sfvar.structural.outputs.fundamentalness import FundamentalnessTest
 from sfvar.structural.outputs.history import HistoricalDecomposition
 from sfvar.structural.outputs.scenarios import ConditionalForecast
 from sfvar.structural.outputs.sets import SetResponses

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import dataclasses
 import warnings
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sfvar._limits import MAX_INSTRUMENT_SEARCH, check_level
-from sfvar._typing import Array, Columns
+from sfvar._limits import MAX_INSTRUMENT_SEARCH, MAX_PERIODS, check_flag, check_level
+from sfvar._typing import Array, Columns, Seed
 from sfvar._warnings import WeakInstrumentWarning
-from sfvar.base.display.tables import Report, fixed
-from sfvar.base.hypothesis import HypothesisTest, outcome_line
+from sfvar.base.display.labels import choose_horizons
+from sfvar.base.display.tables import Report
+from sfvar.base.draws import plan_draws
+from sfvar.base.hypothesis import HypothesisTest
 from sfvar.base.model import Unavailable
 from sfvar.base.panel import Panel
 from sfvar.base.records import without_data
@@ -25,19 +28,23 @@ from sfvar.instruments.first_stage import FirstStage
 from sfvar.instruments.joint_stage import JointFirstStage
 from sfvar.instruments.overid import InstrumentMoments, difference_test
 from sfvar.instruments.selection import InstrumentSelection, select_instruments
+from sfvar.projections import LocalProjectionsResults, ProjectionTest
 from sfvar.structural._fitted import FittedModel
 from sfvar.structural._identify import identify_by_instruments
-from sfvar.structural._projected import ProjectionChecks
 from sfvar.structural._records import InstrumentEvidence, StructuralFit
 from sfvar.structural._results import StructuralResults
 from sfvar.structural.bands.delta import DeltaBands
+from sfvar.structural.diagnostics.invertibility import (
+    invertibility_test,
+    projection_model,
+)
 from sfvar.structural.outputs.responses import delta_bands
-from sfvar.structural.outputs.sets import impact_sets
 from sfvar.structural.outputs.sizing import size_responses
+from sfvar.structural.outputs.summary import proxy_report
 from sfvar.structural.reduced.estimate import FittedSample
 
 
-class ProxyResults(StructuralResults, ProjectionChecks):
+class ProxyResults(StructuralResults):
     """
     A fitted `SFMIV` or `ProxySVAR`.
 
@@ -48,71 +55,7 @@ class ProxyResults(StructuralResults, ProjectionChecks):
     errors.
     """
 
-    @staticmethod
-    def _labelled(panel: Panel, fit: StructuralFit) -> pd.Series:
-        named, names = panel.spec.named, list(panel.names)
-        impact = fit.estimate.loadings @ fit.estimate.impact @ fit.rotation
-        impact = impact[:, : len(named)] / impact[named].diagonal()
-        if len(named) > 1:
-            names = [f"{names[i]}.{name}" for i in named for name in names]
-        return pd.Series(impact.T.flatten(), names)
-
-    @property
-    def _evidence(self) -> InstrumentEvidence:
-        assert self._fit.evidence is not None
-        return self._fit.evidence
-
-    def _moments(self, sample: FittedSample) -> InstrumentMoments:
-        return self._fit.scheme.instrument_moments(self._fitted.procedure.form(sample))
-
-    @cached_property
-    def _instrumented(self) -> FittedModel | None:
-        """The fit of the instrumented shocks alone; None if they form a set."""
-        fit: Any = self._fit
-        if (scheme := fit.scheme.point_identified(self._fitted.form)) is None:
-            return None
-        m = len(self._inputs.spec.named)
-        own = {"rotation": fit.rotation[:, :m], "shock_names": fit.shock_names[:m]}
-        fit = dataclasses.replace(fit, scheme=scheme, accepted=None, **own)
-        return FittedModel(self._inputs, fit, self.model._require_data)
-
-    def _impact_bands(self) -> DeltaBands:
-        if (fitted := self._instrumented) is None:
-            raise Unavailable(
-                "Signs identify these impacts only as a set, so they have no standard "
-                "errors. Use irf(0).identified_set(), or irf(0).conf_int()."
-            )
-        return delta_bands(fitted, size_responses(fitted, 0))
-
-    def _covariance(self, which: Array) -> Array:
-        shocks, series = np.divmod(which, len(self.names))
-        return self._impact_bands().impact_covariance(shocks, series)
-
-    def _variances(self) -> Array:
-        return self._impact_bands().stderr(False)[0].T.ravel() ** 2
-
-    def _block_size(self) -> int:
-        return 1
-
-    def remove_data(self) -> None:
-        """
-        Remove the data and every series as long as the sample.
-
-        Estimates, standard errors and summaries remain, and the parameters' covariance
-        if it is small or smaller than the data. The fitted model keeps its own data.
-        """
-        if self._instrumented is not None:
-            super().remove_data()
-            return
-        model = self.model._from_inputs(without_data(self._inputs))
-        fit, use_t = without_data(self._fit), self.use_t
-        self.__dict__.clear()
-        self._rebuild(model, fit, None, use_t)  # there is no covariance to keep
-
-    def _instrument_caveats(self) -> tuple[str, ...]:
-        """List the doubts that do not depend on how the shocks are told apart."""
-        own = self._fit.scheme_caveats or ()
-        return tuple(doubt for doubt in self._fitted.caveats() if doubt not in own)
+    # The instruments
 
     @property
     def instrument_names(self) -> list[str]:
@@ -164,6 +107,7 @@ class ProxyResults(StructuralResults, ProjectionChecks):
         ProxyResults
             A new fit; this one is unchanged.
         """
+        common_sample = check_flag(common_sample, "common_sample")
         sample, spec = self._fitted.sample, self._inputs.spec
         chosen = positions(instruments, spec.instrument_names, "instruments")
         if not chosen:
@@ -242,6 +186,7 @@ class ProxyResults(StructuralResults, ProjectionChecks):
         InstrumentComparison
             The fits, their responses and the ratios of their standard errors.
         """
+        common_sample = check_flag(common_sample, "common_sample")
         names = self.instrument_names
         if len(names) < 2:
             raise ValueError(
@@ -262,44 +207,174 @@ class ProxyResults(StructuralResults, ProjectionChecks):
         notes = [f"Each instrument is used on {dates}.", *self._fitted.caveats()]
         return InstrumentComparison(results, irfs, notes)
 
-    def _impact_table(self, shock: int, rows: list[int], alpha: float) -> pd.DataFrame:
-        """Lay out one shock's impacts, with their errors or else their set."""
-        at = [shock * len(self.names) + i for i in rows]
-        if shock >= len(self._inputs.spec.named) or self._instrumented is None:
-            table = impact_sets(self._fitted, shock).iloc[rows]
-        else:
-            table = self._params_table(alpha, at)
-        if self.k_factors:
-            table = table.assign(
-                **{"R²": [fixed(self._fit.rsquared[i], 2) for i in rows]}
-            )
-        return table.set_axis(self._fitted.labels().stubs(rows))
+    # Comparison with local projections
+
+    def local_projections(
+        self,
+        series: Columns | None = None,
+        *,
+        maxlags: int | None = None,
+        instrument_lags: int | None = None,
+        cov_type: str = "HC1",
+        cov_kwds: dict[str, Any] | None = None,
+    ) -> LocalProjectionsResults:
+        """
+        Estimate the same shock's responses by local projections.
+
+        They use this fit's panel, factors, lags, instruments, controls, trend and
+        excluded dates. They stay valid if those factors and lags are too few, at the
+        price of wider bands. With ``integrated=True`` they are in levels, with the
+        linear trend that the fit removes from each series.
+
+        Parameters
+        ----------
+        series : name or list of names, optional
+            Keep only these, with the normalising series and the observed factors.
+        maxlags : int, optional
+            The lags among the controls; by default the fit's.
+        instrument_lags : int, optional
+            Fewer lags of the instruments, which saves rows if they have gaps.
+        cov_type : {"HC1", "HC0", "HAC", "nonrobust"}
+            The projections' errors.
+        cov_kwds : dict, optional
+            For HAC: ``maxlags``, by default ``"h+1"``; ``kernel``; ``use_correction``.
+
+        Returns
+        -------
+        LocalProjectionsResults
+            Call its ``irf``, and overlay the two with `sfvar.plot_irfs`.
+        """
+        rows = None if series is None else self._inputs.find(series, "series")
+        model = projection_model(self._fitted, rows, "local_projections()")
+        lags = self.k_ar if maxlags is None else maxlags
+        trend = self._fit.design.trend
+        return model.fit(
+            lags, cov_type, cov_kwds, trend=trend, instrument_lags=instrument_lags
+        )
+
+    def test_invertibility(
+        self,
+        series: Columns | None = None,
+        horizons: int | Sequence[int] = (0, 1, 2, 4, 8),
+        *,
+        levels: bool = False,
+        reps: int = 499,
+        rng: Seed = None,
+        n_jobs: int | None = 1,
+        progress: bool | None = None,
+    ) -> ProjectionTest:
+        """
+        Test that the model's responses equal the projections' (Stock and Watson 2018).
+
+        They differ if the shock cannot be recovered from the innovations of its own
+        date. A few series and horizons give more power than many.
+
+        Parameters
+        ----------
+        series : name or list of names, optional
+            The series to compare; by default the first four that plots show.
+        horizons : int or list of int
+            One horizon or several. Impacts that agree by construction are left out.
+        levels : bool
+            Compare the responses in levels, from ``tcodes``.
+        reps : int
+            Samples drawn from the model, in each of which both are estimated again.
+        rng : int or Generator, optional
+            Seeds them. A seed gives the same outcome for any `n_jobs` and backend.
+        n_jobs : int
+            Workers; -1 for all cores.
+        progress : bool, optional
+            Show a progress bar. By default one appears on long interactive runs.
+
+        Returns
+        -------
+        ProjectionTest
+            The joint test; its ``table`` has each series' own.
+        """
+        what, levels = "test_invertibility()", check_flag(levels, "levels")
+        rows = self._fitted.labels().choose_series(series, "series", 4)[0]
+        steps = sorted({*choose_horizons(np.ravel(horizons).tolist(), 0, MAX_PERIODS)})
+        if not rows or not steps:
+            raise ValueError("series and horizons must each name at least one.")
+        projected, fitted = (
+            projection_model(self._fitted, rows, what)._inputs,
+            self._instrumented,
+        )
+        assert fitted is not None  # one instrumented shock is a point
+        fitted.procedure.require_stationary(what, "Compare local_projections()")
+        sizing = size_responses(fitted, steps[-1], 1.0, levels)
+        plan = plan_draws(reps, rng, n_jobs, progress)
+        return invertibility_test(fitted, projected, sizing, rows, steps, plan)
+
+    # Standard errors, summaries and saving
+
+    def remove_data(self) -> None:
+        """
+        Remove the data and every series as long as the sample.
+
+        Estimates, standard errors and summaries remain, and the parameters' covariance
+        if it is small or smaller than the data. The fitted model keeps its own data.
+        """
+        if self._instrumented is not None:
+            super().remove_data()
+            return
+        model = self.model._from_inputs(without_data(self._inputs))
+        fit, use_t = without_data(self._fit), self.use_t
+        self.__dict__.clear()
+        self._rebuild(model, fit, None, use_t)  # there is no covariance to keep
+
+    @staticmethod
+    def _labelled(panel: Panel, fit: StructuralFit) -> pd.Series:
+        named, names = panel.spec.named, list(panel.names)
+        impact = fit.estimate.loadings @ fit.estimate.impact @ fit.rotation
+        impact = impact[:, : len(named)] / impact[named].diagonal()
+        if len(named) > 1:
+            names = [f"{names[i]}.{name}" for i in named for name in names]
+        return pd.Series(impact.T.flatten(), names)
+
+    def _block_size(self) -> int:
+        return 1
+
+    def _covariance(self, which: Array) -> Array:
+        shocks, series = np.divmod(which, len(self.names))
+        return self._impact_bands().impact_covariance(shocks, series)
+
+    def _variances(self) -> Array:
+        return self._impact_bands().stderr(False)[0].T.ravel() ** 2
 
     def _report(self, series: Columns | None, alpha: float) -> Report:
-        stage, spec, fit = self.first_stage, self._inputs.spec, self._fit
-        labels = self._fitted.labels()
-        rows, note = labels.choose_series(series, "series", 15)
-        facts = [*self._facts(), ("Instrument dates", stage.nobs)]
-        rule = "common dates" if spec.instrument_missing == "common" else "own dates"
-        used = f"Instruments: {', '.join(stage.names)}"
-        if len(stage.names) > 1:
-            used += f", on their {rule}"
-        notes = [f"{used} ({stage.span}).", outcome_line(self.test_overid())]
-        if isinstance(stage, JointFirstStage):
-            shown = ", ".join(fixed(value, 2) for value in stage.reliabilities)
-            facts.append(("Reliabilities", shown))
-        tables = []
-        for j, name in enumerate(labels.titles_of(fit.shock_names)):
-            heading = f"Impact of a shock that raises {name} by one"
-            if j >= len(spec.named):
-                heading = f"Impact of a one-standard-deviation {name} shock"
-            tables.append((heading, self._impact_table(j, rows, alpha)))
-        tables.append(("First stage", stage._strength()))
-        notes += fit.scheme.summary_lines()[1]
-        if fit.accepted is not None:
-            notes.append(
-                f"{len(fit.accepted)} rotations kept, at an acceptance rate of "
-                f"{fit.acceptance:.2%}. Sets leave out sampling error."
+        return proxy_report(self, series, alpha)
+
+    # Helpers of the methods above
+
+    @property
+    def _evidence(self) -> InstrumentEvidence:
+        assert self._fit.evidence is not None
+        return self._fit.evidence
+
+    def _moments(self, sample: FittedSample) -> InstrumentMoments:
+        return self._fit.scheme.instrument_moments(self._fitted.procedure.form(sample))
+
+    @cached_property
+    def _instrumented(self) -> FittedModel | None:
+        """The fit of the instrumented shocks alone; None if they form a set."""
+        fit: Any = self._fit
+        if (scheme := fit.scheme.point_identified(self._fitted.form)) is None:
+            return None
+        m = len(self._inputs.spec.named)
+        own = {"rotation": fit.rotation[:, :m], "shock_names": fit.shock_names[:m]}
+        fit = dataclasses.replace(fit, scheme=scheme, accepted=None, **own)
+        return FittedModel(self._inputs, fit, self.model._require_data)
+
+    def _impact_bands(self) -> DeltaBands:
+        if (fitted := self._instrumented) is None:
+            raise Unavailable(
+                "Signs identify these impacts only as a set, so they have no standard "
+                "errors. Use irf(0).identified_set(), or irf(0).conf_int()."
             )
-        notes += [*labels.unit_notes(rows), note, *self._notes()]
-        return Report(f"{type(self.model).__name__} results", facts, tables, notes)
+        return delta_bands(fitted, size_responses(fitted, 0))
+
+    def _instrument_caveats(self) -> tuple[str, ...]:
+        """List the caveats that do not depend on how the shocks are told apart."""
+        own = self._fit.scheme_caveats or ()
+        return tuple(caveat for caveat in self._fitted.caveats() if caveat not in own)

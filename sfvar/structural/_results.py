@@ -1,47 +1,77 @@
-"""Results of the structural models: their parameters and their summary."""
+"""The results of a FAVAR or an SFM, and the base of those with instruments."""
 
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from sfvar._typing import Array, Columns
-from sfvar.base.display.tables import Report, fixed
+from sfvar._limits import MAX_PERIODS, check_choice, check_count, check_flag
+from sfvar._typing import Array, Columns, Date, Seed, Table
+from sfvar.base.display.sheet import Sheet, Size, Target
+from sfvar.base.display.tables import Report
+from sfvar.base.draws import plan_draws
+from sfvar.base.forecast import Forecast
+from sfvar.base.hypothesis import HypothesisTest
+from sfvar.base.influence import influence, plot_influence
 from sfvar.base.model import Unavailable
 from sfvar.base.panel import Panel, PanelModel
-from sfvar.data.dates import format_span
-from sfvar.data.frames import listing
+from sfvar.base.responses import ImpulseResponses
+from sfvar.base.results import PerSeries
+from sfvar.data.frames import has_constant, listing, position, positions
 from sfvar.identification.scheme import saveable
 from sfvar.numerics import var
-from sfvar.numerics.influence import kronecker_rows
-from sfvar.numerics.longrun import long_run_cov, product_variance
-from sfvar.structural._analysis import StructuralAnalysis
-from sfvar.structural._diagnostics import StructuralTests
-from sfvar.structural._paths import StructuralPaths
+from sfvar.numerics.longrun import long_run_cov
+from sfvar.stability.methods import LoadingStability
+from sfvar.stability.sample import LoadingSample
+from sfvar.structural._fitted import FittedModel
 from sfvar.structural._records import StructuralFit
-from sfvar.structural._var_statistics import VARStatistics
-from sfvar.structural.outputs.overview import response_overview
-from sfvar.structural.outputs.sizing import size_responses
+from sfvar.structural.diagnostics import var_tests
+from sfvar.structural.diagnostics.fundamentalness import (
+    FundamentalnessTest,
+    fundamentalness_test,
+)
+from sfvar.structural.diagnostics.zero_responses import (
+    split_horizons,
+    zero_response_test,
+)
+from sfvar.structural.draws.options import SOURCES, check_source, parse_options
+from sfvar.structural.outputs.coefficients import (
+    coefficient_cov,
+    coefficient_variances,
+    is_plain_var,
+    kronecker_cov,
+)
+from sfvar.structural.outputs.counterfactuals import Counterfactual, counterfactual
+from sfvar.structural.outputs.forecasts import forecast
+from sfvar.structural.outputs.history import HistoricalDecomposition, decompose_history
+from sfvar.structural.outputs.responses import draw_options, impulse_responses
+from sfvar.structural.outputs.sizing import Normalize, Scale, size_responses
+from sfvar.structural.outputs.summary import structural_report
+from sfvar.structural.outputs.uncertainty import Sampling
+from sfvar.structural.outputs.variance import VarianceDecomposition, decompose_variance
+from sfvar.structural.reduced.gls import GLSEstimator
 from sfvar.structural.reduced.lags import factor_names, regressor_names, used_rows
+from sfvar.structural.reduced.prior import Minnesota
 from sfvar.structural.reduced.shrinkage import ShrinkageEstimator
+from sfvar.structural.robustness.changes import list_changes
+from sfvar.structural.robustness.comparison import Robustness
+from sfvar.structural.robustness.method import (
+    check_others,
+    check_refittable,
+    compare_refits,
+)
 
-# A summary lists every VAR coefficient if there are at most so many.
-_MOST_COEFFICIENTS = 42
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
-def _chosen(count: int, by: int | str | None) -> str:
-    """Write a number, with the criterion that chose it if one did."""
-    return f"{count} ({by})" if isinstance(by, str) else str(count)
-
-
-class StructuralResults(
-    StructuralAnalysis, StructuralPaths, StructuralTests, VARStatistics
-):
+class StructuralResults(LoadingStability):
     """
     A fitted `FAVAR` or `SFM`.
 
@@ -55,6 +85,8 @@ class StructuralResults(
     how little they are shrunk.
     """
 
+    _fit: StructuralFit
+
     def __init__(self, model: PanelModel, fit: StructuralFit) -> None:
         nobs = len(used_rows(model._inputs, fit.design.lags).equations)
         params = self._labelled(model._inputs, fit)
@@ -63,53 +95,163 @@ class StructuralResults(
         if isinstance(fit.design, ShrinkageEstimator):
             self.cov_type = "posterior"
 
-    @staticmethod
-    def _labelled(panel: Panel, fit: StructuralFit) -> pd.Series:
-        rows, equations = regressor_names(panel, fit.design), factor_names(panel)
-        names = [f"{row}.{equation}" for equation in equations for row in rows]
-        return pd.Series(fit.estimate.params.T.flatten(), names)
+    @cached_property
+    def _fitted(self) -> FittedModel:
+        return FittedModel(self._inputs, self._fit, self.model._require_data)
 
-    def _coefficient_rows(self) -> tuple[Array, Array]:
-        resid, covariance = self._fit.estimate.resid, self._fit.covariance
-        leverage = self._fitted.sample.regressors.leverage
-        if covariance.corrected:
-            resid = resid * np.sqrt(self.nobs / self.df_resid)
-        if covariance.robust:
-            return resid, leverage
-        return kronecker_rows(resid, leverage)
-
-    def _posterior_spread(self) -> Array:
-        """Give the matrix whose Kronecker product with Σ is the covariance."""
-        inverse = var.inverse_lower(self._fitted.sample.regressors.root)
-        return inverse.T @ inverse
-
-    def _covariance(self, which: Array) -> Array:
-        if self.prior is not None:
-            equation, row = np.divmod(which, self._block_size())
-            sigma = self._fit.estimate.sigma[np.ix_(equation, equation)]
-            return sigma * self._posterior_spread()[np.ix_(row, row)]
-        if (rows := self._gls_rows) is not None:
-            return long_run_cov(rows[:, which], self._fitted.procedure.weights)
-        resid, leverage = self._coefficient_rows()
-        equation, row = np.divmod(which, leverage.shape[1])
-        rows = resid[:, equation] * leverage[:, row]
-        return long_run_cov(rows, self._fitted.procedure.weights)
-
-    def _variances(self) -> Array:
-        if self.prior is not None:
-            sigma, spread = self._fit.estimate.sigma, self._posterior_spread()
-            return np.outer(sigma.diagonal(), spread.diagonal()).ravel()
-        if self._gls is not None:
-            return super()._variances()
-        weights = self._fitted.procedure.weights
-        return product_variance(*self._coefficient_rows(), weights).ravel()
+    # Names and dimensions
 
     @property
-    def _distribution(self) -> Any:
-        if (prior := self._fitted.procedure.prior) is None:
-            return super()._distribution
-        df = prior.student_df(self.nobs, self._block_size())
-        return stats.t(df, scale=np.sqrt(1 - 2 / df))
+    def names(self) -> list[str]:
+        """The series, in the order of ``endog``."""
+        return list(self._inputs.names)
+
+    @property
+    def factor_names(self) -> list[str]:
+        """The latent factors, ``f1``, ``f2``, ..., then the observed ones."""
+        return list(self._fitted.procedure.factor_names)
+
+    @property
+    def shock_names(self) -> list[str]:
+        """The identified shocks."""
+        return list(self._fit.shock_names)
+
+    @property
+    def k_factors(self) -> int:
+        """The number of latent factors."""
+        return self._fit.design.k_factors
+
+    @property
+    def k_shocks(self) -> int:
+        """The number of shocks, identified or not."""
+        return self._fit.design.k_shocks
+
+    @property
+    def k_ar(self) -> int:
+        """The number of lags."""
+        return self._fit.design.lags
+
+    # The factors and the series
+
+    @property
+    def factors(self) -> pd.DataFrame | None:
+        """The factors at every date."""
+        values = self._fitted.whole.fit.factors if self._has_data else None
+        return self._dated(values, self.factor_names)
+
+    @property
+    def loadings(self) -> pd.DataFrame:
+        """Each series' loadings, in its own units."""
+        values = self._fit.estimate.loadings
+        return pd.DataFrame(values, self.names, self.factor_names, copy=True)
+
+    @property
+    def common_component(self) -> pd.DataFrame | None:
+        """The part of each series that the factors explain, with its mean or trend."""
+        if not self._has_data:
+            return None
+        fit = self._fitted.whole.fit
+        fixed = self._fitted.trends(np.arange(len(fit.factors)))
+        return self._dated(fixed + fit.factors @ fit.loadings.T, self.names)
+
+    @property
+    def idiosyncratic(self) -> pd.DataFrame | None:
+        """The rest of each series."""
+        values = self._fitted.whole.idiosyncratic if self._has_data else None
+        return self._dated(values, self.names)
+
+    @property
+    def rsquared(self) -> pd.Series:
+        """
+        The share of each series' variance that the factors explain.
+
+        If every series is observed, the share that its equation of the VAR explains.
+        That is uncentred if the VAR has no constant, as in statsmodels.
+        """
+        if not is_plain_var(self._fitted):
+            return PerSeries(self._fit.rsquared, self.names, copy=True)
+        order = self._fit.design.observed.argsort()
+        return PerSeries(self._fit.equation_rsquared[order], self.names)
+
+    @property
+    def rsquared_adj(self) -> pd.Series:
+        """`rsquared`, adjusted for the degrees of freedom."""
+        if is_plain_var(self._fitted):
+            centred = self._fit.design.trend != "n" or (
+                self._has_data and has_constant(self._inputs.exog)
+            )
+            ratio = (self.nobs - centred) / self.df_resid
+        else:
+            panel = self._inputs.stationary
+            n = len(panel.used) if panel.counts is None else panel.counts
+            ratio = (n - 1) / (n - 1 - len(self.factor_names))
+        return PerSeries(1 - (1 - self.rsquared) * ratio)
+
+    @property
+    def influence(self) -> pd.Series:
+        """
+        Each date's leverage on the factors, from 0 to 1; NaN if it is left out.
+
+        With no latent factor, it is the leverage on the VAR's residuals.
+        """
+        fit = self._fitted.sample.stationary.fit
+        values, used = fit.factors, self._inputs.stationary.used
+        if not self.k_factors:
+            values, used = fit.resid, self._fitted.procedure.rows.explained
+        return influence(values, self._inputs.index, used)
+
+    def plot_influence(
+        self, *, figsize: Size = None, ax: Target = None, notes: bool = True
+    ) -> Figure:
+        """
+        Plot each date's `influence`, to see whether a few dates dominate the fit.
+
+        Parameters
+        ----------
+        figsize : (float, float), optional
+            In inches.
+        ax : Axes or list of Axes, optional
+            Draw in these, one for each panel, and not in a new figure.
+        notes : bool
+            False leaves out the footnote.
+
+        Returns
+        -------
+        Figure
+        """
+        excluded, caveats = self._inputs.excluded_dates, self._fitted.model_caveats()
+        return plot_influence(
+            self.influence, excluded, caveats, Sheet(figsize, ax, notes)
+        )
+
+    # The factors' VAR
+
+    @property
+    def coefs(self) -> Array:
+        """The VAR's lag coefficients, as [lag, equation, variable]."""
+        return self._fitted.coefs.copy()
+
+    @property
+    def sigma_u(self) -> pd.DataFrame:
+        """
+        The covariance of the VAR's residuals, over `df_resid` as in statsmodels.
+
+        Under a prior, its posterior mean.
+        """
+        names = self.factor_names
+        return pd.DataFrame(self._fit.estimate.sigma, names, names, copy=True)
+
+    @property
+    def resid(self) -> pd.DataFrame | None:
+        """The residuals of the factors' VAR."""
+        return self._dated(self._fit.estimate.resid, self.factor_names)
+
+    @property
+    def fittedvalues(self) -> pd.DataFrame | None:
+        """The fitted values of the factors' VAR."""
+        fit, rows = self._fit.estimate, self._fitted.procedure.rows.equations
+        values = fit.factors[rows] - fit.resid if self._has_data else None
+        return self._dated(values, self.factor_names)
 
     @property
     def pvalues(self) -> pd.Series:
@@ -117,6 +259,759 @@ class StructuralResults(
         if self.prior is not None:
             raise Unavailable("A fit with a prior has no p-values. Use conf_int().")
         return super().pvalues
+
+    @property
+    def roots(self) -> Array:
+        """
+        The roots of the factors' VAR, by falling modulus.
+
+        They are the inverses of its eigenvalues, so outside the unit circle if stable.
+        """
+        with np.errstate(divide="ignore", invalid="ignore"):
+            roots = 1 / np.linalg.eigvals(var.companion(self.coefs))
+        return roots[np.argsort(abs(roots))[::-1]]
+
+    def is_stable(self) -> bool:
+        """
+        Whether the VAR's eigenvalues all lie inside the unit circle.
+
+        Returns
+        -------
+        bool
+        """
+        return var.is_stable(self.coefs)
+
+    @property
+    def llf(self) -> float:
+        """
+        The Gaussian log-likelihood of the factors' VAR, not of the panel.
+
+        It takes the factors as data. So neither it nor `aic`, `bic`, `hqic` and `fpe`
+        can compare models whose factors differ. After GLS, each regime has its own
+        covariance.
+        """
+        if self._gls is not None:
+            if not self._has_data:
+                raise Unavailable("After GLS, llf needs what remove_data() removed.")
+            return self._gls.loglike(self._fit.estimate.resid)
+        constant = len(self.factor_names) * (1 + np.log(2 * np.pi))
+        return float(-self.nobs / 2 * (constant + self._logdet()))
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion for the factors' VAR, per date as in statsmodels."""
+        return self._information_criterion(2)
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion for the factors' VAR, per date as in statsmodels."""
+        return self._information_criterion(np.log(self.nobs))
+
+    @property
+    def hqic(self) -> float:
+        """Hannan and Quinn's criterion for the factors' VAR."""
+        return self._information_criterion(2 * np.log(np.log(self.nobs)))
+
+    @property
+    def fpe(self) -> float:
+        """The final prediction error of the factors' VAR."""
+        size, width = self._fit.estimate.params.shape
+        ratio = (self.nobs + size) / self.df_resid
+        return float(ratio**width * np.exp(self._logdet()))
+
+    @property
+    def prior(self) -> Minnesota | None:
+        """The fit's prior, with the tightness and the random walks that it chose."""
+        own = self._fitted.procedure.prior
+        return None if own is None else own.prior
+
+    @property
+    def log_marginal_likelihood(self) -> float:
+        """
+        Under a prior, the log density of the factors, given their first lags.
+
+        Terms with a flat prior are regressed out first. So it compares priors on the
+        same factors, dates, trend and controls, and nothing else.
+        """
+        return self._with_prior("log_marginal_likelihood").log_ml
+
+    @property
+    def log_posterior(self) -> float:
+        """That plus the log density of the tightness, whose choice maximises it."""
+        return self._with_prior("log_posterior").log_posterior
+
+    # The shocks and their effects
+
+    @property
+    def shocks(self) -> pd.DataFrame | None:
+        """The identified shocks, dated, of unit variance (roughly, under a prior)."""
+        eta = self._fit.estimate.innovations
+        values = None if eta is None else eta @ self._fit.rotation
+        return self._dated(values, self.shock_names)
+
+    def irf(
+        self,
+        periods: int = 20,
+        bands: str | None = None,
+        scale: Scale = 1.0,
+        levels: bool = False,
+        reps: int = 999,
+        rng: Seed = None,
+        n_jobs: int | None = 1,
+        progress: bool | None = None,
+        *,
+        normalize: Normalize = None,
+        **bootstrap: Any,
+    ) -> ImpulseResponses:
+        """
+        Compute every series' response to the identified shocks.
+
+        The default bands are percentile intervals from a sieve bootstrap, in which the
+        factors are estimated again and each draw is corrected for bias. The manual's
+        page "The bootstrap" has the equations. With instruments, the default is the
+        delta method.
+
+        Parameters
+        ----------
+        periods : int
+            The last horizon.
+        bands : {"bootstrap", "delta", "ar", "posterior"}, optional
+            By default delta-method with instruments, posterior under a prior, and
+            bootstrap otherwise. A fit without a prior has a flat one for its posterior.
+            ``"ar"`` gives Anderson-Rubin sets, for instruments that may be weak.
+        scale : float, list or dict
+            The shocks' size: the impact on the normalising series, in the units of
+            ``endog``, or else a number of standard deviations. A list gives each shock
+            its own, and so does ``{"shock": size}``, with one for those left out.
+        levels : bool
+            Undo each series' differencing, from ``tcodes``, and show series in logs
+            in percent.
+        reps : int
+            Draws; for a posterior, those that the restrictions accept.
+        rng : int or Generator, optional
+            Seeds them. A seed gives the same bands for any `n_jobs` and backend.
+        n_jobs : int
+            Workers; -1 for all cores.
+        progress : bool, optional
+            Show a progress bar. By default one appears on long interactive runs.
+        normalize : name, dict or False, optional
+            Size every shock that moves this series on impact by that impact, or
+            ``{"shock": "series"}`` for chosen shocks. An instrumented shock is sized by
+            its own series; False, for all or in the dict, gives standard deviations.
+        **bootstrap
+            ``resample="sieve"``: the idiosyncratic errors come from autoregressions
+            with sparse correlations. ``"series"``, ``"rows"``, ``"wild"`` and
+            ``"blocks"`` resample them, and ``"panel"`` the data themselves.
+            ``bias_correction=True``: the estimated bias is subtracted from each draw.
+            ``"kilian"`` also subtracts it from the model that generates the samples, as
+            True does with another ``resample`` or a panel in levels.
+            ``reestimate_factors=True``: False takes the factors as known.
+            ``interval="percentile"``, ``"hall"`` or ``"percentile-t"``.
+            ``block_length=None``: if given, the VAR's residuals are drawn in blocks
+            too, as they always are with instruments.
+            The posterior takes only ``stable``: True leaves explosive VARs out, as
+            long-run restrictions do by default.
+
+        Returns
+        -------
+        ImpulseResponses
+            A `SetResponses` under sign restrictions, and a `PosteriorResponses` with
+            posterior bands.
+        """
+        fitted, default = self._fitted, self._fit.scheme.band_types[0]
+        if fitted.procedure.prior or fitted.panel.integrated:
+            default = fitted.default_source
+        kind = check_choice(bands or default, "bands", (*SOURCES, "delta", "ar"))
+        if kind not in SOURCES:
+            cure = f"Use bands={fitted.default_source!r}"
+            fitted.procedure.require_stationary(f"bands={kind!r}", cure)
+        options = draw_options(self._fitted, kind, bootstrap)
+        levels = check_flag(levels, "levels") or fitted.panel.integrated
+        plan = plan_draws(reps, rng, n_jobs, progress)
+        sizing = size_responses(fitted, periods, scale, levels, normalize)
+        return impulse_responses(
+            fitted, sizing, fitted.labels(levels), kind, plan, options
+        )
+
+    def fevd(
+        self,
+        periods: int = 20,
+        *,
+        bands: str | None = None,
+        idiosyncratic: bool = False,
+        levels: bool = False,
+        idiosyncratic_lags: int | str = "bic",
+        reps: int = 999,
+        rng: Seed = None,
+        n_jobs: int | None = 1,
+        progress: bool | None = None,
+        **bootstrap: Any,
+    ) -> VarianceDecomposition:
+        """
+        Decompose the variance of forecast errors 1 to `periods` steps ahead.
+
+        Parameters
+        ----------
+        periods : int
+            The most steps ahead.
+        bands : {"bootstrap", "posterior"}, optional
+            By default posterior under a prior, and bootstrap otherwise. Under sign
+            restrictions, posterior bands go with the shares' posterior means.
+        idiosyncratic : bool
+            Decompose each series' whole error, the one that `forecast` reports, and
+            not only what the shocks cause. With fewer shocks than factors, the
+            factors' other innovations then count as unidentified.
+        levels : bool
+            Take the series in levels, from ``tcodes``.
+        idiosyncratic_lags : int or "bic"
+            The order of the autoregression fitted to each idiosyncratic part. BIC
+            chooses from 0, which is white noise, to 4.
+        reps : int
+            Draws; for a posterior, those that the restrictions accept.
+        rng : int or Generator, optional
+            Seeds the draws. A seed gives the same ones for any `n_jobs` and backend.
+        n_jobs : int
+            Workers; -1 for all cores.
+        progress : bool, optional
+            Show a progress bar. By default one appears on long interactive runs.
+        **bootstrap
+            How to draw: ``reestimate_factors``, ``bias_correction``, ``resample`` and
+            ``block_length``, or the posterior's ``stable``, which `irf` explains.
+
+        Returns
+        -------
+        VarianceDecomposition
+            The shares, with percentile bands that are computed at first need.
+        """
+        kind = check_choice(bands or self._fitted.default_source, "bands", SOURCES)
+        return decompose_variance(
+            self._fitted,
+            check_count(periods, "periods", 1, MAX_PERIODS),
+            check_flag(levels, "levels"),
+            idiosyncratic_lags if check_flag(idiosyncratic, "idiosyncratic") else None,
+            plan_draws(reps, rng, n_jobs, progress),
+            draw_options(self._fitted, kind, bootstrap),
+            kind,
+        )
+
+    def historical_decomposition(
+        self, *, levels: pd.DataFrame | bool | None = None
+    ) -> HistoricalDecomposition:
+        """
+        Split each series at each date into the contributions of the shocks.
+
+        Parameters
+        ----------
+        levels : DataFrame or bool, optional
+            Undo each series' differencing, from ``tcodes``, and take series in logs
+            as 100 times their logs. Given the untransformed data, such as
+            ``fred.data``, the contributions add up to those. True gives the shocks the
+            same contributions, but sums differenced series from zero.
+
+        Returns
+        -------
+        HistoricalDecomposition
+            Contributions that add up to the data.
+        """
+        if np.isscalar(levels):
+            levels = check_flag(levels, "levels")
+        return decompose_history(self._fitted, levels)
+
+    def counterfactual(
+        self,
+        shocks: Columns,
+        start: Date | None = None,
+        end: Date | None = None,
+        *,
+        levels: pd.DataFrame | None = None,
+    ) -> Counterfactual:
+        """
+        Find the path that each series would have taken without some shocks.
+
+        Those shocks are zero from `start` to `end`. All others, and the idiosyncratic
+        parts, are as they were.
+
+        Parameters
+        ----------
+        shocks : name or list of names
+            Among `shock_names`, or ``"unidentified"`` for the rest together.
+        start, end : date, optional
+            The first and the last date without them; by default the sample's. A year,
+            such as ``"1982"``, counts whole.
+        levels : DataFrame, optional
+            The data before they were transformed, such as ``fred.data``. Paths are
+            then of those levels, by ``tcodes``; otherwise they are in the units of
+            ``endog``.
+
+        Returns
+        -------
+        Counterfactual
+            The actual paths, those without the shocks, and the difference.
+        """
+        self.model._require_data("counterfactual()")
+        return counterfactual(self._fitted, shocks, start, end, levels)
+
+    def forecast(
+        self,
+        steps: int = 12,
+        *,
+        levels: pd.DataFrame | None = None,
+        exog_future: Table | None = None,
+        alpha: float = 0.05,
+        idiosyncratic_lags: int | str = "bic",
+        conditions: Table | None = None,
+        shocks: Columns | None = None,
+        bands: str | None = None,
+        reps: int = 999,
+        rng: Seed = None,
+        n_jobs: int | None = 1,
+        progress: bool | None = None,
+        **bootstrap: Any,
+    ) -> Forecast:
+        """
+        Forecast every series from the end of the sample, with intervals.
+
+        Parameters
+        ----------
+        steps : int
+            How many periods ahead.
+        levels : DataFrame, optional
+            The data before they were transformed, such as ``fred.data``. Forecasts
+            are then of those levels, by ``tcodes``; otherwise they are in the units
+            of ``endog``.
+        exog_future : DataFrame or array_like, optional
+            The controls at the forecast dates, if the model has any. Dates and years
+            are joined by label; arrays and row numbers, by position.
+        alpha : float
+            One minus the level of the intervals.
+        idiosyncratic_lags : int or "bic"
+            The order of the autoregression fitted to each idiosyncratic part. BIC
+            chooses from 0, which is white noise, to 4.
+        conditions : DataFrame, optional
+            Values that series must take, in the forecast's units. Its columns name
+            any series and its rows any of the forecast's dates; NaN is free.
+        shocks : name or list of names, optional
+            The identified shocks that move to meet the conditions. The others keep
+            their usual distribution, and these offset them. By default all shocks
+            move, the idiosyncratic ones included.
+        bands : {"bootstrap", "posterior"}, optional
+            Let the intervals allow for the parameters' uncertainty, with draws from
+            this source. By default they take the parameters and the last factors as
+            known. The point forecasts are the same either way.
+        reps : int
+            How many draws.
+        rng : int or Generator, optional
+            Seeds them. A seed gives the same intervals for any `n_jobs` and backend.
+        n_jobs : int
+            Workers; -1 for all cores.
+        progress : bool, optional
+            Show a progress bar. By default one appears on long interactive runs.
+        **bootstrap
+            How to draw: ``reestimate_factors``, ``bias_correction``, ``resample`` and
+            ``block_length`` for the bootstrap, and ``stable`` for the posterior, which
+            `irf` explains.
+
+        Returns
+        -------
+        Forecast
+            Dated forecasts, and their standard errors. With `conditions`, a
+            `ConditionalForecast`, which also has the shocks that they take.
+        """
+        self.model._require_data("forecast()")
+        steps = check_count(steps, "steps", 1, MAX_PERIODS)
+        fitted, plan = self._fitted, plan_draws(reps, rng, n_jobs, progress)
+        options, sampling = parse_options(fitted.procedure, bootstrap), None
+        if bands is not None:
+            sampling = Sampling(check_source(bands, options), plan, options)
+        elif bootstrap:
+            raise ValueError(
+                f"{listing(bootstrap)} apply only with bands='bootstrap' or "
+                "bands='posterior'. Leave them out for normal intervals."
+            )
+        if options.interval != "percentile":
+            raise ValueError("Forecasts take interval='percentile' only.")
+        return forecast(
+            fitted,
+            steps,
+            levels,
+            exog_future,
+            alpha,
+            idiosyncratic_lags,
+            conditions,
+            shocks,
+            sampling,
+        )
+
+    def regime_variances(self) -> pd.DataFrame:
+        """
+        Under `Heteroskedasticity`, give each shock's variance in each regime.
+
+        Returns
+        -------
+        DataFrame
+            A row per regime and a column per shock.
+        """
+        self.model._require_data("regime_variances()")
+        return self._fit.scheme.regime_variances(self._fitted.form, self._fit.rotation)
+
+    # Tests and robustness. The tests of stable loadings are inherited.
+
+    def test_whiteness(
+        self, nlags: int | None = None, *, adjusted: bool = False
+    ) -> HypothesisTest:
+        """
+        Test that the VAR's residuals are not autocorrelated (portmanteau).
+
+        Parameters
+        ----------
+        nlags : int, optional
+            The lags tested, more than `k_ar`; by default 10 or twice `k_ar`.
+        adjusted : bool
+            Apply the small-sample adjustment.
+
+        Returns
+        -------
+        HypothesisTest
+            The statistic and its p-value.
+        """
+        adjusted = check_flag(adjusted, "adjusted")
+        self.model._require_data("test_whiteness()")
+        self._fitted.procedure.require_least_squares("test_whiteness()")
+        nlags = max(10, 2 * self.k_ar) if nlags is None else nlags
+        nlags = check_count(nlags, "nlags", self.k_ar + 1, self.nobs - 1)
+        return var_tests.whiteness_test(self._fitted, nlags, adjusted)
+
+    def test_normality(self, signif: float = 0.05) -> HypothesisTest:
+        """
+        Test that the residuals of the factors' VAR are normal (Jarque-Bera).
+
+        Parameters
+        ----------
+        signif : float
+            The level whose critical value the summary gives.
+
+        Returns
+        -------
+        HypothesisTest
+            The statistic and its p-value.
+        """
+        self.model._require_data("test_normality()")
+        self._fitted.procedure.require_least_squares("test_normality()")
+        return var_tests.normality_test(self._fitted, signif)
+
+    def plot_acorr(
+        self,
+        nlags: int = 10,
+        resid: bool = True,
+        linewidth: float | None = None,
+        *,
+        figsize: Size = None,
+        ax: Target = None,
+        notes: bool = True,
+    ) -> Figure:
+        """
+        Plot the auto- and cross-correlations of the residuals of the factors' VAR.
+
+        Parameters
+        ----------
+        nlags : int
+            The last lag. Lags count calendar dates, excluded ones too.
+        resid : bool
+            False plots the correlations of the VAR's variables themselves.
+        linewidth : float, optional
+            The width of the bars, in points.
+        figsize : (float, float), optional
+            In inches.
+        ax : Axes or list of Axes, optional
+            Draw in these, one for each panel, and not in a new figure.
+        notes : bool
+            False leaves out the footnote.
+
+        Returns
+        -------
+        Figure
+            Row i and column j correlate variable i with the lags of variable j.
+        """
+        resid = check_flag(resid, "resid")
+        self.model._require_data("plot_acorr()")
+        nlags = check_count(nlags, "nlags", 1, self.nobs - 1)
+        sheet = Sheet(figsize, ax, notes)
+        return var_tests.correlogram(self._fitted, nlags, resid, linewidth, sheet)
+
+    def test_causality(
+        self,
+        caused: Columns,
+        causing: Columns | None = None,
+        kind: str = "f",
+        signif: float = 0.05,
+    ) -> HypothesisTest:
+        """
+        Test for Granger causality between variables of the factors' VAR.
+
+        As in statsmodels, errors are taken as homoskedastic, whatever `cov_type` is.
+        `wald_test` follows `cov_type`, and `test_granger` takes series of the panel.
+
+        Parameters
+        ----------
+        caused : name or list of names
+            Entries of `factor_names`. Positions count those, or the columns of
+            ``endog`` if every series is in the VAR.
+        causing : name or list of names, optional
+            The variables whose lags are tested; by default all the others.
+        kind : {"f", "wald"}
+            Refer to the F distribution, or to chi-square.
+        signif : float
+            The level whose critical value the summary gives.
+
+        Returns
+        -------
+        HypothesisTest
+            The statistic and its p-value.
+        """
+        self._fitted.procedure.require_least_squares("test_causality()")
+        if self._gls is not None:
+            raise ValueError(
+                "test_causality() assumes least squares and one covariance, and this "
+                "fit has gls=True. Name the coefficients in wald_test()."
+            )
+        self._fitted.procedure.require_stationary("test_causality()")
+        f_test = check_choice(kind, "kind", ("f", "wald")) == "f"
+        df = self.df_resid if f_test else None
+        return var_tests.causality_test(
+            self._fitted, caused, causing, df, signif, self._classical_cov
+        )
+
+    def test_granger(
+        self, series: Columns, maxlags: int | None = None, factor_lags: int = 1
+    ) -> HypothesisTest:
+        """
+        Test that the factors do not Granger-cause the variables of a small VAR.
+
+        A rejection means that the small VAR lacks information, and cannot recover
+        the shocks (Forni and Gambetti 2014). The score test follows `cov_type`.
+
+        Parameters
+        ----------
+        series : list of names
+            The small VAR's variables.
+        maxlags : int, optional
+            Its lags; by default `k_ar`.
+        factor_lags : int
+            How many lags of the factors are added to it.
+
+        Returns
+        -------
+        HypothesisTest
+            The statistic and its p-value.
+        """
+        self._fitted.procedure.require_stationary("test_granger()")
+        rows = self._inputs.find(series, "series")
+        self.model._require_data("This method")
+        lags = check_count(self.k_ar if maxlags is None else maxlags, "maxlags", 1)
+        extra = check_count(factor_lags, "factor_lags", 1)
+        return var_tests.granger_test(self._fitted, rows, lags, extra)
+
+    def test_responses(
+        self,
+        series: Columns,
+        horizons: float | str | Sequence[float | str] = 0,
+        impulse: Columns | None = None,
+        *,
+        cumulative: bool = False,
+        levels: bool = False,
+    ) -> HypothesisTest:
+        """
+        Test jointly that some responses are zero, by the delta method.
+
+        Parameters
+        ----------
+        series : name or list of names
+            The responding series.
+        horizons : int, "long-run" or a list of them
+            ``"long-run"`` is the sum of the responses over all horizons: the lasting
+            effect on the level of a series that enters in first differences. Where
+            the identification sets it to zero, there is no test.
+        impulse : name, optional
+            The shock, if there are several.
+        cumulative, levels : bool
+            Test the cumulated responses, or those in levels, at the finite horizons.
+            With ``levels=True``, only a series in first differences has a long run.
+
+        Returns
+        -------
+        HypothesisTest
+            The statistic and its p-value.
+        """
+        cumulative = check_flag(cumulative, "cumulative")
+        levels = check_flag(levels, "levels")
+        finite, far = split_horizons(horizons)
+        self._fitted.procedure.require_stationary("test_responses()", "Use irf()")
+        rows = self._inputs.find(series, "series")
+        if not rows or not (finite or far):
+            raise ValueError("series and horizons must each name at least one.")
+        if impulse is None and len(self.shock_names) > 1:
+            raise ValueError(f"impulse must name one of {listing(self.shock_names)}.")
+        shock = position(0 if impulse is None else impulse, self.shock_names, "impulse")
+        return zero_response_test(
+            self._fitted, rows, shock, finite, far, cumulative, levels
+        )
+
+    def test_fundamentalness(
+        self,
+        series: Columns,
+        *,
+        reps: int = 999,
+        rng: Seed = None,
+        n_jobs: int | None = 1,
+        progress: bool | None = None,
+        **bootstrap: Any,
+    ) -> FundamentalnessTest:
+        """
+        Ask whether a VAR in these series' common components could find the shocks.
+
+        It could if the determinant of their q × q response has no root inside the
+        unit circle (Forni, Giannone, Lippi and Reichlin 2009).
+
+        Parameters
+        ----------
+        series : list of names
+            As many series as there are shocks.
+        reps : int
+            Bootstrap draws; 0 gives the roots alone.
+        rng : int or Generator, optional
+            Seeds the draws. A seed gives the same ones for any `n_jobs` and backend.
+        n_jobs : int
+            Workers; -1 for all cores.
+        progress : bool, optional
+            Show a progress bar. By default one appears on long interactive runs.
+        **bootstrap
+            How to draw: ``reestimate_factors``, ``bias_correction``, ``resample`` and
+            ``block_length``, which `irf` explains. The paper uses ``resample="panel"``.
+
+        Returns
+        -------
+        FundamentalnessTest
+            The roots, and the p-value of none being inside the unit circle.
+        """
+        plan = plan_draws(reps or 2, rng, n_jobs, progress)
+        return fundamentalness_test(
+            self._fitted, series, plan if reps else None, bootstrap
+        )
+
+    def test_variance_ratios(self, shocks: Columns | None = None) -> HypothesisTest:
+        """
+        Under `Heteroskedasticity`, test that the variance ratios fail to differ.
+
+        Each pair of shocks is tested by a likelihood ratio adjusted for kurtosis,
+        and the least significant pair is returned. A rejection thus says that all
+        the pairs differ, as identification needs.
+
+        Parameters
+        ----------
+        shocks : name or list of names, optional
+            One shock is compared with every other, and several with each other.
+
+        Returns
+        -------
+        HypothesisTest
+            The statistic and its p-value.
+        """
+        self.model._require_data("test_variance_ratios()")
+        fit, names = self._fit, self.shock_names
+        chosen = positions(names if shocks is None else shocks, names, "shocks")
+        test = fit.scheme.test_variance_ratios(self._fitted.form, fit.rotation, chosen)
+        return dataclasses.replace(test, notes=tuple(self._fitted.model_caveats()))
+
+    def robustness(
+        self,
+        periods: int = 20,
+        *,
+        k_factors: Sequence[int | str] | None = None,
+        lags: Sequence[int] | None = None,
+        samples: Sequence[Any] | Mapping[str, Any] | None = None,
+        grid: bool = False,
+        others: Mapping[str, Any] | None = None,
+        impulse: Columns | None = None,
+        **irf_options: Any,
+    ) -> Robustness:
+        """
+        Refit with other factors, lags and samples, and compare the responses.
+
+        Each refit keeps every other argument of the model and of its fit. What a
+        criterion or a prior chose is chosen again. Series that the model dropped for
+        missing values stay out, even of a sample in which they are complete.
+
+        Parameters
+        ----------
+        periods : int
+            The last horizon.
+        k_factors : list of int or str, optional
+            Numbers of latent factors, or criteria such as ``"icp2"``.
+        lags : list of int, optional
+            Numbers of lags, which take the place of any ``ic``.
+        samples : list of pairs of dates, optional
+            The first and last date of the data to use, as in ``[("1984", "2007")]``;
+            None is the data's own end. The first lags come from within. Slices do as
+            well as pairs, and a dict gives them labels.
+        grid : bool
+            Fit every combination of these values and the present ones, and not one
+            change at a time.
+        others : dict, optional
+            Labels and results that were fitted apart, as on a longer sample or with
+            other instruments, to show beside the refits.
+        impulse : name or list of names, optional
+            The shocks to compare; by default those that plots show.
+        **irf_options
+            Arguments of `irf` for every fit, such as ``scale`` and ``levels``. The
+            table and the plot have bands only if ``bands`` is among them. Without
+            instruments ``normalize`` is required: a series, for the same impact in
+            every fit, or False for each fit's own standard deviation.
+
+        Returns
+        -------
+        Robustness
+            The fits and their responses, with ``summary`` and ``plot``. A refit that
+            fails gives a warning, and keeps its row in the table.
+
+        Raises
+        ------
+        ValueError
+            If the shocks are not the same in all fits: those of latent factors when
+            the factors change, and any whose number, place or sign changes.
+        """
+        grid = check_flag(grid, "grid")
+        check_refittable(self._fitted)
+        others = check_others(others, StructuralResults)
+        changes = list_changes(self._fitted, k_factors, lags, samples, grid)
+        return compare_refits(self, changes, others, impulse, periods, irf_options)
+
+    # What the base classes need for standard errors, summaries and saving
+
+    @staticmethod
+    def _labelled(panel: Panel, fit: StructuralFit) -> pd.Series:
+        rows, equations = regressor_names(panel, fit.design), factor_names(panel)
+        names = [f"{row}.{equation}" for equation in equations for row in rows]
+        return pd.Series(fit.estimate.params.T.flatten(), names)
+
+    def _block_size(self) -> int:
+        return len(self._fit.estimate.params)
+
+    def _covariance(self, which: Array) -> Array:
+        if (rows := self._gls_rows) is not None:
+            return long_run_cov(rows[:, which], self._fitted.procedure.weights)
+        return coefficient_cov(self._fitted, which, self.df_resid)
+
+    def _variances(self) -> Array:
+        if self._gls is not None:
+            return super()._variances()
+        return coefficient_variances(self._fitted, self.df_resid)
+
+    @property
+    def _distribution(self) -> Any:
+        if (prior := self._fitted.procedure.prior) is None:
+            return super()._distribution
+        df = prior.student_df(self.nobs, self._block_size())
+        return stats.t(df, scale=np.sqrt(1 - 2 / df))
 
     def _unlabelled(self) -> Any:
         self._fitted.procedure.require_least_squares(
@@ -135,52 +1030,8 @@ class StructuralResults(
             slice(None) if rows is None else [*rows]
         ]
 
-    def _block_size(self) -> int:
-        return len(self._fit.estimate.params)
-
-    def _saved_fit(self) -> StructuralFit:
-        scheme = saveable(self._fit.scheme, self._fitted.form)
-        return dataclasses.replace(self._fit, scheme=scheme)
-
-    def _facts(self) -> list[tuple[str, Any]]:
-        panel, estimator = self._inputs, self._fit.design
-        facts = [
-            ("Model", type(self.model).__name__),
-            *self._fit.scheme.summary_lines()[0],
-            ("Sample", format_span(self._fitted.procedure.dates)),
-            ("Observations", self.nobs),
-            ("Series", len(panel.names)),
-            ("Latent factors", _chosen(self.k_factors, panel.spec.criterion)),
-            ("Observed factors", len(estimator.observed)),
-            ("Shocks", _chosen(self.k_shocks, panel.spec.k_shocks)),
-            ("Lags", _chosen(self.k_ar, self._fit.ic)),
-            ("Trend", estimator.trend),
-            ("Largest eigenvalue", var.spectral_radius(self.coefs)),
-        ]
-        if (prior := self._fitted.procedure.prior) is None:
-            facts.append(("Covariance", self._fit.covariance.label))
-        else:
-            facts += prior.facts()
-        if not self._is_plain:
-            facts.append(("Mean R-squared", fixed(self._fit.rsquared.mean())))
-        return facts
-
-    def _notes(self) -> list[str]:
-        panel, notes = self._inputs, self._inputs.notes()
-        if self._fit.design.slow is not None:
-            notes.append(
-                "The latent factors are cleared of the observed ones through "
-                f"{len(self._fit.design.slow)} slow series."
-            )
-        if len(panel.factor_series) < len(panel.names):
-            notes.append(
-                f"Factors are extracted from {len(panel.factor_series)} series."
-            )
-        if self.prior is not None:
-            notes.append(self._with_prior("").note(self.factor_names))
-        if panel.exog_names:
-            notes.append(f"Controls: {', '.join(panel.exog_names)}.")
-        return notes + self._fitted.caveats()
+    def _report(self, series: Columns | None, alpha: float) -> Report:
+        return structural_report(self, series, alpha)
 
     def _fit_facts(self) -> list[tuple[str, Any]]:
         return [
@@ -188,62 +1039,79 @@ class StructuralResults(
             *super()._fit_facts(),
         ]
 
-    def _impacts(self, rows: list[int], shocks: list[int]) -> tuple[str, pd.DataFrame]:
-        """Tabulate the shocks' impacts side by side."""
-        fit, labels = self._fit, self._fitted.labels()
-        impact = size_responses(self._fitted, 0).responses(
-            fit.estimate.loadings, self.coefs, fit.estimate.impact @ fit.rotation
-        )[0]
-        heads = labels.titles_of([self.shock_names[j] for j in shocks])
-        table = pd.DataFrame(impact[np.ix_(rows, shocks)], labels.stubs(rows), heads)
-        heading = "Impact of one-standard-deviation shocks"
-        if not self._is_plain:
-            heading = f"Fit of the factors, and {heading.lower()}"
-        shares = [fixed(value) for value in self.rsquared.iloc[rows]]
-        table.insert(0, "R-squared", shares, allow_duplicates=True)
-        return heading, table
+    def _saved_fit(self) -> StructuralFit:
+        scheme = saveable(self._fit.scheme, self._fitted.form)
+        return dataclasses.replace(self._fit, scheme=scheme)
 
-    def _report(self, series: Columns | None, alpha: float) -> Report:
-        fit, labels, size = self._fit, self._fitted.labels(), self._block_size()
-        shocks = labels.choose_shocks(None)[0][:4]
-        favar = len(fit.design.observed) > 0 and not self._is_plain
-        rows, note = labels.choose_series(series, "series", 15)
-        impacts = self._impacts(rows, shocks)
-        leading, key = [impacts], " ".join(labels.unit_notes(rows))
-        if favar:
-            if len(shocks) > 2:
-                rows, note = labels.choose_series(series, "series", 8)
-            leading, key = response_overview(self._fitted, rows, shocks)
-        equations = pd.DataFrame(
-            {
-                "R-squared": [fixed(value) for value in fit.equation_rsquared],
-                "residual s.d.": np.sqrt(fit.estimate.sigma.diagonal()),
-                "sum of own lags": self.coefs.sum(axis=0).diagonal(),
-            },
-            labels.titles_of(self.factor_names),
+    def _loading_sample(self) -> LoadingSample:
+        # Controls enter the VAR, and not the regressions that give the loadings.
+        panel, factors = self._inputs.stationary, self._fit.estimate.factors
+        panel = dataclasses.replace(panel, exog=panel.exog[:, :0], exog_names=())
+        design, notes = self._fit.design, list(self._fit.data_caveats)
+        return LoadingSample(panel, design.stationary(factors), design.observed, notes)
+
+    # Helpers of the methods above
+
+    def _dated(self, values: Array | None, columns: list[str]) -> pd.DataFrame | None:
+        """Label values at every date, or at the dates that the VAR explains."""
+        if values is None:
+            return None
+        dates = self._inputs.index
+        dates = dates if len(values) == len(dates) else self._fitted.procedure.dates
+        return pd.DataFrame(values, dates, columns, copy=True)
+
+    def _with_prior(self, what: str) -> ShrinkageEstimator:
+        if self._fitted.procedure.prior is None:
+            raise Unavailable(f"{what} needs a fit with prior=sfvar.Minnesota().")
+        return self._fitted.procedure.prior
+
+    @property
+    def _gls(self) -> GLSEstimator | None:
+        design = self._fit.design
+        return design if isinstance(design, GLSEstimator) else None
+
+    @cached_property
+    def _gls_rows(self) -> Array | None:
+        """After GLS, rows whose long-run covariance is that of the coefficients."""
+        if self._gls is None:
+            return None
+        return self._gls.coefficient_rows(self._fitted.sample, self._fit.covariance)
+
+    def _logdet(self) -> float:
+        """Give the log determinant of the residuals' covariance, over `nobs`."""
+        if self.prior is not None:
+            raise Unavailable(
+                "llf and the information criteria assume least squares, and this fit "
+                "has a prior. Use log_marginal_likelihood, or fit again without prior=."
+            )
+        if self._gls is not None:
+            raise Unavailable(
+                "The information criteria assume least squares, and this fit has "
+                "gls=True. Use llf, or the model's select_order()."
+            )
+        sigma = self._fit.estimate.sigma * (self.df_resid / self.nobs)
+        return float(np.linalg.slogdet(sigma)[1])
+
+    def _information_criterion(self, penalty: float) -> float:
+        """Add to the log determinant a `penalty` for each coefficient, over `nobs`."""
+        count = self._fit.estimate.params.size
+        return float(self._logdet() + penalty * count / self.nobs)
+
+    def _classical_cov(self, equations: Array, rows: Array) -> Array:
+        """Give the covariance of some coefficients, were the errors homoskedastic."""
+        # With instruments, the covariance that is kept is that of the impacts.
+        kept = self._fit.evidence is None and not self._fit.covariance.robust
+        if kept and not self._has_data:
+            return self._cov(equations * len(self._fit.estimate.params) + rows)
+        self.model._require_data("test_causality()")
+        return kronecker_cov(self._fitted, equations, rows)
+
+
+def fitted_model(results: object) -> FittedModel:
+    """Give other packages the records behind structural results."""
+    if not isinstance(results, StructuralResults):
+        raise TypeError(
+            "res must be a fitted FAVAR, SFM, SFMIV or ProxySVAR, not "
+            f"{type(results).__name__}."
         )
-        caption, shown = "VAR coefficients", np.arange(len(self.params))
-        if len(shown) > _MOST_COEFFICIENTS:
-            width = len(self.factor_names)
-            shown = shown[-size:][: size - width * (self.k_ar - 1)]
-            caption = f"Equation of {self.factor_names[-1]}, to the first lag"
-            caption += " (all are in params)"
-        notes = [key, *fit.scheme.summary_lines()[1]]
-        if fit.accepted is not None:
-            notes.append(
-                f"{len(fit.accepted)} rotations kept, at an acceptance rate of "
-                f"{fit.acceptance:.2%}. The table is of one central model."
-            )
-        notes += [note, *self._notes()]
-        if len(shocks) < len(self.shock_names):
-            notes.append(
-                f"Showing {len(shocks)} of {len(self.shock_names)} shocks; see irf()."
-            )
-        tables = [
-            ("The factors' VAR", equations),
-            (caption, self._params_table(alpha, shown.tolist())),
-        ]
-        title = f"{type(self.model).__name__} results"
-        # Programs index the tables by position, so later additions go last.
-        indexed = [impacts, *tables, *leading] if favar else []
-        return Report(title, self._facts(), [*leading, *tables], notes, indexed)
+    return results._fitted

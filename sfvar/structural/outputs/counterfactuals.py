@@ -101,9 +101,9 @@ class Counterfactual(Displayed):
         count = min(check_count(dates, "dates", 1), len(self._window))
         spread = np.linspace(self._window[-1], self._window[0], count)[::-1]
         shown = spread.round().astype(int).tolist()
-        stubs = format_rows(self._index, shown)
+        index = format_rows(self._index, shown)
         tables = [
-            (title, self[self._labels.names[i]].iloc[shown].set_axis(stubs))
+            (title, self[self._labels.names[i]].iloc[shown].set_axis(index))
             for i, title in zip(rows, self._labels.stubs(rows), strict=True)
         ]
         notes = [*self._labels.unit_notes(rows), *self._notes, note]

@@ -1,9 +1,8 @@
-"""Responses and variance shares with posterior bands."""
+"""Responses with posterior bands."""
 
 from __future__ import annotations
 
 import copy
-from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
@@ -18,11 +17,9 @@ from sfvar.structural._fitted import FittedModel
 from sfvar.structural._scale import ResponseScale
 from sfvar.structural.bands.delta import DeltaBands
 from sfvar.structural.bands.from_draws import PointBands
-from sfvar.structural.bands.shares import ShareBands
 from sfvar.structural.draws.options import BootstrapOptions
 from sfvar.structural.draws.posterior import Posterior
 from sfvar.structural.outputs.sets import SetResponses, set_responses
-from sfvar.structural.outputs.variance import VarianceDecomposition, decompose_variance
 
 
 class PosteriorResponses(ImpulseResponses):
@@ -110,41 +107,3 @@ def posterior_responses(
     bands.point = bands.median(False)
     notes.insert(0, "Responses are pointwise posterior medians.")
     return _PosteriorSet(bands, *shown, sizing, central._models, source.rate)
-
-
-class _PosteriorShareBands(ShareBands):
-    """Bands for shares, in which the noise's variance is drawn too."""
-
-    @cached_property
-    def _noise_variances(self) -> Array:
-        return cast(Posterior, self.source).noise_variances()
-
-    def mean(self) -> Array:
-        """Average the draws' shares, which then still add up to one."""
-        out = np.empty(self.point.shape)
-        for series, shares, _ in self._blocks(False):
-            out[:, series] = shares.mean(axis=-1)
-        return out
-
-
-def posterior_shares(
-    fitted: FittedModel,
-    periods: int,
-    levels: bool,
-    noise_lags: int | str | None,
-    plan: DrawPlan,
-    options: BootstrapOptions,
-) -> VarianceDecomposition:
-    """Do as `decompose_variance` does, with posterior bands."""
-    found = decompose_variance(
-        fitted, periods, levels, noise_lags, plan, options, "posterior"
-    )
-    if not isinstance(own := found._bands, ShareBands):
-        return found
-    width = len(fitted.estimate.sigma)
-    bands = _PosteriorShareBands(own.point, own.source, own.orders, own.noise, width)
-    notes = found._notes
-    if fitted.fit.accepted is not None:
-        bands.point = bands.mean()
-        notes = [notes[0], "They are posterior means.", *fitted.caveats()]
-    return VarianceDecomposition(bands, found.components, found._labels, notes)

@@ -13,7 +13,7 @@ from sfvar._typing import Array, Columns, Date
 from sfvar.base.display import plotting as style
 from sfvar.base.display.labels import Labels
 from sfvar.base.display.sheet import Sheet, Size, Target
-from sfvar.base.display.tables import Displayed, Report, Summary
+from sfvar.base.display.tables import Displayed, Report, Summary, long_frame
 from sfvar.base.levels import differences, percent
 from sfvar.base.panel import Panel
 from sfvar.data.calendar import format_date
@@ -92,12 +92,8 @@ class HistoricalDecomposition(Displayed):
         DataFrame
             With the columns ``component``, ``series``, ``date`` and ``contribution``.
         """
-        index = pd.MultiIndex.from_product(
-            [self.components, self.names, self.index],
-            names=["component", "series", "date"],
-        )
-        values = {"contribution": self._values.T.flatten()}
-        return pd.DataFrame(values, index=index).reset_index()
+        axes = {"component": self.components, "series": self.names, "date": self.index}
+        return long_frame({"contribution": self._values}, **axes)
 
     def summary(self, series: Columns | None = None, last: int = 6) -> Summary:
         """
@@ -117,13 +113,13 @@ class HistoricalDecomposition(Displayed):
         """
         rows, note = self._labels.choose_series(series, "series", 4)
         tables = []
-        for i, stub in zip(rows, self._labels.stubs(rows), strict=True):
+        for i, title in zip(rows, self._labels.stubs(rows), strict=True):
             table = self[self.names[i]].tail(check_count(last, "last", 1))
             table.columns = self._labels.titles_of(list(table))
             table.insert(
                 0, "data", table.sum(axis=1, skipna=False), allow_duplicates=True
             )
-            tables.append((stub, table.set_axis(table.index.map(format_date))))
+            tables.append((title, table.set_axis(table.index.map(format_date))))
         notes = [*self._labels.unit_notes(rows), *self._notes, note]
         return Summary(Report("Historical decomposition", [], tables, notes))
 
@@ -184,7 +180,7 @@ class HistoricalDecomposition(Displayed):
 
 
 def shock_caveats(fitted: FittedModel) -> list[str]:
-    """List the doubts about what the estimate's own shocks do."""
+    """List the caveats about what the estimate's own shocks do."""
     if fitted.fit.accepted is None:
         return fitted.caveats(unit_effect=False)
     central = "The shocks are those of one model of the set, the nearest its median."
@@ -247,10 +243,12 @@ def decompose_history(
     notes, in_levels = shock_caveats(fitted), levels is not None and levels is not False
     if in_levels:
         every = _in_levels(every, fitted.panel, levels)
-        summed = levels is True and not fitted.panel.integrated
-        start = " Differenced series are summed from zero." * summed
-        logs = "; series in logs are 100 times their logs"
-        notes.insert(0, f"In levels{logs * (fitted.panel.tcodes is not None)}.{start}")
+        note = "In levels."
+        if fitted.panel.tcodes is not None:
+            note = "In levels; series in logs are 100 times their logs."
+        if levels is True and not fitted.panel.integrated:
+            note += " Differenced series are summed from zero."
+        notes.insert(0, note)
     return HistoricalDecomposition(
         every, [*forcing, IDIOSYNCRATIC], index[lags:], fitted.labels(in_levels), notes
     )

@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 from functools import partial
+from typing import Any
 
 from sfvar._warnings import WeakIdentificationWarning, warn
 from sfvar.base.bands import Bands, NoBands
 from sfvar.base.display.labels import Labels
 from sfvar.base.draws import DrawPlan
 from sfvar.base.responses import ImpulseResponses
+from sfvar.data.frames import listing
 from sfvar.structural._fitted import FittedModel
 from sfvar.structural._scale import ResponseScale
 from sfvar.structural.bands.anderson_rubin import AndersonRubinBands
 from sfvar.structural.bands.delta import DeltaBands
 from sfvar.structural.bands.from_draws import PointBands, draw_stderr
-from sfvar.structural.draws.options import BootstrapOptions
+from sfvar.structural.draws.options import SOURCES, BootstrapOptions, parse_options
 from sfvar.structural.outputs.credible import posterior_responses
 from sfvar.structural.outputs.sets import set_responses
-from sfvar.structural.outputs.sizing import size_note
+from sfvar.structural.outputs.sizing import point_responses, size_note
 
 
 def delta_bands(
@@ -25,8 +27,8 @@ def delta_bands(
 ) -> DeltaBands:
     """Prepare the delta method for the call `what`, or say why it cannot be used."""
     fitted.procedure.require_delta(what)
-    for doubt in fitted.fit.scheme.delta_caveats(fitted.form):
-        warn(doubt, WeakIdentificationWarning)
+    for caveat in fitted.fit.scheme.delta_caveats(fitted.form):
+        warn(caveat, WeakIdentificationWarning)
     return DeltaBands(fitted.procedure, fitted.sample, fitted.fit.rotation, sizing)
 
 
@@ -39,15 +41,13 @@ def impulse_responses(
     options: BootstrapOptions,
 ) -> ImpulseResponses:
     """Compute the responses, with bands of the checked `kind`."""
-    procedure, fit, estimate = fitted.procedure, fitted.fit, fitted.estimate
+    procedure, fit = fitted.procedure, fitted.fit
     if kind == "ar" and (fit.design.k_shocks == 1 or kind not in fit.scheme.band_types):
         raise ValueError(
             "bands='ar' needs external instruments (SFMIV or ProxySVAR) and at "
             "least two shocks, and no sign restrictions. Use the default bands."
         )
-    point = sizing.responses(
-        estimate.loadings, fitted.coefs, estimate.impact @ fit.rotation
-    )
+    point = point_responses(fitted, sizing)
     notes = [size_note(fitted, sizing), *fitted.caveats(kind, sizing.targets[0] >= 0)]
     if kind == "posterior":
         return posterior_responses(fitted, sizing, point, labels, notes, plan, options)
@@ -67,3 +67,20 @@ def impulse_responses(
         source = fitted.bootstrap(plan, options, extra)
         bands = PointBands(own, source, options.interval)
     return ImpulseResponses(bands, labels, notes)
+
+
+def draw_options(
+    fitted: FittedModel, kind: str, given: dict[str, Any]
+) -> BootstrapOptions:
+    """Check that the fit has bands of this `kind`, and that they take `given`."""
+    procedure = fitted.procedure
+    if kind != "posterior":
+        procedure.require_least_squares(f"bands={kind!r}", "Use bands='posterior'")
+    options = parse_options(procedure, given)
+    for source in SOURCES:
+        own = [key for key in given if (key == "stable") == (source == "posterior")]
+        if own and kind != source:
+            if source == "bootstrap":
+                procedure.require_least_squares(listing(own), "Leave that out")
+            raise ValueError(f"{listing(own)} apply only with bands={source!r}.")
+    return options

@@ -20,7 +20,7 @@ from sfvar.structural._fitted import FittedModel
 from sfvar.structural._scale import ResponseScale
 from sfvar.structural.bands.sets import ModelSet, SetBands, draw_escapes
 from sfvar.structural.draws.options import BootstrapOptions
-from sfvar.structural.outputs.sizing import size_responses
+from sfvar.structural.outputs.sizing import point_responses, size_responses
 
 
 class SetResponses(ImpulseResponses):
@@ -146,9 +146,8 @@ def _model_set(fitted: FittedModel, sizing: ResponseScale) -> tuple[ModelSet, in
 
 def impact_sets(fitted: FittedModel, shock: int) -> pd.DataFrame:
     """Tabulate a shock's impacts in the central model, and their identified sets."""
-    sizing, estimate = size_responses(fitted, 0), fitted.estimate
-    impact = estimate.impact @ fitted.fit.rotation
-    columns = {"central": sizing.responses(estimate.loadings, fitted.coefs, impact)}
+    sizing = size_responses(fitted, 0)
+    columns = {"central": point_responses(fitted, sizing)}
     models = _model_set(fitted, sizing)[0]
     if not np.isnan(models.escapes).any():  # else it needs data that were removed
         columns["set lower"], columns["set upper"] = models.ends(sizing, False)

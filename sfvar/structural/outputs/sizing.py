@@ -114,6 +114,12 @@ def size_responses(
     )
 
 
+def point_responses(fitted: FittedModel, sizing: ResponseScale) -> Array:
+    """Compute the responses at the estimate, (horizons, series, shocks)."""
+    impact = fitted.estimate.impact @ fitted.fit.rotation
+    return sizing.responses(fitted.estimate.loadings, fitted.coefs, impact)
+
+
 def _size(fitted: FittedModel, sizing: ResponseScale, shock: int) -> str:
     scale, i = sizing.scale[shock], sizing.targets[shock]
     if i < 0:

@@ -76,12 +76,9 @@ def _drawn_noise(
 ) -> Iterator[tuple[Array, Array]]:
     """Draw the idiosyncratic autoregressions, which no source of draws estimates."""
     # Ranking by fit ties the random numbers to series, not to their order.
-    coefs, in_levels, sample = (
-        estimate.noise_coefs,
-        sample.steps is not None,
-        sample.stationary,
-    )
-    if in_levels:  # the unit root is not in doubt, and is put back
+    coefs, in_levels = estimate.noise_coefs, sample.steps is not None
+    sample = sample.stationary
+    if in_levels:  # the unit root is imposed, not estimated
         # Summed from the last lag, so that the zeros which mark an order stay exact.
         coefs = -coefs[:, :0:-1].cumsum(axis=1)[:, ::-1]
     ranked = (sample.noise_variance / np.nanvar(sample.x, axis=0)).argsort()
@@ -96,15 +93,13 @@ def predictive(
     fitted: FittedModel, outlook: Outlook, scenario: Scenario | None, sampling: Sampling
 ) -> tuple[NormalMixture, list[str]]:
     """Give the law of the future less its point forecast, and notes on it."""
-    (kind, plan, options), (origin, estimate) = (
-        sampling,
-        (outlook.origin, outlook.model),
-    )
+    kind, plan, options = sampling
+    origin, estimate = outlook.origin, outlook.model
     design, x, width = fitted.fit.design, fitted.sample.stationary.x, len(origin.orders)
     cells = 2 * plan.reps * outlook.steps * width
     check_cells(cells, "The forecast's draws", "lower reps or steps")
     bootstrap = kind == "bootstrap"
-    refit = bootstrap and options.bias_correction
+    refit = bootstrap and bool(options.bias_correction)
     keep = partial(_deterministic, len(estimate.terms), design.lags, refit)
     source = fitted.source(kind, plan, options, keep)
     draws = source.draws

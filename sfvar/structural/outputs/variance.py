@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from functools import cached_property
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import pandas as pd
@@ -29,6 +30,7 @@ from sfvar.structural.bands.shares import (
     with_discarded,
 )
 from sfvar.structural.draws.options import BootstrapOptions
+from sfvar.structural.draws.posterior import Posterior
 from sfvar.structural.outputs.history import (
     IDIOSYNCRATIC,
     UNIDENTIFIED,
@@ -228,6 +230,21 @@ def _share_text(values: Array) -> str:
     return f"{share} [{band[0]}, {band[1]}]" if band else share
 
 
+class _PosteriorShareBands(ShareBands):
+    """Bands for shares, in which the noise's variance is drawn too."""
+
+    @cached_property
+    def _noise_variances(self) -> Array:
+        return cast(Posterior, self.source).noise_variances()
+
+    def mean(self) -> Array:
+        """Average the draws' shares, which then still add up to one."""
+        out = np.empty(self.point.shape)
+        for series, shares, _ in self._blocks(False):
+            out[:, series] = shares.mean(axis=-1)
+        return out
+
+
 def decompose_variance(
     fitted: FittedModel,
     periods: int,
@@ -235,7 +252,7 @@ def decompose_variance(
     noise_lags: int | str | None,
     plan: DrawPlan,
     options: BootstrapOptions,
-    kind: str = "bootstrap",
+    kind: str,
 ) -> VarianceDecomposition:
     """Split the error that the shocks cause or, given `noise_lags`, the whole error."""
     if options.interval != "percentile":
@@ -265,15 +282,18 @@ def decompose_variance(
     if len(components) < len(rotation):
         components.append(UNIDENTIFIED)
     bands: Bands = NoBands(shares)
+    posterior, extra = kind == "posterior", None
     if noise is not None:
         components.append(IDIOSYNCRATIC)
         base = fitted.sample.noise_variance
-        # A posterior draws the noise's variance by itself.
-        extra = draw_noise if kind == "bootstrap" else None
-        source = fitted.source(kind, plan, options, extra)
         noise = noise / np.where(base > 0, base, 1)
-        bands = ShareBands(shares, source, orders, noise, r)
-    elif fitted.has_data:
-        bands = ShareBands(shares, fitted.source(kind, plan, options), orders, None, r)
+        # The posterior has its own draws of the idiosyncratic variances.
+        extra = None if posterior else draw_noise
     notes += fitted.caveats(unit_effect=False)
+    if fitted.has_data:
+        parts = shares, fitted.source(kind, plan, options, extra), orders, noise, r
+        bands = _PosteriorShareBands(*parts) if posterior else ShareBands(*parts)
+    if isinstance(bands, _PosteriorShareBands) and fitted.fit.accepted is not None:
+        bands.point = bands.mean()
+        notes = [notes[0], "They are posterior means.", *fitted.caveats()]
     return VarianceDecomposition(bands, components, fitted.labels(levels), notes)

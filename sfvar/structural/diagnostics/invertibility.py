@@ -20,10 +20,11 @@ from sfvar._typing import Array
 from sfvar.base.draws import DrawPlan, DrawSource
 from sfvar.base.panel import Panel
 from sfvar.base.parallel import run_batches
+from sfvar.data.frames import listing
 from sfvar.numerics.em import DRAW_TOLERANCE
 from sfvar.numerics.resample import default_block_length
 from sfvar.numerics.statistics import wald
-from sfvar.projections import ProjectionTest
+from sfvar.projections import LocalProjections, ProjectionTest, project_panel
 from sfvar.projections.data import gather, lag_stack, regress
 from sfvar.projections.regressions import NotEstimable, series_groups
 from sfvar.structural._fitted import FittedModel
@@ -37,6 +38,24 @@ from sfvar.structural.reduced.estimate import FittedSample
 _BATCH = 50
 _TITLE = "Test of invertibility"
 _NULL = "the shock can be recovered from the model's innovations at its own date."
+
+
+def projection_model(
+    fitted: FittedModel, series: list[int] | None, what: str
+) -> LocalProjections:
+    """Set up local projections on the fit's panel, factors and instruments."""
+    fitted.require_data(what)
+    panel, fit, k = fitted.panel, fitted.fit, fitted.fit.design.k_factors
+    if len(named := panel.spec.named) > 1:
+        raise ValueError(
+            f"{what} follows one instrumented shock, and this fit has "
+            f"{listing(panel.names[i] for i in named)}. Only the model's "
+            "assumptions tell them apart: a projection on either would mix them. "
+            "Fit each with instruments of its own."
+        )
+    factors = np.full((len(panel.index), k), np.nan)
+    factors[panel.used] = fit.estimate.factors[:, :k]
+    return project_panel(panel, named[0], factors, series, fit.data_caveats)
 
 
 class _FlippedInnovations(DrawnInnovations):
@@ -171,17 +190,17 @@ class _NullDraws(DrawSource[Array]):
         return np.array(found)
 
 
-def _judge(gaps: Array, draws: Array) -> tuple[float, int, float]:
+def _bootstrap_wald(gaps: Array, draws: Array) -> tuple[float, int, float]:
     """Give the Wald statistic of (q,) gaps, q, and its rank among the draws'."""
     spread = draws.std(axis=0)
     pooled = (np.vstack([gaps, draws]) - draws.mean(axis=0)) / spread
     statistic = wald(pooled[0], np.atleast_2d(np.cov(pooled[1:].T)))[0]
-    # With the data among them, all are measured by a covariance that they are part of.
+    # The covariance pools the data with the draws, so that they are exchangeable.
     distances = (linalg.orth(pooled - pooled.mean(axis=0), 1e-6) ** 2).sum(axis=1)
     return statistic, len(gaps), float((distances >= distances[0]).mean())
 
 
-def judge_invertibility(
+def invertibility_test(
     fitted: FittedModel,
     projected: Panel,
     sizing: ResponseScale,
@@ -206,12 +225,12 @@ def judge_invertibility(
     comparison = _Comparison(fitted, projected, sizing, series, horizons)
     gaps, run = comparison.gaps(fitted.sample, projected), _NullDraws(plan, comparison)
     each = {
-        fitted.panel.names[i]: _judge(gaps[own, j], run.draws[:, own, j])
+        fitted.panel.names[i]: _bootstrap_wald(gaps[own, j], run.draws[:, own, j])
         for j, (i, own) in enumerate(zip(series, free.T, strict=True))
         if own.any()
     }
     table = pd.DataFrame.from_dict(each, "index", columns=["statistic", "df", "pvalue"])
-    statistic, df, pvalue = _judge(gaps[free], run.draws[:, free])
+    statistic, df, pvalue = _bootstrap_wald(gaps[free], run.draws[:, free])
     note = (
         "The model's responses are compared with local projections at horizons "
         f"{', '.join(map(str, horizons))}. Too few lags or factors, or an invalid "

@@ -89,7 +89,7 @@ class FundamentalnessTest(HypothesisTest):
         )
 
 
-def judge_fundamentalness(
+def fundamentalness_test(
     fitted: FittedModel,
     series: Columns,
     plan: DrawPlan | None,
@@ -137,9 +137,9 @@ def judge_fundamentalness(
         )
         each, model = zip(*run.draws[:3], strict=True), run.draws.model.fit
         smallest = np.array([modulus(*draw) for draw in each])
-        # The least of many noisy roots is biased downwards, and so are its draws:
-        # few may reach one though the estimate does. So to reject, they must also
-        # rarely fall as far short of their own truth as the estimate does of one.
+        # The smallest of several estimated moduli is biased downwards, so the
+        # percentile test alone rejects too often. The basic bootstrap test, which
+        # compares each draw with the model that generated it, must reject too.
         truth = modulus(model.loadings, procedure.coefs(model), model.impact)
         above = (smallest >= 1).mean()
         pvalue = float(max(above, (smallest <= truth * statistic).mean()))

@@ -1,0 +1,1 @@
+"""Hypothesis tests and residual plots for a fitted structural model."""

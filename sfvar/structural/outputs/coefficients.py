@@ -1,0 +1,55 @@
+"""The covariance of the coefficients of the factors' VAR."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sfvar._typing import Array
+from sfvar.numerics import var
+from sfvar.numerics.influence import kronecker_rows
+from sfvar.numerics.longrun import long_run_cov, product_variance
+from sfvar.structural._fitted import FittedModel
+
+
+def is_plain_var(fitted: FittedModel) -> bool:
+    """Tell whether every series is a variable of the VAR."""
+    return len(fitted.fit.design.observed) == len(fitted.panel.names)
+
+
+def _inverse_moments(fitted: FittedModel) -> Array:
+    """Invert X'X, to which a prior adds its precision."""
+    inverse = var.inverse_lower(fitted.sample.regressors.root)
+    return inverse.T @ inverse
+
+
+def kronecker_cov(fitted: FittedModel, equations: Array, rows: Array) -> Array:
+    """Give entries of Σ ⊗ (X'X)⁻¹, the homoskedastic or the posterior covariance."""
+    sigma = fitted.estimate.sigma[np.ix_(equations, equations)]
+    return sigma * _inverse_moments(fitted)[np.ix_(rows, rows)]
+
+
+def _score_terms(fitted: FittedModel, df_resid: int) -> tuple[Array, Array]:
+    """Give two arrays whose products by row are the coefficients' influence terms."""
+    resid, covariance = fitted.estimate.resid, fitted.fit.covariance
+    leverage = fitted.sample.regressors.leverage
+    if covariance.corrected:
+        resid = resid * np.sqrt(len(resid) / df_resid)
+    return (resid, leverage) if covariance.robust else kronecker_rows(resid, leverage)
+
+
+def coefficient_cov(fitted: FittedModel, which: Array, df_resid: int) -> Array:
+    """Give the covariance of the coefficients at positions `which` of ``params``."""
+    equation, row = np.divmod(which, len(fitted.estimate.params))
+    if fitted.procedure.prior is not None:
+        return kronecker_cov(fitted, equation, row)
+    resid, leverage = _score_terms(fitted, df_resid)
+    return long_run_cov(resid[:, equation] * leverage[:, row], fitted.procedure.weights)
+
+
+def coefficient_variances(fitted: FittedModel, df_resid: int) -> Array:
+    """Give the diagonal of that covariance, without forming the matrix."""
+    if fitted.procedure.prior is not None:
+        sigma, inverse = fitted.estimate.sigma, _inverse_moments(fitted)
+        return np.outer(sigma.diagonal(), inverse.diagonal()).ravel()
+    terms = _score_terms(fitted, df_resid)
+    return product_variance(*terms, fitted.procedure.weights).ravel()
