@@ -8,7 +8,7 @@ import sfvar
 
 if __name__ == "__main__":
     fred = sfvar.datasets.load_fred_md()
-    tcodes = {**fred.tcodes, "FEDFUNDS": 1}  # the policy rate enters in levels
+    tcodes = fred.structural_tcodes  # interest rates in levels, prices in growth rates
     panel = sfvar.transform(fred.data, tcodes).loc["1960":"2007"]
     model = sfvar.FAVAR(
         panel,

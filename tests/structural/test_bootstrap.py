@@ -12,9 +12,7 @@ from sfvar.identification import (
     Recursive,
     Signs,
 )
-from sfvar.structural.draws.options import RESAMPLERS, parse_options
-from sfvar.structural.draws.samples import ModelSamples
-from tests.structural.samples import close, plain_var, small_var, zhong
+from tests.structural.samples import close, generated, plain_var, small_var, zhong
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::sfvar.WeakInstrumentWarning", "ignore::sfvar.WeakIdentificationWarning"
@@ -25,15 +23,6 @@ FIT = sfvar.SFM(ENDOG, 3).fit(1, Recursive(["x1", "x2"]))
 
 def bands(fit=FIT, rng=0, **options):
     return np.array(fit.irf(3, "bootstrap", reps=120, rng=rng, **options).conf_int())
-
-
-def generated(fit, size=200, **given):
-    procedure, sample = fit._fitted.procedure, fit._fitted.sample
-    options, noise = parse_options(procedure, given), None
-    if fit.k_factors:
-        noise = RESAMPLERS[options.resample].noise(sample, procedure.estimator, 10)
-    source = ModelSamples(procedure, sample, options, sample.fit, noise)
-    return list(source.generate(np.random.default_rng(0), size))
 
 
 def test_a_seed_gives_the_same_bands_for_any_number_of_workers():
@@ -101,6 +90,7 @@ def test_halls_interval_mirrors_the_percentile_one():
     "options",
     [
         {},
+        {"bias_correction": "kilian"},
         {"interval": "hall"},
         {"interval": "percentile-t"},
         {"reestimate_factors": False},
@@ -133,7 +123,7 @@ def test_the_block_bootstrap_agrees_with_the_delta_method():
 @pytest.mark.thorough
 def test_bias_correction_removes_the_bias_of_an_autoregression():
     fit = plain_var(small_var(60)[0][["c"]]).fit(1)
-    run = fit.irf(1, reps=10_000, rng=0)._bands.source
+    run = fit.irf(1, reps=10_000, rng=0, bias_correction="kilian")._bands.source
     rho = fit.coefs.item()
     corrected = run.draws.model.fit.params[-1, 0]
     assert corrected - rho == pytest.approx((1 + 3 * rho) / 60, rel=0.25)  # Kendall
@@ -144,7 +134,7 @@ def test_bias_correction_keeps_a_stable_var_stable():
     endog = small_var(60)[0][["a"]].cumsum() - np.arange(60)[:, None]
     fit = plain_var(endog).fit(1)
     assert 0.9 < fit.coefs.item() < 1
-    run = fit.irf(1, reps=100, rng=0)._bands.source
+    run = fit.irf(1, reps=100, rng=0, bias_correction="kilian")._bands.source
     assert fit.coefs.item() < run.draws.model.fit.params[-1, 0] < 1
 
 
@@ -252,7 +242,8 @@ def test_bad_options(options, message):
 def test_long_run_correction_stays_clear_of_a_unit_root():
     endog = small_var(60)[0][["a"]].cumsum() - np.arange(60)[:, None]
     fit = plain_var(endog).fit(1, LongRun("a"))
-    rho, run = fit.coefs.item(), fit.irf(1, reps=100, rng=0)._bands.source
+    rho = fit.coefs.item()
+    run = fit.irf(1, reps=100, rng=0, bias_correction="kilian")._bands.source
     assert rho < run.draws.model.fit.params[-1, 0] < (1 + rho) / 2
 
 

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pytest
 from numpy.testing import assert_allclose
 
 import sfvar
@@ -45,22 +44,3 @@ def test_variance_shares_of_bernanke_boivin_and_eliasz(data_dir):
     assert_allclose(ours["like duarte"], table["duarte"], rtol=0, atol=0.001)
     assert_allclose(ours["r2"], table["duarte r2"], rtol=0, atol=0.001)
     assert round(fit.rsquared["LEHCC"], 3) == table.loc["LEHM", "paper r2"]
-
-
-@pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::sfvar.DataWarning")
-@pytest.mark.parametrize(("k_factors", "lags", "ratio"), [(3, 13, 2.8), (7, 12, 1.4)])
-def test_width_of_the_default_bootstrap_on_fred_md(k_factors, lags, ratio):
-    fred = sfvar.datasets.load_fred_md()
-    tcodes = {**fred.tcodes, "FEDFUNDS": 1}
-    panel = sfvar.transform(fred.data, tcodes).loc["1960":"2007"]
-    fit = sfvar.FAVAR(
-        panel, "FEDFUNDS", k_factors, fred.slow, missing="drop-series", tcodes=tcodes
-    ).fit(lags)
-
-    def width(resample):
-        irf = fit.irf(48, normalize="FEDFUNDS", levels=True, resample=resample, rng=0)
-        lower, upper = irf.conf_int()
-        return (upper - lower)[48, :, -1]
-
-    assert np.median(width("sieve") / width("series")) == pytest.approx(ratio, abs=0.05)

@@ -18,7 +18,7 @@ ANALYTIC = ["delta", "ar"]
 BOOTSTRAP = {
     "resample": ["sieve", "series", "rows", "wild", "blocks", "panel"],
     "interval": ["percentile", "hall", "percentile-t"],
-    "bias_correction": [False, True],
+    "bias_correction": [False, True, "kilian"],
     "reestimate_factors": [True, False],
 }
 SWEEP = Sweep(
@@ -40,7 +40,7 @@ SWEEP = Sweep(
     Never("needs delta-method", scheme=NO_DELTA, interval=["percentile-t"]),
     Never("interval='percentile' only", scheme=["Signs"], interval=["hall"]),
     Never("invalid with instruments", scheme=INSTRUMENTS, resample=["wild"]),
-    Never("Leave bias_correction out", resample=["panel"], bias_correction=[True]),
+    Never("Leave bias_correction out", resample=["panel"], bias_correction=[True, "kilian"]),
     costly={"bias_correction": True, "missing": "em", "saved": True},
     scheme=TRIANGULAR + NO_DELTA + INSTRUMENTS,
     model=SCHEMED + PROXIED,
