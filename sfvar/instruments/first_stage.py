@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +10,10 @@ import pandas as pd
 from scipy import linalg, special
 
 from sfvar._typing import Array
-from sfvar.base.display.tables import Report, Reportable, fixed
+from sfvar.base.display.tables import Report, fixed
 from sfvar.base.records import record
 from sfvar.data.dates import format_span
+from sfvar.instruments.base import FirstStageRegression
 from sfvar.instruments.strength import Strength, measure_strength
 from sfvar.numerics import var
 from sfvar.numerics.longrun import long_run_cov
@@ -21,7 +23,7 @@ _LEAST_DF = 10
 
 
 @record("structural.first-stage")
-class FirstStage(Reportable):
+class FirstStage(FirstStageRegression):
     """
     The regression of the normalising series' innovation on the instruments.
 
@@ -69,15 +71,7 @@ class FirstStage(Reportable):
     notes: tuple[str, ...] = ()
     reliabilities: Array | None = None
 
-    @property
-    def params(self) -> pd.Series:
-        """The coefficients on the instruments."""
-        return pd.Series(self.coefficients, list(self.names), copy=True)
-
-    @property
-    def bse(self) -> pd.Series:
-        """Their robust standard errors."""
-        return pd.Series(self.errors, list(self.names), copy=True)
+    _role = "Innovation of"
 
     @property
     def wald_pvalue(self) -> float:
@@ -87,50 +81,30 @@ class FirstStage(Reportable):
     @property
     def is_weak(self) -> bool:
         """Whether the effective F is below its critical value, or `wald` is at 5%."""
-        strong = self.effective_f >= self.critical_value and self.wald_pvalue <= 0.05
-        return not strong
+        return super().is_weak or not self.wald_pvalue <= 0.05
 
     def _strength(self) -> pd.DataFrame:
-        values = {
-            "F": self.fvalue,
-            "robust F": self.fvalue_robust,
-            "effective F": self.effective_f,
-            "critical value": self.critical_value,
-            "MSW Wald": self.wald,
-        }
-        return pd.DataFrame({k: fixed(v, 2) for k, v in values.items()}, [self.series])
+        return super()._strength().assign(**{"MSW Wald": fixed(self.wald, 2)})
 
     def _coefficients(self) -> pd.DataFrame:
-        table = pd.DataFrame({"coef": self.params, "robust std err": self.bse})
-        return table.assign(z=(self.params / self.bse).map(fixed))
+        return super()._coefficients().assign(z=(self.params / self.bse).map(fixed))
 
     def _report(self) -> Report:
-        facts = [
-            ("Innovation of", self.series),
-            ("Sample", self.span),
-            ("Observations", self.nobs),
-            ("Partial R-squared", fixed(self.partial_rsquared)),
+        report = super()._report()
+        report.facts += [
             ("F, constant only", fixed(self.residual_fvalue, 2)),
             ("Robust F, constant only", fixed(self.residual_fvalue_robust, 2)),
         ]
         if self.reliabilities is not None:
-            facts.append(("Reliability", fixed(self.reliabilities[0], 2)))
-        notes = [
-            controls_note(self.controlled),
-            "The critical value is the effective F's, for 10% bias at the 5% level. "
-            "MSW: Montiel Olea, Stock and Watson (2021), p-value "
-            f"{self.wald_pvalue:.3f}.",
-            *self.notes,
-        ]
-        tables = [("", self._coefficients()), ("", self._strength())]
-        return Report("First stage", facts, tables, notes)
+            report.facts.append(("Reliability", fixed(self.reliabilities[0], 2)))
+        wald = f"Montiel Olea, Stock and Watson (2021), p-value {self.wald_pvalue:.3f}"
+        critical = f"{report.notes[0]} MSW: {wald}."
+        return replace(report, notes=[self._controls_note(), critical, *self.notes])
 
-
-def controls_note(controlled: bool) -> str:
-    """Say whether the VAR's regressors are controls."""
-    if controlled:
-        return "The VAR's regressors are controls."
-    return "There are too few dates to control for the VAR's regressors."
+    def _controls_note(self) -> str:
+        if self.controlled:
+            return "The VAR's regressors are controls."
+        return "There are too few dates to control for the VAR's regressors."
 
 
 def on_own_dates(z: pd.DataFrame) -> tuple[Array, Array]:

@@ -8,20 +8,15 @@ import numpy as np
 import pandas as pd
 
 from sfvar._typing import Array
-from sfvar.base.display.tables import Report, Reportable, fixed
+from sfvar.base.display.tables import Report, fixed
 from sfvar.base.records import record
-from sfvar.instruments.first_stage import (
-    FirstStage,
-    controls_note,
-    first_stage,
-    on_own_dates,
-    project,
-)
+from sfvar.instruments.base import BaseFirstStage
+from sfvar.instruments.first_stage import FirstStage, first_stage, on_own_dates, project
 from sfvar.instruments.strength import joint_strength
 
 
 @record("structural.joint-first-stage")
-class JointFirstStage(Reportable):
+class JointFirstStage(BaseFirstStage):
     """
     The regressions of the normalising series' innovations on the instruments.
 
@@ -83,11 +78,6 @@ class JointFirstStage(Reportable):
         """Their robust standard errors."""
         return pd.DataFrame({each.series: each.bse for each in self.equations})
 
-    @property
-    def is_weak(self) -> bool:
-        """Whether `effective_f` is below its critical value."""
-        return not self.effective_f >= self.critical_value
-
     def _strength(self) -> pd.DataFrame:
         rows = pd.concat([each._strength() for each in self.equations])
         joint = ["-", "-", fixed(self.effective_f, 2), fixed(self.critical_value, 2)]
@@ -103,7 +93,7 @@ class JointFirstStage(Reportable):
         ]
         tables = [(each.series, each._coefficients()) for each in self.equations]
         notes = [
-            controls_note(self.equations[0].controlled),
+            self.equations[0]._controls_note(),
             "Jointly: the smallest effective F of any combination of the innovations "
             "(Lewis and Mertens 2025). Critical values are for a concentration of ten, "
             "at the 5% level.",

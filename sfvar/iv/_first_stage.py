@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from sfvar.base.display.tables import Report, Reportable, fixed
+from sfvar.base.display.tables import Report, fixed
 from sfvar.base.hypothesis import HypothesisTest, chi2_test, no_test, outcome_line
+from sfvar.instruments.base import BaseFirstStage
 from sfvar.instruments.strength import measure_strength
 from sfvar.iv._estimate import IVFit
 from sfvar.iv._inputs import IVInputs
@@ -20,7 +21,7 @@ def _written(value: float, decimals: int) -> str:
     return f"{value:.2e}" if value > 1e6 else fixed(value, decimals)
 
 
-class IVFirstStage(Reportable):
+class IVFirstStage(BaseFirstStage):
     """
     The strength of the excluded instruments, under the fit's `cov_type`.
 
@@ -31,8 +32,8 @@ class IVFirstStage(Reportable):
         ``fvalue`` and its ``pvalue``, and Montiel Olea and Pflueger's
         ``effective_f`` with its 5% ``critical_value`` for a bias of 10%. With several
         endogenous regressors, large values here are necessary but not sufficient.
-    effective_f : Series
-        That column of `table`.
+    effective_f, critical_value : Series
+        Those columns of `table`.
     cragg_donald : float
         The Cragg-Donald F statistic, which assumes i.i.d. errors.
     kleibergen_paap : float
@@ -73,6 +74,11 @@ class IVFirstStage(Reportable):
         self._k, self._covariance = k, fit.covariance.label
 
     @property
+    def critical_value(self) -> pd.Series:  # type: ignore[override]
+        """The 5% critical value of each effective F."""
+        return self.table["critical_value"]
+
+    @property
     def is_weak(self) -> bool:
         """
         Whether Wald inference is in doubt.
@@ -80,12 +86,12 @@ class IVFirstStage(Reportable):
         True if an effective F is below its critical value or, with several
         endogenous regressors, the Kleibergen-Paap F is below 10.
         """
-        each = (self.effective_f >= self.table["critical_value"]).all()
-        return not (each and (len(self.table) == 1 or self.kleibergen_paap >= 10))
+        jointly_strong = len(self.table) == 1 or self.kleibergen_paap >= 10
+        return super().is_weak or not jointly_strong
 
     def _weakness(self) -> str:
         """Say why the instruments count as weak, given that they do."""
-        critical = self.table["critical_value"]
+        critical = self.critical_value
         name = (self.effective_f / critical).fillna(0).idxmin()
         if self.effective_f[name] < critical[name]:
             return (
@@ -115,15 +121,12 @@ class IVFirstStage(Reportable):
         df = self._k - len(self.table) + 1
         return chi2_test(name, _NULL, self._k * self.kleibergen_paap, df)
 
-    def _shown(self) -> pd.DataFrame:
+    def _strength(self) -> pd.DataFrame:
         heads = ["partial R2", "F", "P>F", "effective F", "5% critical"]
-        cells = {
-            head: [_written(value, digits) for value in self.table[column]]
-            for head, column, digits in zip(
-                heads, self.table, (3, 2, 3, 2, 2), strict=True
-            )
-        }
-        return pd.DataFrame(cells, self.table.index)
+        shown = self.table.set_axis(heads, axis=1)
+        for head, digits in zip(heads, (3, 2, 3, 2, 2), strict=True):
+            shown[head] = [_written(value, digits) for value in shown[head]]
+        return shown
 
     def _facts(self) -> list[tuple[str, str]]:
         return [
@@ -140,5 +143,5 @@ class IVFirstStage(Reportable):
             *([self._weakness()] if self.is_weak else []),
             *self._caveats,
         ]
-        tables = [("", self._shown())]
+        tables = [("", self._strength())]
         return Report("First stage", [*facts, *self._facts()], tables, notes)

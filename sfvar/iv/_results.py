@@ -272,6 +272,6 @@ class FactorIVResults(RobustInference, TermTests):
         tables = [("", self._params_table(alpha, rows))]
         if len(sets):
             tables.append((f"{100 * (1 - alpha):g}% confidence sets", sets))
-        tables.append(("First stage", first._shown()))
+        tables.append(("First stage", first._strength()))
         title = "Factor IV regression" if self.k_factors else "IV regression"
         return Report(title, facts, tables, self._notes(sets) + strays)

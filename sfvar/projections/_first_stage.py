@@ -5,14 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
 from sfvar._typing import Array
 from sfvar.base.covariance import Covariance
-from sfvar.base.display.tables import Report, Reportable, fixed
 from sfvar.base.panel import Panel
 from sfvar.base.records import record
 from sfvar.data.dates import format_span
+from sfvar.instruments.base import FirstStageRegression
 from sfvar.instruments.strength import Strength, measure_strength
 from sfvar.numerics.longrun import check_variances
 from sfvar.projections._estimates import moment_covariance
@@ -21,7 +20,7 @@ from sfvar.projections.regressions import Regression, series_groups
 
 
 @record("projections.first-stage")
-class ProjectionFirstStage(Reportable):
+class ProjectionFirstStage(FirstStageRegression):
     """
     The regression of the impulse on the instruments and the shared controls.
 
@@ -52,36 +51,7 @@ class ProjectionFirstStage(Reportable):
     effective_f: float
     critical_value: float
 
-    @property
-    def params(self) -> pd.Series:
-        """The instruments' coefficients."""
-        return pd.Series(self.coefficients.copy(), list(self.names))
-
-    @property
-    def bse(self) -> pd.Series:
-        """The robust standard errors of `params`."""
-        return pd.Series(self.errors.copy(), list(self.names))
-
-    @property
-    def is_weak(self) -> bool:
-        """Whether the effective F falls short of its critical value."""
-        return not self.effective_f >= self.critical_value
-
-    def _row(self) -> pd.DataFrame:
-        values = self.fvalue, self.fvalue_robust, self.effective_f, self.critical_value
-        columns = ["F", "robust F", "effective F", "critical value"]
-        return pd.DataFrame([[fixed(v, 2) for v in values]], [self.series], columns)
-
-    def _report(self) -> Report:
-        facts = [
-            ("Impulse", self.series),
-            ("Sample", self.span),
-            ("Observations", self.nobs),
-            ("Partial R-squared", fixed(self.partial_rsquared)),
-        ]
-        table = pd.DataFrame({"coef": self.params, "robust std err": self.bse})
-        note = "The critical value is the effective F's, for 10% bias at the 5% level."
-        return Report("First stage", facts, [("", table), ("", self._row())], [note])
+    _role = "Impulse"
 
 
 def first_stages(

@@ -109,7 +109,7 @@ def make_report(
     tables = [(f"Impact of a shock that raises {impulse} by one", table)]
     notes = [_controls_note(panel, fit)]
     if fit.stages:
-        tables.append(("First stage", pd.concat([s._row() for s in fit.stages])))
+        tables.append(("First stage", pd.concat([s._strength() for s in fit.stages])))
         notes.append(f"Instruments: {', '.join(spec.instrument_names)}.")
     if len(spec.instrument_names) > 1:
         if len(overid.table) > 1:
