@@ -85,13 +85,7 @@ def _kappa(method: str, fuller: float, reduced: IVReducedForm) -> float:
     return float(1 + (least - (fuller if method == "fuller" else 0)) / reduced.dof)
 
 
-def estimate(
-    inputs: IVInputs,
-    method: str,
-    fuller: float,
-    sandwich: Sandwich,
-    df_correction: bool,
-) -> IVFit:
+def estimate(inputs: IVInputs, method: str, fuller: float, sandwich: Sandwich) -> IVFit:
     """Fit the regression."""
     y, x = inputs.endog[:, 0], inputs.exog
     (n, width), robust = x.shape, sandwich.covariance.kind != "nonrobust"
@@ -145,7 +139,7 @@ def estimate(
         covariance=sandwich.covariance,
         groups=sandwich.groups,
         n_groups=clusters,
-        df_inference=clusters - 1 if clusters and df_correction else n - width,
+        df_inference=clusters - 1 if clusters and sandwich.df_correction else n - width,
         reduced=reduced,
         overid=float(overid),
         rsquared=float(1 - resid @ resid / (total @ total)),

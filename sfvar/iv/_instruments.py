@@ -115,7 +115,7 @@ def _check_fillable(pool: pd.DataFrame, count: int) -> None:
         )
 
 
-def _doubt_completion(pool: pd.DataFrame, done: Completed) -> str | None:
+def _em_caveat(pool: pd.DataFrame, done: Completed) -> str | None:
     """Say what is wrong with the cells that EM filled, if anything is."""
     values = pool.to_numpy()
     if (thin := runaway_dates(values, done.values)).any():
@@ -137,7 +137,7 @@ def _doubt_completion(pool: pd.DataFrame, done: Completed) -> str | None:
     return None
 
 
-def _doubt_default(pool: Array, count: int) -> str | None:
+def _default_caveat(pool: Array, count: int) -> str | None:
     """Say why the default components may not be what the user meant, if so."""
     width = pool.shape[1]
     if width <= count:
@@ -199,12 +199,12 @@ def reduce_instruments(
             f"The instruments span fewer than k_factors={count} dimensions; lower it."
         ) from None
     caveats = []
-    if done is not None and (doubt := _doubt_completion(rest, done)):
-        warn(doubt, DataWarning if done.converged else ConvergenceWarning)
-        caveats.append(doubt)
-    if k_factors is None and (doubt := _doubt_default(pool, count)):
-        warn(doubt, SpecificationWarning)
-        caveats.append(doubt)
+    if done is not None and (caveat := _em_caveat(rest, done)):
+        warn(caveat, DataWarning if done.converged else ConvergenceWarning)
+        caveats.append(caveat)
+    if k_factors is None and (caveat := _default_caveat(pool, count)):
+        warn(caveat, SpecificationWarning)
+        caveats.append(caveat)
     total = max(pool.shape[1], 1) if done is None else done.values.var(axis=0).sum()
     return Instruments(
         values=np.hstack([factors, raw.to_numpy(float)]),

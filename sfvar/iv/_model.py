@@ -205,9 +205,7 @@ class FactorIVRegression(BaseModel):
         if not isinstance(fuller, Real) or not 0 <= float(fuller) < np.inf:
             raise ValueError(f"fuller must be a number of 0 or more, not {fuller!r}.")
         sandwich = choose_sandwich(cov_type, cov_kwds, self._inputs)
-        df_correction = (cov_kwds or {}).get("df_correction", True)
-        df_correction = check_flag(df_correction, "cov_kwds['df_correction']")
-        fit = estimate(self._inputs, method, float(fuller), sandwich, df_correction)
+        fit = estimate(self._inputs, method, float(fuller), sandwich)
         results = FactorIVResults(self, fit)
         if use_t is not None:
             results.use_t = check_flag(use_t, "use_t")

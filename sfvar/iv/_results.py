@@ -241,7 +241,7 @@ class FactorIVResults(RobustInference, TermTests):
                 "Each robust set takes the other endogenous regressors to be well "
                 "identified; conf_set(name, projection=True) does not."
             )
-        return notes + self._crowding(form)
+        return notes + self._many_instruments_notes(form)
 
     def _fit_facts(self) -> list[tuple[str, Any]]:
         return [("Method", self.method), *super()._fit_facts()]

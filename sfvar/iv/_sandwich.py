@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ _EXTRA_KEYS = {
 }
 
 
+@dataclass(eq=False)
 class Sandwich:
     """
     A choice of covariance, tied to the rows of a sample.
@@ -40,21 +42,21 @@ class Sandwich:
         The terms of `cosine_meat`; 0 if the weak-instrument tests use `meat`.
     labels : Index, optional
         What the user calls each cluster.
+    df_correction : bool
+        Whether tests take their degrees of freedom from the number of clusters.
     """
 
-    def __init__(
-        self,
-        covariance: Covariance,
-        rows: Array,
-        groups: Array | None = None,
-        cosines: int = 0,
-        labels: pd.Index | None = None,
-    ) -> None:
-        self.covariance, self.groups = covariance, groups
-        self.cosines, self.labels = cosines, labels
-        self.n_groups = None if groups is None else int(groups.max()) + 1
-        self.dates = rows - rows[0]
-        self.weights = covariance.weights(int(self.dates[-1]) + 1)
+    covariance: Covariance
+    rows: Array
+    groups: Array | None = None
+    cosines: int = 0
+    labels: pd.Index | None = None
+    df_correction: bool = False
+
+    def __post_init__(self) -> None:
+        self.n_groups = None if self.groups is None else int(self.groups.max()) + 1
+        self.dates = self.rows - self.rows[0]
+        self.weights = self.covariance.weights(int(self.dates[-1]) + 1)
 
     def meat(self, scores: Array) -> Array:
         """Estimate the covariance of the scores' sum, with no correction."""
@@ -150,9 +152,10 @@ def choose_sandwich(
         return Sandwich(covariance, sample.rows, cosines=_count_cosines(kwds, inputs))
     if covariance.kind != "cluster":
         return Sandwich(covariance, sample.rows)
-    corrected = check_flag(
-        kwds.get("use_correction", True), "cov_kwds['use_correction']"
+    corrected, df_correction = (
+        check_flag(kwds.get(key, True), f"cov_kwds[{key!r}]")
+        for key in ("use_correction", "df_correction")
     )
     groups, labels = _group_codes(kwds.get("groups"), sample)
     covariance = Covariance("cluster", use_correction=corrected)
-    return Sandwich(covariance, sample.rows, groups, labels=labels)
+    return Sandwich(covariance, sample.rows, groups, 0, labels, df_correction)

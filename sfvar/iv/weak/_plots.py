@@ -79,8 +79,8 @@ def pvalue_curves(
     legend = {}
     for n, test in enumerate(tests):
         look = {"color": style.color(n), "linestyle": style.LINES[n % 4]}
-        (line,) = ax.plot(x, test(x[:, None])[1], **look)
-        legend[test.name.replace(" test", "")] = line
+        (legend[test.short_name],) = ax.plot(x, test(x[:, None])[1], **look)
+
     wald = 2 * results._distribution.sf(abs(x - estimate) / results.bse.iloc[i])
     (legend["Wald"],) = ax.plot(
         x, wald, color=style.GREY, linewidth=style.weight(1), zorder=1
@@ -94,14 +94,14 @@ def pvalue_curves(
     if any(not low <= end <= high for end in ends):
         note += " A set runs past the range shown."
     strays = [
-        f"{test.name.replace(' test', '')} has pieces that Anderson-Rubin rejects."
+        f"{test.short_name} has pieces that Anderson-Rubin rejects."
         for test, found in zip(tests, sets, strict=True)
         if any(STRAY in line for line in found.notes)
     ]
     return sheet.finish("", _footnote([note, *strays], tests, results), legend)
 
 
-def _shade(
+def shade_sets(
     ax: Axes, box: Array, margins: dict[float, Array]
 ) -> tuple[dict[str, Any], str]:
     """Shade where each level's margin is not positive; give a legend and a note."""
@@ -124,7 +124,8 @@ def _shade(
     return legend, "The set touches the edge of the range shown." if touches else ""
 
 
-def _mark(ax: Axes, point: pd.Series) -> Any:
+def mark_point(ax: Axes, point: pd.Series) -> Any:
+    """Mark the values of two parameters, and name the axes after them."""
     ax.set(xlabel=style.literal(point.index[0]), ylabel=style.literal(point.index[1]))
     x, y = point
     return ax.plot(x, y, "+", color=style.ink(), markersize=8, zorder=4)[0]
@@ -145,8 +146,8 @@ def joint_set(
     if bounds is None:
         bounds = []
         for i in pair:
-            shadow = invert(results._test([i], "ar", projection=True), alpha)
-            ends = np.ravel(shadow.intervals).tolist()
+            projected = invert(results._test([i], "ar", projection=True), alpha)
+            ends = np.ravel(projected.intervals).tolist()
             bounds.append(_window(results, i, ends, alpha / 3))
     box = check_bounds(bounds, 2)
     count = 61 if test.robust and test.form.free else 121
@@ -154,7 +155,7 @@ def joint_set(
     pvalues = test(np.stack(mesh, axis=-1).reshape(-1, 2))[1].reshape(count, count)
     depth = -np.log(np.maximum(pvalues, 1e-300))
     (ax,) = sheet.panels(1, size=(6.4, 4.2))
-    legend, note = _shade(ax, box, {level: depth + np.log(level) for level in levels})
+    legend, note = shade_sets(ax, box, {a: depth + np.log(a) for a in levels})
     radius = stats.chi2.isf(alpha, 2)
     if results.use_t:
         radius = 2 * stats.f.isf(alpha, 2, results.df_resid_inference)
@@ -168,22 +169,6 @@ def joint_set(
     (legend[f"{100 * (1 - alpha):g}% Wald"],) = ax.plot(
         *ellipse.T, color=style.color(1), linestyle="--", linewidth=style.weight(1.2)
     )
-    legend["Estimate"] = _mark(ax, point)
-    title = test.name.replace(" test", "") + " confidence set"
+    legend["Estimate"] = mark_point(ax, point)
+    title = f"{test.short_name} confidence set"
     return sheet.finish(title, _footnote([note], [test], results), legend)
-
-
-def nonlinear_set(
-    box: Array,
-    margin: Array,
-    point: pd.Series,
-    alpha: float,
-    notes: list[str],
-    sheet: Sheet,
-) -> Figure:
-    """Draw a set of two structural parameters, and its least-rejected point."""
-    (ax,) = sheet.panels(1, size=(6.4, 4.2))
-    legend, note = _shade(ax, box, {alpha: margin})
-    legend["Least rejected"] = _mark(ax, point)
-    legend["Least rejected"].set_clip_on(False)
-    return sheet.finish("Anderson-Rubin confidence set", [note, *notes], legend)

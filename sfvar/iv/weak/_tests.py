@@ -15,6 +15,11 @@ from sfvar.iv.weak import _classical, _robust
 from sfvar.iv.weak._conditional import conditional_pvalue
 from sfvar.iv.weak._search import crossings
 
+_PLUG_IN_CAVEAT = advised(
+    "The other endogenous regressors are taken to be well identified; the AR test with "
+    "projection=True does without that."
+)
+
 
 def quadric_ends(
     form: CanonicalForm, diagonal: Array, turn: Array | None = None
@@ -46,8 +51,8 @@ class RobustTest:
 
     Attributes
     ----------
-    name, distribution : str
-        For the reader.
+    name, short_name, distribution : str
+        For tables and plots; `short_name` lacks the word "test".
     df : int or pair of int
         Degrees of freedom.
     robust : bool
@@ -60,17 +65,13 @@ class RobustTest:
 
     def __init__(self, form: CanonicalForm, name: str, df: int, robust: bool) -> None:
         self.form, self.name, self.robust = form, name, robust
+        self.short_name = name.replace(" test", "")
         self.df: int | tuple[int, int] = df
         self.distribution = f"chi2({df})"
         self.notes: list[str] = []
         self.companion: RobustTest | None = None
         if robust and form.free:
-            self.notes.append(
-                advised(
-                    "The other endogenous regressors are taken to be well identified; "
-                    "the AR test with projection=True does without that."
-                )
-            )
+            self.notes.append(_PLUG_IN_CAVEAT)
 
     def _refer_to_f(self, df_num: int, df_denom: int) -> None:
         self.df = (df_num, df_denom)
@@ -100,7 +101,7 @@ class RobustTest:
 
     def margin(self, values: Array, alpha: float) -> Array:
         """Give a smooth function that is positive just where the test rejects."""
-        return _depth(self(values)[1]) - _depth(alpha)
+        return _root_log(self(values)[1]) - _root_log(alpha)
 
     def ends(self, alpha: float) -> Array | None:
         """Give every point where the set may start or stop; None if not known."""
@@ -110,7 +111,8 @@ class RobustTest:
         return quadric_ends(self.form, self.form.explained - level * self.form.noise)
 
 
-def _depth(pvalue: Array | float) -> Array:
+def _root_log(pvalue: Array | float) -> Array:
+    """Transform a p-value to a scale that is nearly linear in the coefficient."""
     return np.sqrt(-np.log(np.clip(pvalue, 1e-300, 1)))
 
 
@@ -302,10 +304,10 @@ class ConditionalLR(RobustTest):
     def ends(self, alpha: float) -> Array | None:
         if self.robust:
             return None
-        form, target = self.form, _depth(alpha)
+        form, target = self.form, _root_log(alpha)
 
         def margin(wald: Array) -> Array:
-            return _depth(self._from_wald(wald)[1]) - target
+            return _root_log(self._from_wald(wald)[1]) - target
 
         # The p-value depends on the hypothesis only through the AR statistic, and
         # the critical value lies between those of two chi-square distributions.

@@ -35,12 +35,12 @@ _OPTIONS = {
     "clr": ("statistic",),
     "wz": ("statistic",),
 }
+_CLASSES = {"k": _tests.Kleibergen, "clr": _tests.ConditionalLR, "wz": _tests.WangZivot}
 _LONG_NAMES = {"anderson_rubin": "ar", "kleibergen": "k", "wang_zivot": "wz"}
-
-
-def _with_cure(caveat: str) -> str:
-    """Mark the last sentence of a warning about the instruments as its cure."""
-    return advised(caveat, ". ")
+_CHI2_CAVEAT = advised(
+    "The chi-square distribution ignores the noise in a cosine variance, and rejects "
+    "too often; use distribution='f'."
+)
 
 
 class RobustInference(BaseResults):
@@ -79,8 +79,8 @@ class RobustInference(BaseResults):
             )
         return endogenous[0]
 
-    def _crowding(self, form: CanonicalForm) -> list[str]:
-        """Warn of more instruments than asymptotic distributions can bear."""
+    def _many_instruments_notes(self, form: CanonicalForm) -> list[str]:
+        """Note if there are too many instruments for the asymptotic distributions."""
         fit, k = self._fit, form.k
         if self.cov_type == "nonrobust":
             if k <= self.nobs / 10 or form.surplus == 0:
@@ -147,28 +147,17 @@ class RobustInference(BaseResults):
                 f"{listing(_OPTIONS[test]) or 'none'}."
             )
         form = self._canonical(tuple(tested))
-        built: _tests.RobustTest
-        if test == "ar":
-            built = self._anderson_rubin(form, **options)
-        elif test == "k":
-            built = _tests.Kleibergen(form)
-        elif test == "clr":
-            built = _tests.ConditionalLR(form, **options)
-        else:
-            built = _tests.WangZivot(form, **options)
+        build = self._anderson_rubin if test == "ar" else _CLASSES[test]
+        built: _tests.RobustTest = build(form, **options)
         exact = test == "ar" and (not built.robust or options.get("errors") is not None)
         if not exact and test != "wz":
-            built.notes += map(advised, self._crowding(form))
+            built.notes += map(advised, self._many_instruments_notes(form))
         if not exact and form.cosines and test == "ar" and np.ndim(built.df) == 0:
-            built.notes.append(
-                advised(
-                    "The chi-square distribution ignores the noise in a cosine "
-                    "variance, and rejects too often; use distribution='f'."
-                )
-            )
+            built.notes.append(_CHI2_CAVEAT)
         if test in ("k", "clr") and form.surplus:
             built.companion = self._anderson_rubin(form)
-        built.notes += map(_with_cure, self._inputs.instruments.caveats)
+        # The last sentence of each caveat about the instruments is its cure.
+        built.notes += [advised(c, ". ") for c in self._inputs.instruments.caveats]
         return built
 
     def _invertible(self, tested: Sequence[int], test: str, **options: Any) -> Any:

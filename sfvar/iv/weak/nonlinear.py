@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MAX_GRID_POINTS = 2_000_000
+_TITLE = "Anderson-Rubin confidence set"
 
 
 class ParameterMap:
@@ -191,27 +192,20 @@ class NonlinearSet(Reportable):
             raise ValueError(f"The plot needs two of {listing(parameters)}.")
         margins = np.moveaxis(self._margins, pair, [0, 1])
         margins = margins.reshape(*margins.shape[:2], -1).min(axis=2)
-        point = self.least_rejected.iloc[pair]
-        return _plots.nonlinear_set(
-            self._box[pair],
-            margins,
-            point,
-            self.alpha,
-            self._notes,
-            Sheet(figsize, ax, notes),
-        )
+        sheet = Sheet(figsize, ax, notes)
+        (panel,) = sheet.panels(1, size=(6.4, 4.2))
+        legend, note = _plots.shade_sets(panel, self._box[pair], {self.alpha: margins})
+        best = _plots.mark_point(panel, self.least_rejected.iloc[pair])
+        best.set_clip_on(False)
+        legend["Least rejected"] = best
+        return sheet.finish(_TITLE, [note, *self._notes], legend)
 
     def _report(self) -> Report:
         ranges = [f"[{low:g}, {high:g}]" for low, high in self._box]
-        table = pd.DataFrame(
-            {
-                "least rejected": self.least_rejected,
-                f"{100 * (1 - self.alpha):g}% projection": [
-                    str(found) for found in self.projections.values()
-                ],
-                "search range": ranges + [""] * (len(self.projections) - len(ranges)),
-            }
-        )
+        sets = [str(found) for found in self.projections.values()]
+        table = self.least_rejected.to_frame("least rejected")
+        table[f"{100 * (1 - self.alpha):g}% projection"] = sets
+        table["search range"] = ranges + [""] * (len(sets) - len(ranges))
         facts = [
             *self._facts,
             ("Least statistic", fixed(self.statistic)),
@@ -220,5 +214,4 @@ class NonlinearSet(Reportable):
         notes = [self[name].notes[0] for name in self.at_bounds]
         if self.is_empty:
             notes.append("Every point is rejected, and with them the model.")
-        title = "Anderson-Rubin confidence set"
-        return Report(title, facts, [("", table)], notes + self._notes)
+        return Report(_TITLE, facts, [("", table)], notes + self._notes)
