@@ -189,8 +189,8 @@ class Heteroskedasticity(Scheme):
 
     def check(self, form: ReducedForm) -> None:
         """Warn if two shocks' variance ratios cannot be told apart."""
-        for doubt in self.fit_caveats(form):
-            warn(f"{doubt} See test_variance_ratios().", WeakIdentificationWarning)
+        for caveat in self.fit_caveats(form):
+            warn(f"{caveat} See test_variance_ratios().", WeakIdentificationWarning)
 
     def fit_caveats(self, form: ReducedForm) -> list[str]:
         """Note two shocks whose variance ratios cannot be told apart."""

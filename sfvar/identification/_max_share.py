@@ -127,8 +127,8 @@ class MaxShare(Scheme):
 
     def check(self, form: ReducedForm) -> None:
         """Warn if a second shock explains nearly as much."""
-        for doubt in self.fit_caveats(form):
-            warn(doubt, WeakIdentificationWarning)
+        for caveat in self.fit_caveats(form):
+            warn(caveat, WeakIdentificationWarning)
 
     def fit_caveats(self, form: ReducedForm) -> list[str]:
         """Note a second shock that explains nearly as much."""

@@ -16,6 +16,16 @@ from sfvar.numerics.influence import Scores, second_moment_rows
 COLLINEAR = 0.99
 
 
+def covariance_influence(form: ReducedForm) -> Array:
+    """Give the influence function of the orthonormal innovations' covariance."""
+    rows = second_moment_rows(form.innovations, form.covariance.robust)
+    if not form.covariance.robust:
+        return rows
+    assert form.regressors is not None
+    n, k = form.regressors.values.shape  # the covariance is over n - k, not n
+    return rows * (n / (n - k) * form._correction)
+
+
 class Triangular(Scheme):
     """Shocks that make ``rows(form) @ impact`` lower triangular, diagonal positive."""
 
@@ -47,9 +57,9 @@ class Triangular(Scheme):
                 f"only {form.k_shocks} shocks. Name fewer, or raise k_factors or "
                 "k_shocks."
             )
-        for doubt in Triangular.fit_caveats(self, form):
+        for caveat in Triangular.fit_caveats(self, form):
             cure = "Name series that differ more, or make it an observed factor."
-            warn(f"{doubt} {cure}", WeakIdentificationWarning)
+            warn(f"{caveat} {cure}", WeakIdentificationWarning)
 
     def fit_caveats(self, form: ReducedForm) -> list[str]:
         """Note a series that is nearly collinear with earlier ones."""
@@ -66,12 +76,7 @@ class Triangular(Scheme):
 
     def moment_influence(self, form: ReducedForm) -> Array:
         """Give the influence of the innovations' covariance."""
-        rows = second_moment_rows(form.innovations, form.covariance.robust)
-        if not form.covariance.robust:
-            return rows
-        assert form.regressors is not None
-        n, k = form.regressors.values.shape  # the covariance is over n - k, not n
-        return rows * (n / (n - k) * form._correction)
+        return covariance_influence(form)
 
     def impact_influence(
         self, form: ReducedForm, scores: Scores, rotation: Array

@@ -9,11 +9,12 @@ import numpy as np
 from sfvar._typing import Array
 from sfvar.base.records import record
 from sfvar.identification._ordering import ordered, ordered_influence
+from sfvar.identification._triangular import covariance_influence
 from sfvar.identification.form import ReducedForm
 from sfvar.identification.scheme import Scheme
 from sfvar.instruments.overid import InstrumentMoments
 from sfvar.numerics import gmm
-from sfvar.numerics.influence import Scores, second_moment_rows
+from sfvar.numerics.influence import Scores
 
 # An availability pattern with fewer dates than this is not resampled by itself.
 _LEAST_STRATUM = 12
@@ -83,13 +84,10 @@ class ExternalInstruments(Scheme):
 
     def moment_influence(self, form: ReducedForm) -> Array:
         """Give that of the innovations' covariance with the instruments, and own."""
-        (z, rows), eta = self._terms(form), form.innovations
+        z, rows = self._terms(form)
         if not form.covariance.robust:
-            return gmm.normal_joint_rows(eta, z, rows)
-        assert form.regressors is not None
-        n, k = form.regressors.values.shape  # the covariance is over n - k, not n
-        squares = second_moment_rows(eta, True) * (n / (n - k) * form._correction)
-        return np.concatenate([rows, squares], axis=-1)
+            return gmm.normal_joint_rows(form.innovations, z, rows)
+        return np.concatenate([rows, covariance_influence(form)], axis=-1)
 
     def instrument_moments(self, form: ReducedForm) -> InstrumentMoments:
         """Give the moments, and the directions along which the shocks are pinned."""
