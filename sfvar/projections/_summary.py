@@ -9,18 +9,15 @@ import numpy as np
 import pandas as pd
 
 from sfvar._typing import Columns
-from sfvar.base.display.labels import Labels
+from sfvar.base.display.labels import Labels, period_name
 from sfvar.base.display.tables import Report
 from sfvar.base.hypothesis import outcome_line
 from sfvar.base.levels import units
 from sfvar.base.panel import Panel
-from sfvar.data.calendar import frequency, is_dated
 from sfvar.data.fred_series import headline
 from sfvar.projections._records import ProjectionFit
 from sfvar.projections._tests import ProjectionTest
 from sfvar.projections.data import labelled_by_state
-
-_PERIODS = {"Y": "years", "Q": "quarters", "M": "months", "W": "weeks", "D": "days"}
 
 
 def make_labels(panel: Panel, levels: bool = False) -> Labels:
@@ -32,14 +29,13 @@ def make_labels(panel: Panel, levels: bool = False) -> Labels:
         first += some if len(some) <= len(panel.names) // 2 else []
     first += headline(panel.names)
     first += np.linspace(0, len(panel.names) - 1, 12).astype(int).tolist()
-    freq = frequency(panel.index) if is_dated(panel.index) else None
     return Labels(
         names=panel.names,
         shocks=tuple(labelled_by_state(spec.impulse_name, s) for s in spec.state_names),
         titles=panel.titles,
         units=units(panel, levels),
         first=tuple(first),
-        period=_PERIODS.get(freq or "", "periods"),
+        period=period_name(panel.index),
         given=panel.given,
     )
 

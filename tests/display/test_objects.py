@@ -4,9 +4,11 @@ import inspect
 from xml.etree import ElementTree
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import sfvar
+from sfvar.base.display.labels import period_name
 from sfvar.base.draws import DrawSource
 from tests.contract.cases import ODD_NAMES, factor_panel
 from tests.contract.reading import csv_cells, html_cells, needs_latex, typeset
@@ -121,3 +123,12 @@ def test_series_with_one_label_are_told_apart():
     res = sfvar.FAVAR(x, "rate", 2, labels={"s3": "PPI", "s4": "PPI"}).fit(1)
     text = res.summary().as_text()
     assert "\nPPI (s3) " in text and "\nPPI (s4) " in text
+
+
+@pytest.mark.parametrize(
+    ("freq", "name"),
+    [("QS", "quarters"), ("MS", "months"), ("B", "days"), ("5D", "periods")],
+)
+def test_horizons_are_named_after_the_frequency(freq, name):
+    assert period_name(pd.date_range("2001-01-01", periods=30, freq=freq)) == name
+    assert period_name(pd.RangeIndex(30)) == "periods"

@@ -17,7 +17,17 @@ from sfvar._typing import Array, BySeries, Columns
 from sfvar._warnings import DataWarning, warn
 from sfvar.base.display.notes import advised
 from sfvar.base.display.plotting import MOST_SERIES
+from sfvar.data.calendar import frequency, is_dated
 from sfvar.data.frames import listing, position, positions
+
+_PERIODS = {"Y": "years", "Q": "quarters", "M": "months", "W": "weeks"}
+_PERIODS |= {"B": "days", "D": "days"}
+
+
+def period_name(index: pd.Index) -> str:
+    """Say what a horizon counts, in the plural, for data dated by `index`."""
+    freq = frequency(index) if is_dated(index) else None
+    return _PERIODS.get(freq or "", "periods")
 
 
 def find_series(

@@ -250,16 +250,8 @@ class _Rendered:
             rows += body
         return _csv_text(rows + [[note] for note in self._notes()])
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         return self.as_text()
-
-    __repr__ = __str__
-
-    def _repr_html_(self) -> str:
-        return self.as_html()
-
-    def _repr_latex_(self) -> str:
-        return self.as_latex()
 
 
 class _Table(SimpleTable):
@@ -285,9 +277,6 @@ class _Table(SimpleTable):
         table = SimpleTable(*self._parts(self._block, latex.escape))
         fmt_dict = {"replacements": {}, "data_aligns": self._block.align, **fmt_dict}
         return table.as_latex_tabular(center, **fmt_dict)
-
-    def _repr_latex_(self, center: bool = True, **fmt_dict: Any) -> str:
-        return self.as_latex_tabular(center, **fmt_dict)
 
 
 class Summary(_Rendered, summary.Summary):
