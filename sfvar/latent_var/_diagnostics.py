@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,9 @@ from sfvar.latent_var._estimation import LatentFit, LatentInputs
 from sfvar.latent_var._statespace import balanced
 from sfvar.latent_var.parameters import flat, lags_of, pivot_rows
 from sfvar.numerics import var
+
+# The text of a warning, and its category.
+Problem = tuple[str, type[Warning]]
 
 STEPS = ("loadings (B)", "spillovers (C)", "factor dynamics (Φ)")
 # A step is weak below this F, which is about 1 where it is not identified, or if
@@ -87,9 +91,8 @@ def _normalisation(inputs: LatentInputs, fit: LatentFit) -> list[str]:
     ]
 
 
-def problems(inputs: LatentInputs, fit: LatentFit) -> list[tuple[str, type[Warning]]]:
-    """List what a user should be warned of, which summaries repeat."""
-    found: list[tuple[str, type[Warning]]] = []
+def problems(inputs: LatentInputs, fit: LatentFit) -> Iterator[Problem]:
+    """Yield what a user should be warned of, which summaries repeat."""
     for i in np.flatnonzero(_verdicts(fit)[1]).tolist():
         f = fit.conditioning[i, 1]
         text = f"Weak identification of the {STEPS[i]}: F = {f:.2f}"
@@ -97,9 +100,10 @@ def problems(inputs: LatentInputs, fit: LatentFit) -> list[tuple[str, type[Warni
             text += f". Estimates and standard errors may mislead. {_CURES[i]}"
         else:
             text += " in the closed form. The search may end at a local maximum."
-        found.append((text, WeakIdentificationWarning))
-    found += [(text, WeakIdentificationWarning) for text in _normalisation(inputs, fit)]
-    return found + _defects(fit)
+        yield text, WeakIdentificationWarning
+    for text in _normalisation(inputs, fit):
+        yield text, WeakIdentificationWarning
+    yield from _defects(fit)
 
 
 def caveats(
@@ -128,9 +132,8 @@ def dropped(inputs: LatentInputs) -> list[str]:
     ]
 
 
-def _defects(fit: LatentFit) -> list[tuple[str, type[Warning]]]:
+def _defects(fit: LatentFit) -> Iterator[Problem]:
     """Find unstable roots, improper covariances and a search that stopped short."""
-    found: list[tuple[str, type[Warning]]] = []
     closed_form = fit.options.method == "iv"
     for name, coefs in (("spillover", fit.coefs), ("factor", fit.factor_coefs)):
         if coefs.size and not var.is_stable(coefs):
@@ -138,7 +141,7 @@ def _defects(fit: LatentFit) -> list[tuple[str, type[Warning]]]:
                 f"The {name} VAR is not stable: its largest eigenvalue has modulus "
                 f"{var.spectral_radius(coefs):.3f}. The model assumes stationarity."
             )
-            found.append((text, UnstableVARWarning))
+            yield text, UnstableVARWarning
     params = balanced(fit.parameters, fit.scale)[0]
     for name in ("sigma_u", "sigma_v"):
         least = np.linalg.eigvalsh(getattr(params, name)).min(initial=np.inf)
@@ -148,18 +151,17 @@ def _defects(fit: LatentFit) -> list[tuple[str, type[Warning]]]:
                 "closed form does not rule out. method='qmle' does.",
                 " method=",
             )
-            found.append((text, EstimationWarning))
+            yield text, EstimationWarning
         elif not closed_form and least < 1e-6:
             text = (
                 f"The estimate of {name} is singular: the maximum lies on the "
                 "boundary, where standard errors are unreliable."
             )
-            found.append((text, EstimationWarning))
+            yield text, EstimationWarning
     if not fit.converged:
         text = advised(
             f"The quasi-likelihood did not converge to a maximum in {fit.iterations} "
             "iterations. Raise maxiter, or use fewer factors or lags.",
             " Raise ",
         )
-        found.append((text, ConvergenceWarning))
-    return found
+        yield text, ConvergenceWarning

@@ -139,7 +139,7 @@ class LatentFit:
     def parameters(self) -> LatentParameters:
         """The model's matrices."""
         return LatentParameters(
-            *(getattr(self, name) for name in LatentParameters._fields)
+            self.loadings, self.coefs, self.factor_coefs, self.sigma_u, self.sigma_v
         )
 
     def times(self, inputs: LatentInputs) -> Array:

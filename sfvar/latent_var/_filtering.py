@@ -15,8 +15,8 @@ from sfvar.latent_var.parameters import LatentParameters, disturbances
 from sfvar.numerics import var
 
 
-def mending_notes(params: LatentParameters, outputs: str) -> list[str]:
-    """Warn that `outputs` rest on mended covariances, if they do, and give the note."""
+def adjustment_notes(params: LatentParameters, outputs: str) -> list[str]:
+    """Warn and give a note if `outputs` need a covariance made positive definite."""
     if not (faulty := params.indefinite()):
         return []
     text = (
@@ -37,12 +37,12 @@ class SmoothedStates:
     factors, stderr : ndarray, shape (T - p, K)
         The smoothed factors and their standard deviations, given the estimates.
     notes : list of str
-        What had to be mended to run it.
+        Which covariances had to be made positive definite to run it.
     """
 
     def __init__(self, y: Array, fit: LatentFit) -> None:
         params, mixing = balanced(fit.parameters, fit.scale)
-        self.notes = mending_notes(params, "factors and forecast intervals")
+        self.notes = adjustment_notes(params, "factors and forecast intervals")
         self.params, self.y, self.scale = admissible(params), y / fit.scale, fit.scale
         errors, k = disturbances(self.y, params.coefs), len(mixing)
         self.factors = self.stderr = errors[:, :0]

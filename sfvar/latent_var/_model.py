@@ -16,9 +16,9 @@ from sfvar._limits import (
     check_flag,
     check_level,
 )
-from sfvar._typing import Array, Columns, Table
+from sfvar._typing import Columns, Table
 from sfvar._warnings import DataWarning, warn
-from sfvar.base.covariance import Covariance, parse_covariance
+from sfvar.base.covariance import parse_covariance
 from sfvar.base.hypothesis import HypothesisTest, Selection, chi2_test
 from sfvar.base.panel import PanelModel
 from sfvar.data.dates import check_index, frequency, is_dated
@@ -34,13 +34,12 @@ from sfvar.latent_var import _diagnostics
 from sfvar.latent_var._estimation import (
     LatentInputs,
     LatentOptions,
-    correction,
     detrend,
     estimate,
-    noise_scale,
 )
 from sfvar.latent_var._results import LatentFactorVARResults
 from sfvar.latent_var._selection import (
+    DetrendedSample,
     check_instrument_lags,
     check_length,
     select_order,
@@ -200,13 +199,14 @@ class LatentFactorVAR(PanelModel):
 
     def _detrended(
         self, lags: int, trend: str, cov_type: str, cov_kwds: Mapping[str, Any] | None
-    ) -> tuple[Array, str, Covariance]:
+    ) -> DetrendedSample:
         """Check the options and data for a VAR with `lags` lags; remove the trend."""
         inputs = self._inputs
         covariance = parse_covariance(cov_type, cov_kwds, len(inputs.endog), _ROBUST)
         trend = check_choice(trend, "trend", tuple(TRENDS))
         _diagnostics.check_innovations(inputs, lags, trend)
-        return detrend(inputs.endog, trend, inputs.positions)[0], trend, covariance
+        y = detrend(inputs.endog, trend, inputs.positions)[0]
+        return DetrendedSample(y, trend, covariance, inputs.standardize)
 
     def fit(
         self,
@@ -351,17 +351,16 @@ class LatentFactorVAR(PanelModel):
         n, p = len(self._inputs.names), check_count(maxlags, "maxlags")
         rank = check_count(rank, "rank", 0, n - 1)
         self._check_lags(p, 1)
-        y, trend, covariance = self._detrended(p + 1, trend, cov_type, cov_kwds)
+        sample = self._detrended(p + 1, trend, cov_type, cov_kwds)
         with _explained("Lower maxlags."):
-            y = y / noise_scale(y, p) if self._inputs.standardize else y
-            kernel = covariance.weights(len(y))
-            statistic = loading_span(y, p).rank_statistic(rank, kernel)
+            kernel = sample.covariance.weights(len(sample.y))
+            statistic = loading_span(sample.scaled(p), p).rank_statistic(rank, kernel)
         return chi2_test(
             "Rank test for the number of factors",
             f"the number of factors is {rank}, not more, given p = {p}.",
-            statistic / correction(covariance, y.shape, p + 1, trend),
+            sample.corrected(statistic, p + 1),
             (n - rank) ** 2,
-            [f"Covariance: {covariance.label}."],
+            [f"Covariance: {sample.covariance.label}."],
         )
 
     def select_order(
@@ -416,15 +415,7 @@ class LatentFactorVAR(PanelModel):
         check_length(total, most + most_q * 4 * n, f"max_factor_lags={most_q}")
         if instrument_lags is not None:
             instrument_lags = check_count(instrument_lags, "instrument_lags", 1)
-        y, trend, covariance = self._detrended(most + 2, trend, cov_type, cov_kwds)
+        alpha = check_level(alpha)
+        sample = self._detrended(most + 2, trend, cov_type, cov_kwds)
         with _explained("Lower maxlags."):
-            return select_order(
-                y,
-                most=most,
-                most_factor_lags=most_q,
-                instrument_lags=instrument_lags,
-                standardize=self._inputs.standardize,
-                covariance=covariance,
-                trend=trend,
-                alpha=check_level(alpha),
-            )
+            return select_order(sample, most, most_q, instrument_lags, alpha)

@@ -22,7 +22,7 @@ from sfvar._limits import (
 from sfvar._typing import Array, Columns, Seed
 from sfvar._warnings import warn
 from sfvar.base.bands import Bands
-from sfvar.base.display.labels import Labels
+from sfvar.base.display.labels import Labels, period_name
 from sfvar.base.display.notes import advised
 from sfvar.base.display.sheet import Sheet, Size, Target
 from sfvar.base.display.tables import Report
@@ -33,13 +33,13 @@ from sfvar.base.model import BaseModel
 from sfvar.base.parallel import seed_sequence
 from sfvar.base.responses import ImpulseResponses
 from sfvar.base.results import BaseResults
-from sfvar.data.dates import format_date, frequency, future_index, is_dated
+from sfvar.data.dates import format_date, future_index
 from sfvar.data.frames import listing
 from sfvar.latent_var import _correlogram, _diagnostics, _summary
 from sfvar.latent_var._bootstrap import LatentBootstrap, hansen
 from sfvar.latent_var._connectedness import Connectedness
 from sfvar.latent_var._estimation import LatentEstimator, LatentFit
-from sfvar.latent_var._filtering import SmoothedStates, mending_notes
+from sfvar.latent_var._filtering import SmoothedStates, adjustment_notes
 from sfvar.latent_var._responses import (
     LatentDeltaBands,
     LatentDrawBands,
@@ -51,9 +51,6 @@ from sfvar.numerics import var
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_PERIODS = {"Y": "years", "Q": "quarters", "M": "months", "W": "weeks"}
-_PERIODS |= {"B": "days", "D": "days"}
 
 
 class LatentFactorVARResults(BaseResults):
@@ -242,9 +239,9 @@ class LatentFactorVARResults(BaseResults):
         -------
         matplotlib.figure.Figure
         """
-        table, doubts = self.correlogram(nlags), self._caveats(factors=True)
+        table, caveats = self.correlogram(nlags), self._caveats(factors=True)
         return _correlogram.plot(
-            table, self.nobs, self.k_factors, Sheet(figsize, ax, notes), doubts
+            table, self.nobs, self.k_factors, Sheet(figsize, ax, notes), caveats
         )
 
     def test_overid(
@@ -307,11 +304,9 @@ class LatentFactorVARResults(BaseResults):
         )
 
     def _labels(self, shocks: int = 0) -> Labels:
-        index, names = self._inputs.given, self._inputs.names
-        freq = frequency(index) if is_dated(index) else None
-        every = (*names, *_summary.factor_names(self._inputs))
-        period = _PERIODS.get(freq or "", "periods")
-        return Labels(names, every[:shocks], period=period)
+        inputs = self._inputs
+        every = (*inputs.names, *_summary.factor_names(inputs))
+        return Labels(inputs.names, every[:shocks], period=period_name(inputs.given))
 
     def irf(
         self,
@@ -438,7 +433,7 @@ class LatentFactorVARResults(BaseResults):
         method = check_choice(method, "method", ("generalized", "cholesky"))
         # Shares do not depend on the series' units, nor on the factors' basis.
         params = balanced(self._fit.parameters, self._fit.scale)[0]
-        notes = self._caveats() + mending_notes(params, "the shares")
+        notes = self._caveats() + adjustment_notes(params, "the shares")
         names = self._inputs.names
         return Connectedness(admissible(params), names, periods, method, notes)
 

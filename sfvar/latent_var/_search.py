@@ -54,11 +54,11 @@ def starts(
     return [closed_form, *(_persistent(y, coefs, orders) for coefs in spillovers)]
 
 
-def climb(
+def local_maximum(
     y: Array, start: LatentParameters, maxiter: int
 ) -> tuple[Likelihood, Maximum]:
     """
-    Go up to one maximum.
+    Maximise the likelihood from one start.
 
     The likelihood's coordinates degenerate as B turns away from the start's. So a
     search that has gone far, or has stalled, goes on in coordinates centred anew.
@@ -70,7 +70,8 @@ def climb(
         longest = np.linalg.norm(params.loadings, axis=0).max(initial=0)
         if found.converged and longest < _FAR:
             break
-        likelihood = Likelihood(y, balanced(params, np.ones(y.shape[1]))[0], mend=False)
+        centre = balanced(params, np.ones(y.shape[1]))[0]
+        likelihood = Likelihood(y, centre, shrink=False)
         more = likelihood.maximize(maxiter - found.iterations)
         gain = more.llf - found.llf
         found = more._replace(iterations=found.iterations + more.iterations)
@@ -80,8 +81,8 @@ def climb(
 def search(
     y: Array, closed_form: LatentParameters, orders: Orders, maxiter: int
 ) -> tuple[Likelihood, Maximum]:
-    """Climb from every start, and keep the highest point, converged or not."""
-    climbs = [climb(y, start, maxiter) for start in starts(y, closed_form, orders)]
-    highest = max(found.llf for _, found in climbs)
-    tied = [pair for pair in climbs if pair[1].llf > highest - _SAME]
+    """Maximise from every start, and keep the highest point, converged or not."""
+    maxima = [local_maximum(y, s, maxiter) for s in starts(y, closed_form, orders)]
+    highest = max(found.llf for _, found in maxima)
+    tied = [pair for pair in maxima if pair[1].llf > highest - _SAME]
     return max(tied, key=lambda pair: pair[1].converged)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,23 @@ from sfvar.latent_var import _steps
 from sfvar.latent_var._estimation import correction, noise_scale
 from sfvar.latent_var.parameters import damped, disturbances, flat, lags_of
 from sfvar.numerics import var
+
+
+class DetrendedSample(NamedTuple):
+    """The detrended series `y`, and the options that the tests on them share."""
+
+    y: Array
+    trend: str
+    covariance: Covariance
+    standardize: bool
+
+    def scaled(self, lags: int) -> Array:
+        """Give the series in the units in which a model of `lags` lags is estimated."""
+        return self.y / noise_scale(self.y, lags) if self.standardize else self.y
+
+    def corrected(self, statistic: float, lags: int) -> float:
+        """Apply any small-sample correction to a Wald statistic from a VAR(`lags`)."""
+        return statistic / correction(self.covariance, self.y.shape, lags, self.trend)
 
 
 def lag_restrictions(
@@ -74,29 +91,21 @@ class _OrderSelection(Selection):
 
 
 def select_order(
-    y: Array,
-    *,
-    most: int,
-    most_factor_lags: int,
-    instrument_lags: int | None,
-    standardize: bool,
-    covariance: Covariance,
-    trend: str,
-    alpha: float,
+    sample: DetrendedSample, most: int, most_q: int, m: int | None, alpha: float
 ) -> Selection:
-    """Run the sequence of tests on detrended data."""
-    n, kernel, rows = y.shape[1], covariance.weights(len(y)), []
+    """Test for up to `most` lags; choose q up to `most_q`, with M = `m` if given."""
+    total, n = sample.y.shape
+    kernel, rows = sample.covariance.weights(total), []
 
     def accepts(step: str, p: int, k: int, statistic: float, df: int) -> bool:
-        lags = p + 1 if step == "rank" else most + 2
-        statistic /= correction(covariance, y.shape, lags, trend)
+        statistic = sample.corrected(statistic, p + 1 if step == "rank" else most + 2)
         pvalue = float(special.chdtrc(df, statistic))
         rows.append([step, p, k, np.nan, statistic, df, pvalue, pvalue >= alpha])
         return pvalue >= alpha
 
     selected: dict[str, Any] = dict.fromkeys(("k_factors", "maxlags", "factor_lags"))
     for p in range(most + 1):
-        z = y / noise_scale(y, p) if standardize else y
+        z = sample.scaled(p)
         span = _steps.loading_span(z, p)
         for k in range(n):
             if accepts("rank", p, k, span.rank_statistic(k, kernel), (n - k) ** 2):
@@ -118,14 +127,14 @@ def select_order(
             f"No model with up to {most} lags passes. Raise maxlags, or lower alpha."
         )
     elif k:
-        m = instrument_lags or max(10, _steps.fewest_instrument_lags(n, k, p) + p)
-        check_instrument_lags(n, k, p, m, len(y))
+        m = m or max(10, _steps.fewest_instrument_lags(n, k, p) + p)
+        check_instrument_lags(n, k, p, m, total)
         orders = _steps.Orders(k, p, 1, m, 1)
         found = _steps.three_steps(z, orders, kernel, tests=(False, False))
         errors = disturbances(z, found.build(found.point).coefs) @ span.vectors
         # Net of η, ξ has less noise, and less of the error in C.
         xi = var.least_squares(errors[:, k:], errors[:, :k]).resid
-        values = varma_bic(xi, most_factor_lags)
+        values = varma_bic(xi, most_q)
         selected["factor_lags"] = best = int(values.argmin()) + 1
         for q, value in enumerate(values, 1):
             rows.append(["bic", p, k, q, value, np.nan, np.nan, q == best])

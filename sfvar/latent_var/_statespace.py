@@ -32,12 +32,10 @@ def balanced(params: LatentParameters, scale: Array) -> tuple[LatentParameters, 
     return params.rescaled(1 / scale, mixing), mixing
 
 
-def admissible(params: LatentParameters, floor: float = 1e-3) -> LatentParameters:
-    """Mend the covariances of a `balanced` model if they are not positive definite."""
-    mended = {
-        name: floored(getattr(params, name), floor) for name in params.indefinite()
-    }
-    return params._replace(**mended)
+def admissible(params: LatentParameters) -> LatentParameters:
+    """Raise the eigenvalues of a `balanced` model's indefinite covariances."""
+    new = {name: floored(getattr(params, name), 1e-3) for name in params.indefinite()}
+    return params._replace(**new)
 
 
 def smooth(
@@ -143,20 +141,20 @@ class Likelihood:
     The quasi-likelihood of `y`, given its first p rows, around a `balanced` start.
 
     The parameters are X in ``B = B₀ + N X`` (N spans the complement of B₀), C, Φ
-    and the Cholesky factors of Σ_u and Σ_v. With `mend`, the start is moved away
-    from unit roots and singular covariances.
+    and the Cholesky factors of Σ_u and Σ_v. With `shrink`, the start is moved
+    away from unit roots and singular covariances.
     """
 
-    def __init__(self, y: Array, start: LatentParameters, mend: bool = True) -> None:
+    def __init__(self, y: Array, start: LatentParameters, shrink: bool = True) -> None:
         n, k = start.loadings.shape
         p, q = len(start.coefs), len(start.factor_coefs)
         self.y, self.lagged = y, flat(lags_of(y, 1, p, p))
         self.inside = start.loadings
         self.outside = np.linalg.qr(start.loadings, mode="complete")[0][:, k:]
         self.shapes = (n - k, k), (p, n, n), (q, k, k), (n * (n + 1) // 2,), (-1,)
-        phi = damped(start.factor_coefs) if mend else start.factor_coefs
+        phi = damped(start.factor_coefs) if shrink else start.factor_coefs
         # A variance that starts at zero would stay there.
-        floor = 0.02 if mend else 1e-10
+        floor = 0.02 if shrink else 1e-10
         roots = [np.linalg.cholesky(floored(s, floor)) for s in start[3:]]
         self.start = self._pack(np.zeros((n - k, k)), start.coefs, phi, *roots)
 

@@ -124,28 +124,21 @@ def wald(value: Array, influence: Array, kernel: Array) -> float:
     return float(value @ cho_solve(root, value))
 
 
-def padded(values: Array, total: int) -> Array:
-    """Put rows of zeros before `values`, to make `total` rows."""
-    out = np.zeros((total, *values.shape[1:]))
-    out[total - len(values) :] = values
-    return out
-
-
 def outer(left: Array, right: Array) -> Array:
     """Take outer products date by date."""
     return np.einsum("ti,tj->tij", left, right)
 
 
 def project(y: Array, lags: int) -> Autoregression:
-    """Regress `y` on its `lags` lags."""
+    """Regress `y` on its `lags` lags; the first `lags` dates get rows of zeros."""
     x = flat(lags_of(y, 1, lags, lags))
     if lags == 0:
         return Autoregression(np.zeros((y.shape[1], 0)), y, x)
     fit = least_squares(x, y[lags:])
-    leverage = x @ cho_solve(fit.root, np.eye(x.shape[1]))
-    return Autoregression(
-        fit.params.T, padded(fit.resid, len(y)), padded(leverage, len(y))
-    )
+    resid, leverage = np.zeros(y.shape), np.zeros((len(y), x.shape[1]))
+    resid[lags:] = fit.resid
+    leverage[lags:] = x @ cho_solve(fit.root, np.eye(x.shape[1]))
+    return Autoregression(fit.params.T, resid, leverage)
 
 
 def loading_span(y: Array, lags: int) -> LoadingSpan:
