@@ -12,6 +12,7 @@ import inspect
 import warnings
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any, NoReturn
 
@@ -19,7 +20,8 @@ from sfvar._pickles import earlier
 from sfvar._pickles.paths import classes
 from sfvar._typing import Array
 from sfvar.base.bands import Bands
-from sfvar.base.parallel import KeptSeed
+from sfvar.base.draws import KeptSeed
+from sfvar.base.records import saved_fields
 
 
 class StoredBands(Bands):
@@ -66,7 +68,10 @@ def _resume(kept: dict[str, Any], source: Any) -> Any:
     vars(source).update(kept["counts"])
     if not isinstance(draws := kept["draws"], dict):
         return draws
-    model = source.sample._replace(fit=draws["model"])
+    saved = {
+        name: getattr(draws["model"], name) for name in saved_fields(source.sample)
+    }
+    model = replace(source.sample, **saved)
     return classes()["Draws"](**draws | {"model": model})
 
 
@@ -110,7 +115,7 @@ def reduce(self: Any, protocol: Any) -> Any:
         if source and ("draws" in vars(source) or getattr(seed, "resume", None)):
             draws = source.draws
             if isinstance(draws, tuple):
-                draws = draws._asdict() | {"model": draws.model.fit}  # type: ignore[attr-defined]
+                draws = draws._asdict() | {"model": draws.model.as_saved()}  # type: ignore[attr-defined]
             call["kept"] = earlier.kept_draws(source, draws)
         state = _shown(state) | {"_call": call, "_point": bands.point}
         state["_done"] = earlier.computed(bands)

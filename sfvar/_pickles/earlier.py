@@ -14,10 +14,15 @@ import pandas as pd
 
 from sfvar._pickles.paths import by_key, classes
 from sfvar._typing import Array
+from sfvar.base.records import RETIRED
 from sfvar.numerics.cumulation import trend_values
 from sfvar.numerics.var import TRENDS, trend_terms
 
 State = dict[str, Any]
+_ESTIMATORS = {
+    "GLSEstimator": "structural.gls",
+    "ShrinkageEstimator": "structural.shrinkage",
+}
 _OPTIONS = "reestimate_factors bias_correction interval resample block_length".split()  # noqa: SIM905
 
 
@@ -126,7 +131,9 @@ def _structural_records(parts: State, shocks: tuple[str, ...]) -> tuple[Any, Any
         if "_tries" in parts:  # release 0.1 tried ten times what it expected to need
             acceptance = parts.get("acceptance_rate", 10 * size / parts["_tries"])
     return panel, by_key("structural.fit")(
-        design=design,
+        design=RETIRED[_ESTIMATORS.get(type(design).__name__, "structural.design")](
+            **vars(design)
+        ),
         covariance=system["covariance"],
         scheme=scheme,
         ic=None,

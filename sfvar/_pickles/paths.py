@@ -114,7 +114,7 @@ structural._bootstrap Bootstrap Draws noise_variance
 structural._bootstrap_bands BootstrapBands draw_stderr
 structural._delta DeltaBands
 structural._diagnostics FundamentalnessTest
-structural._estimate Design=structural.design Estimate=structural.estimate Regressors
+structural._estimate Design Estimate=structural.estimate Regressors
 structural._first_stage FirstStage
 structural._fit Spec=structural.spec
 structural._generate Options
@@ -148,13 +148,13 @@ structural.outputs.history HistoricalDecomposition
 structural.outputs.scenarios ConditionalForecast
 structural.outputs.sets SetResponses
 structural.outputs.variance VarianceDecomposition
-structural.reduced.components ComponentsEstimator=structural.design
+structural.reduced.components ComponentsEstimator
 structural.reduced.estimate FittedSample ReducedFormEstimate=structural.estimate
 structural.reduced.estimate UsedRows
-structural.reduced.gls GLSEstimator=structural.gls
+structural.reduced.gls GLSEstimator
 structural.reduced.lags LagSelection=lag-selection
 structural.reduced.prior Minnesota
-structural.reduced.shrinkage ShrinkageEstimator=structural.shrinkage
+structural.reduced.shrinkage ShrinkageEstimator
 structural.robustness.comparison Robustness
 structural.robustness.fits Compared=compared-fit
 """

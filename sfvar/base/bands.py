@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numpy as np
 from scipy import special
 
+from sfvar._limits import check_cells
 from sfvar._typing import Array
+from sfvar.base.draws import DrawSource
 from sfvar.numerics.cumulation import cumulate
+from sfvar.numerics.resample import percentile_band
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
@@ -102,6 +105,111 @@ class NoBands(Bands):
     def draws(self, cumulative: bool) -> Array:
         """Refuse."""
         return self.stderr(cumulative)
+
+
+class DrawBands(Bands):
+    """
+    Percentile, Hall or percentile-t bands from draws, for points and for sets.
+
+    A subclass implements `_blocks`. The band of a set goes below its draws' lower
+    ends and above their upper ends, and `stderr` is that of its midpoint.
+    """
+
+    def __init__(
+        self,
+        point: Array,
+        known: Array | None,
+        source: DrawSource[Any],
+        interval: str = "percentile",
+    ) -> None:
+        super().__init__(point, known)
+        self.source, self.interval, self.label = source, interval, source.label
+
+    def _blocks(self, cumulative: bool) -> Iterator[tuple[Array, Array, Array]]:
+        """
+        Yield some series, and their lowest and highest values in each draw.
+
+        Both are (horizons, series, shocks, draws); for a point, the same array.
+        """
+        raise NotImplementedError
+
+    def _centre(self, cumulative: bool) -> Array:
+        """Give the values in the model that generated the draws."""
+        return cumulate(self.point, cumulative)
+
+    def _errors(self, cumulative: bool) -> tuple[Array, Array]:
+        """Give the estimate's standard errors, and each draw's along a last axis."""
+        raise NotImplementedError
+
+    def notes(self) -> list[str]:
+        """Describe the run, and any other interval than the percentile one."""
+        other = [f"{self.interval.capitalize()} intervals."]
+        return self.source.notes() + ([] if self.interval == "percentile" else other)
+
+    @once
+    def stderr(self, cumulative: bool) -> Array:
+        """Compute the draws' standard deviations; infinite if a set is unbounded."""
+        out = np.empty(self.point.shape)
+        with np.errstate(invalid="ignore"):
+            for series, low, high in self._blocks(cumulative):
+                middle = low if low is high else (low + high) / 2
+                out[:, series] = (middle - middle[..., :1]).std(axis=-1, ddof=1)
+        out[0][self.known] = 0
+        return np.where(np.isnan(out), np.inf, out)
+
+    @once
+    def median(self, cumulative: bool) -> Array:
+        """Compute the pointwise median of the draws of a point."""
+        out = np.empty(self.point.shape)
+        for series, values, _ in self._blocks(cumulative):
+            out[:, series] = np.median(values, axis=-1)
+        out[0][self.known] = self.point[0][self.known]
+        return out
+
+    def _pivoted(self, cumulative: bool) -> Iterator[tuple[Array, Array, Array]]:
+        """Yield `_blocks`; but for percentile intervals, reflected and rescaled."""
+        if self.interval == "percentile":
+            yield from self._blocks(cumulative)
+            return
+        centre = self._centre(cumulative)[..., None]
+        errors = self._errors(cumulative) if self.interval == "percentile-t" else None
+        for series, values, _ in self._blocks(cumulative):
+            gaps = centre[:, series] - values
+            if errors is not None:
+                own, each = (part[:, series] for part in errors)
+                gaps = gaps / np.where(each > 0, each, np.inf) * own[..., None]
+            block = centre[:, series] + gaps
+            yield series, block, block
+
+    def draws(self, cumulative: bool) -> Array:
+        """Give the draws whose percentiles are the bands, along a first axis."""
+        cells = self.source.plan.reps * self.point.size
+        check_cells(cells, "The array of draws", "lower reps or periods")
+        out = np.empty(0)
+        for series, values, _ in self._pivoted(cumulative):
+            if not out.size:
+                out = np.empty((values.shape[-1], *self.point.shape))
+            out[:, :, series] = np.moveaxis(values, -1, 0)
+        out[:, 0, self.known] = self.point[0][self.known]
+        return out
+
+    @once
+    def conf_int(
+        self, alpha: float, cumulative: bool, simultaneous: bool
+    ) -> tuple[Array, Array]:
+        """Read the bands off the draws."""
+        ends = np.empty((2, *self.point.shape))
+        for series, low, high in self._pivoted(cumulative):
+            if simultaneous and not (np.isfinite(low) & np.isfinite(high)).all():
+                raise ValueError(
+                    "Simultaneous bands need bounded sets, and normalize= names a "
+                    "series whose impact can reach zero. Leave normalize out."
+                )
+            ends[:, :, series] = percentile_band(low, alpha, simultaneous)
+            if high is not low:
+                ends[1][:, series] = percentile_band(high, alpha, simultaneous)[1]
+        ends[:, 0, self.known] = self.point[0][self.known]
+        return ends[0], ends[1]
 
 
 def sup_t_normal(cov: Array, alpha: float, normal: Array) -> float:

@@ -1,22 +1,137 @@
-"""Sources of draws, and the bands that are read off them."""
+"""Sources of random draws, which give the same result on any number of workers."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from functools import cached_property
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import cache, cached_property, partial
+from numbers import Integral
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from sfvar._limits import MAX_REPS, check_cells, check_count, check_flag
+from sfvar._limits import MAX_REPS, check_count, check_flag
 from sfvar._typing import Array, Seed
 from sfvar._warnings import BootstrapWarning, warn
-from sfvar.base.bands import Bands, once
-from sfvar.base.parallel import check_jobs, one_thread, seed_sequence
-from sfvar.numerics.cumulation import cumulate
-from sfvar.numerics.resample import percentile_band
 
 T = TypeVar("T")
+
+
+class KeptSeed(np.random.SeedSequence):
+    """The seed of a pickled run. If that had made its draws, `resume` gives them."""
+
+    resume: Callable[[Any], Any] | None = None
+
+
+def seed_sequence(rng: Seed) -> np.random.SeedSequence:
+    """Draw a seed now, so that work done later does not depend on when it is."""
+    if isinstance(rng, KeptSeed):
+        return rng
+    try:
+        generator = np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"rng must be a non-negative integer or a numpy Generator, not {rng!r}."
+        ) from None
+    return np.random.SeedSequence(generator.integers(2**63, size=2).tolist())
+
+
+def child(seed: np.random.SeedSequence, number: int) -> np.random.SeedSequence:
+    """Derive an independent seed; unlike ``spawn``, this leaves `seed` as it is."""
+    return np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, number))
+
+
+def check_jobs(n_jobs: object) -> int | None:
+    """Check the `n_jobs` argument."""
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise ValueError(
+            f"n_jobs must be a positive integer, or -1 for all cores, not {n_jobs!r}."
+        )
+    return None if n_jobs is None else int(n_jobs)
+
+
+@cache
+def _controller() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+_lock = threading.Lock()
+_limits: list[Any] = []
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """
+    Hold BLAS to one thread: faster on small matrices, and the same on any backend.
+
+    The limit is the whole process's, so only the last thread out may lift it.
+    """
+    with _lock:
+        _limits.append(None if _limits else _controller().limit(limits=1))
+    try:
+        yield
+    finally:
+        with _lock:
+            if (limit := _limits.pop()) is not None:
+                limit.restore_original_limits()
+
+
+def _run(task: Callable[..., T], seed: np.random.SeedSequence, size: int) -> T:
+    with one_thread():
+        return task(np.random.default_rng(seed), size)
+
+
+def run_batches(
+    task: Callable[[np.random.Generator, int], T],
+    total: int,
+    batch: int,
+    seed: np.random.SeedSequence,
+    n_jobs: int | None = 1,
+    progress: bool | None = None,
+    label: str = "Draws",
+) -> list[T]:
+    """
+    Call ``task(generator, size)`` for batches that add up to `total` draws.
+
+    Parameters
+    ----------
+    task : callable
+        Must be picklable to run in parallel.
+    total, batch : int
+        Draws in all and per call. Results depend on `batch`, so it must not
+        depend on `n_jobs`.
+    seed : SeedSequence
+        Each batch gets a child of it.
+    n_jobs : int or None
+        Workers. With 1 or None, an enclosing ``joblib.parallel_config`` that names
+        a backend or a number of workers decides.
+    progress : bool, optional
+        By default a bar appears after two seconds, in a terminal or notebook.
+    label : str
+        The bar's caption.
+    """
+    import joblib
+    from tqdm.auto import tqdm
+
+    sizes = [min(batch, total - start) for start in range(0, total, batch)]
+    calls = [joblib.delayed(_run)(task, child(seed, i), n) for i, n in enumerate(sizes)]
+    lazy = joblib.parallel.get_active_backend()[0].supports_return_generator
+    workers = None if n_jobs == 1 else n_jobs
+    pool = joblib.Parallel(workers, return_as="generator" if lazy else "list")
+    watched = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+    show = watched if progress is None else progress
+    out = []
+    with tqdm(
+        total=total, desc=label, disable=not show, delay=0 if progress else 2
+    ) as bar:
+        for size, result in zip(sizes, pool(calls), strict=True):
+            out.append(result)
+            bar.update(size)
+    return out
 
 
 class DrawPlan(NamedTuple):
@@ -37,6 +152,26 @@ def plan_draws(
     return DrawPlan(reps, seed_sequence(rng), check_jobs(n_jobs), progress)
 
 
+def _refit_batch(
+    generate: Callable[[np.random.Generator, int], Iterable[Any]],
+    refit: Callable[[Any], tuple[Any, ...]],
+    failures: tuple[type[Exception], ...],
+    rng: np.random.Generator,
+    size: int,
+) -> list[Array]:
+    """Generate `size` samples and refit each; stack the results that are finite."""
+    rows = []
+    with np.errstate(all="ignore"):
+        for sample in generate(rng, size):
+            try:
+                row = refit(sample)
+            except failures:
+                continue
+            if all(np.isfinite(part).all() for part in row):
+                rows.append(row)
+    return [np.array(part) for part in zip(*rows, strict=True)]
+
+
 class DrawSource(Generic[T]):
     """
     Draws of a model, made at first need and once: a bootstrap, or a posterior.
@@ -48,6 +183,9 @@ class DrawSource(Generic[T]):
     # Why a draw can fail, and what the user can do if most of them do.
     causes = "their model was singular or did not converge"
     cure = "Use fewer factors or lags."
+    failures: tuple[type[Exception], ...] = (np.linalg.LinAlgError,)
+    # Draws to a child seed. Changing it changes what a seed gives.
+    batch = 50
 
     def __init__(self, plan: DrawPlan) -> None:
         self.plan, self.failed = plan, 0
@@ -62,6 +200,31 @@ class DrawSource(Generic[T]):
             return resume(self)
         with one_thread():
             return self._draw()
+
+    def _replicate(
+        self,
+        generate: Callable[[np.random.Generator, int], Iterable[Any]],
+        refit: Callable[[Any], tuple[Any, ...]],
+        seed: np.random.SeedSequence,
+        total: int | None = None,
+        kind: str = "bootstrap",
+    ) -> list[Array]:
+        """
+        Run the loop of every bootstrap: generate a sample, and fit it again.
+
+        ``generate(rng, size)`` yields samples, and ``refit(sample)`` gives a tuple of
+        arrays, each of which is returned with the draws along a new first axis. There
+        are `total` draws, by default ``plan.reps``. Those that fail are reported.
+        """
+        (reps, _, n_jobs, progress), label = self.plan, kind.capitalize()
+        task, total = (
+            partial(_refit_batch, generate, refit, self.failures),
+            total or reps,
+        )
+        batches = run_batches(task, total, self.batch, seed, n_jobs, progress, label)
+        arrays = [*map(np.concatenate, zip(*filter(None, batches), strict=True))]
+        self.failed = self._count_failures(len(arrays[0]) if arrays else 0, total, kind)
+        return arrays
 
     def _count_failures(self, done: int, total: int, kind: str) -> int:
         """Report the draws that failed, and give up if they are the majority."""
@@ -81,108 +244,3 @@ class DrawSource(Generic[T]):
         _ = self.draws
         failed = [f"{self.failed} of which failed"] if self.failed else []
         return [", ".join([f"{self.plan.reps} draws", *failed, *self._traits()]) + "."]
-
-
-class DrawBands(Bands):
-    """
-    Percentile, Hall or percentile-t bands from draws, for points and for sets.
-
-    A subclass implements `_blocks`. The band of a set goes below its draws' lower
-    ends and above their upper ends, and `stderr` is that of its midpoint.
-    """
-
-    def __init__(
-        self,
-        point: Array,
-        known: Array | None,
-        source: DrawSource[Any],
-        interval: str = "percentile",
-    ) -> None:
-        super().__init__(point, known)
-        self.source, self.interval, self.label = source, interval, source.label
-
-    def _blocks(self, cumulative: bool) -> Iterator[tuple[Array, Array, Array]]:
-        """
-        Yield some series, and their lowest and highest values in each draw.
-
-        Both are (horizons, series, shocks, draws); for a point, the same array.
-        """
-        raise NotImplementedError
-
-    def _centre(self, cumulative: bool) -> Array:
-        """Give the values in the model that generated the draws."""
-        return cumulate(self.point, cumulative)
-
-    def _errors(self, cumulative: bool) -> tuple[Array, Array]:
-        """Give the estimate's standard errors, and each draw's along a last axis."""
-        raise NotImplementedError
-
-    def notes(self) -> list[str]:
-        """Describe the run, and any other interval than the percentile one."""
-        other = [f"{self.interval.capitalize()} intervals."]
-        return self.source.notes() + ([] if self.interval == "percentile" else other)
-
-    @once
-    def stderr(self, cumulative: bool) -> Array:
-        """Compute the draws' standard deviations; infinite if a set is unbounded."""
-        out = np.empty(self.point.shape)
-        with np.errstate(invalid="ignore"):
-            for series, low, high in self._blocks(cumulative):
-                middle = low if low is high else (low + high) / 2
-                out[:, series] = (middle - middle[..., :1]).std(axis=-1, ddof=1)
-        out[0][self.known] = 0
-        return np.where(np.isnan(out), np.inf, out)
-
-    @once
-    def median(self, cumulative: bool) -> Array:
-        """Compute the pointwise median of the draws of a point."""
-        out = np.empty(self.point.shape)
-        for series, values, _ in self._blocks(cumulative):
-            out[:, series] = np.median(values, axis=-1)
-        out[0][self.known] = self.point[0][self.known]
-        return out
-
-    def _pivoted(self, cumulative: bool) -> Iterator[tuple[Array, Array, Array]]:
-        """Yield `_blocks`; but for percentile intervals, reflected and rescaled."""
-        if self.interval == "percentile":
-            yield from self._blocks(cumulative)
-            return
-        centre = self._centre(cumulative)[..., None]
-        errors = self._errors(cumulative) if self.interval == "percentile-t" else None
-        for series, values, _ in self._blocks(cumulative):
-            gaps = centre[:, series] - values
-            if errors is not None:
-                own, each = (part[:, series] for part in errors)
-                gaps = gaps / np.where(each > 0, each, np.inf) * own[..., None]
-            block = centre[:, series] + gaps
-            yield series, block, block
-
-    def draws(self, cumulative: bool) -> Array:
-        """Give the draws whose percentiles are the bands, along a first axis."""
-        cells = self.source.plan.reps * self.point.size
-        check_cells(cells, "The array of draws", "lower reps or periods")
-        out = np.empty(0)
-        for series, values, _ in self._pivoted(cumulative):
-            if not out.size:
-                out = np.empty((values.shape[-1], *self.point.shape))
-            out[:, :, series] = np.moveaxis(values, -1, 0)
-        out[:, 0, self.known] = self.point[0][self.known]
-        return out
-
-    @once
-    def conf_int(
-        self, alpha: float, cumulative: bool, simultaneous: bool
-    ) -> tuple[Array, Array]:
-        """Read the bands off the draws."""
-        ends = np.empty((2, *self.point.shape))
-        for series, low, high in self._pivoted(cumulative):
-            if simultaneous and not (np.isfinite(low) & np.isfinite(high)).all():
-                raise ValueError(
-                    "Simultaneous bands need bounded sets, and normalize= names a "
-                    "series whose impact can reach zero. Leave normalize out."
-                )
-            ends[:, :, series] = percentile_band(low, alpha, simultaneous)
-            if high is not low:
-                ends[1][:, series] = percentile_band(high, alpha, simultaneous)[1]
-        ends[:, 0, self.known] = self.point[0][self.known]
-        return ends[0], ends[1]

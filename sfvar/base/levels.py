@@ -24,6 +24,7 @@ _UNITS = {
 }
 POINTS = "percentage points"
 # A label that states the unit, as "Rate (%)" does and "Top 1%" and "PP&E" do not.
+_IN_BASIS_POINTS = re.compile(r"basis points?|\bbps?\b", re.IGNORECASE)
 _IN_PERCENT = re.compile(
     r"(?:[(\[,]\s*|\bin )(?:%|(?:per ?cent|percentage points)\b|pp\b(?! ?&| and\b))",
     re.IGNORECASE,
@@ -61,7 +62,7 @@ def percent(panel: Coded, levels: bool) -> Array:
 
 def _is_rate(name: str, title: str, coded: bool) -> bool:
     """Whether the label says so, or a rate of FRED's has a code or FRED's title."""
-    if re.search(r"basis points?|\bbps?\b", title, re.IGNORECASE):
+    if _IN_BASIS_POINTS.search(title):
         return False
     fred = name in RATES and (coded or title == fred_titles().get(name))
     return fred or bool(_IN_PERCENT.search(title))

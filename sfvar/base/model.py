@@ -17,6 +17,15 @@ class Unavailable(NotImplementedError, AttributeError):
     """An inherited member has no meaning here; ``hasattr`` then says no."""
 
 
+def require_data(inputs: Any, what: str) -> None:
+    """Refuse the call `what` if a model's data have been removed."""
+    if inputs.endog is None:
+        raise ValueError(
+            f"{what} needs the data, which remove_data() has removed. Fit the "
+            "model again, or save the results with remove_data=False."
+        )
+
+
 class BaseModel(Model):
     """
     A statsmodels model that holds its checked inputs in one record.
@@ -106,11 +115,7 @@ class BaseModel(Model):
         )
 
     def _require_data(self, what: str) -> None:
-        if self._inputs.endog is None:
-            raise ValueError(
-                f"{what} needs the data, which remove_data() has removed. Fit the "
-                "model again, or save the results with remove_data=False."
-            )
+        require_data(self._inputs, what)
 
 
 class DatedModel(BaseModel, TimeSeriesModel):

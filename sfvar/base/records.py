@@ -14,11 +14,23 @@ from typing import Any, TypeVar, dataclass_transform
 T = TypeVar("T")
 
 RECORDS: dict[str, type] = {}
+# Tags that only earlier formats hold, each with a reader that gives today's record.
+RETIRED: dict[str, Callable[..., Any]] = {}
 
 
 def data_field(default: Any = dataclasses.MISSING) -> Any:
     """Declare a field as long as the sample, which `remove_data` sets to None."""
     return dataclasses.field(default=default, metadata={"data": True})
+
+
+def unsaved_field() -> Any:
+    """Declare a field that follows from the data, and that files do not hold."""
+    return dataclasses.field(default=None, metadata={"data": True, "saved": False})
+
+
+def saved_fields(record: Any) -> list[str]:
+    """Name the fields of a record that files hold."""
+    return [f.name for f in dataclasses.fields(record) if f.metadata.get("saved", True)]
 
 
 @dataclass_transform(frozen_default=True, field_specifiers=(data_field,))

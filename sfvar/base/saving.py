@@ -29,14 +29,16 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from sfvar.base.records import RECORDS, is_record
+from sfvar.base.records import RECORDS, RETIRED, is_record, saved_fields
 from sfvar.data.calendar import clock_times, inferred_offset, is_dated
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # MIGRATIONS[v] turns the plain state of version v into that of version v + 1.
 MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {
     # Format 2 only adds fields, and their defaults mean what format 1 meant.
     1: lambda state: state,
+    # Format 3 splits the structural estimator into parts; RETIRED reads the old one.
+    2: lambda state: state,
 }
 
 File = str | os.PathLike[str] | IO[bytes]
@@ -143,9 +145,7 @@ def encode(value: Any) -> Any:
     if isinstance(value, pd.Index):
         return _encode_index(value)
     if is_record(value):
-        fields = {
-            f.name: encode(getattr(value, f.name)) for f in dataclasses.fields(value)
-        }
+        fields = {name: encode(getattr(value, name)) for name in saved_fields(value)}
         return {"kind": "record", "tag": value._tag, "fields": fields}
     raise TypeError(
         f"A {type(value).__name__} cannot be saved as plain data. If it labels rows, "
@@ -169,7 +169,7 @@ def decode(state: Any) -> Any:
         return flat.reshape(state["shape"]).copy()
     if kind == "record":
         fields = {name: decode(item) for name, item in state["fields"].items()}
-        return RECORDS[state["tag"]](**fields)
+        return (RECORDS.get(state["tag"]) or RETIRED[state["tag"]])(**fields)
     return _decode_index(state)
 
 

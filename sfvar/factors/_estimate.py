@@ -14,10 +14,10 @@ from sfvar.base.influence import check_sample
 from sfvar.base.panel import Panel
 from sfvar.base.records import data_field, record
 from sfvar.data.frames import check_full_rank, listing
+from sfvar.extraction.extractor import Extractor, Hints
 from sfvar.factors._ties import Ties
 from sfvar.numerics.criteria import spectrum
 from sfvar.numerics.cumulation import Differencing, fit_trends, trend_values
-from sfvar.numerics.em import extract
 from sfvar.numerics.pca import centre, fit_loadings, regress_rows
 
 
@@ -217,16 +217,15 @@ def _marginal_squares(panel: Panel, factors: Array, loadings: Array) -> Array:
     return np.einsum("iab,ia->ib", roots[:, -k:, -k:], loadings) ** 2
 
 
-def estimate(panel: Panel, k: int, covariance: Covariance) -> FactorFit:
-    """Fit `k` factors to a checked panel, and estimate them at excluded dates too."""
+def estimate(panel: Panel, extractor: Extractor, covariance: Covariance) -> FactorFit:
+    """Fit a checked panel's factors, and estimate them at excluded dates too."""
     whole, panel = panel, panel.stationary.included
     centred, _, scale = centre(net_of_controls(panel), panel.standardize)
-    every = len(panel.factor_series) == len(panel.names)
-    columns = slice(None) if every else panel.factor_series
-    source = centred[:, columns]
+    k, columns = extractor.k_factors, panel.factor_series
     try:
-        factors, eigenvalues, completed = extract(
-            source, k, scale[columns], controls=panel.exog
+        hints = Hints(controls=panel.exog)
+        factors, eigenvalues, completed, _ = extractor.components(
+            centred, columns, hints
         )
         slopes, intercepts = fit_loadings(panel.endog, np.hstack([factors, panel.exog]))
         gains = _marginal_squares(panel, factors, slopes[:, :k])
@@ -235,7 +234,11 @@ def estimate(panel: Panel, k: int, covariance: Covariance) -> FactorFit:
             f"k_factors={k} is too many: the series are collinear, and span fewer "
             "dimensions than that. Lower it."
         ) from None
-    caveats = [] if completed is None else check_completion(panel, source, completed)
+    caveats = (
+        []
+        if completed is None
+        else check_completion(panel, centred[:, columns], completed)
+    )
     caveats += whole.exclusion_notes() + check_sample(whole, factors)
     if len(panel.index) < len(whole.index):
         net = whole.endog - intercepts - whole.exog @ slopes[:, k:].T

@@ -11,11 +11,11 @@ from sfvar._typing import Array, BySeries, Columns, Exclude, Table
 from sfvar.base.covariance import parse_covariance
 from sfvar.base.dimension import choose_k_factors
 from sfvar.base.panel import (
-    PanelModel,
     build_panel,
     check_k_factors,
     check_observations,
 )
+from sfvar.extraction.model import FactorPanelModel
 from sfvar.factors._estimate import (
     FactorArguments,
     estimate,
@@ -31,7 +31,7 @@ from sfvar.factors._selection import (
 )
 
 
-class FactorModel(PanelModel):
+class FactorModel(FactorPanelModel):
     """
     An approximate factor model, estimated by principal components.
 
@@ -242,7 +242,7 @@ class FactorModel(PanelModel):
         ).with_noise(noise)
         equal = check_choice(tie, "tie", ("equal", "proportional")) == "equal"
         named = {} if normalize is None else read_named(panel, normalize, k)
-        fit = estimate(panel, k, covariance)
+        fit = estimate(panel, self._extractor.of(panel, k), covariance)
         if named:
             fit = name_factors(panel, fit, named, equal)
         return FactorModelResults(

@@ -131,7 +131,7 @@ class Heteroskedasticity(Scheme):
         rotation = _diagonalize(covs, np.array([len(part) for part in parts], float))
         variances = np.einsum("qs,mqp,ps->ms", rotation, covs, rotation)
         rotation = rotation[:, np.argsort(-variances[-1] / variances[0])]
-        effects = form.loadings @ form.impact @ rotation
+        effects = form._impacts() @ rotation
         correlations = effects / np.linalg.norm(effects, axis=1)[:, None]
         return rotation * orientation(correlations)
 

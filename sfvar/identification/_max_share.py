@@ -106,7 +106,8 @@ class MaxShare(Scheme):
         powers = np.exp(-1j * np.outer(omega, np.arange(1, len(form.coefs) + 1)))
         polynomial = np.eye(len(form.impact)) - np.tensordot(powers, form.coefs, 1)
         (row,) = form.positions(form._named(self.name))
-        transfer = form.loadings[row] @ np.linalg.solve(polynomial, form.impact[None])
+        transfer = np.linalg.solve(polynomial, form.impact[None])
+        transfer = form._equations.of([row]).at_frequency(transfer, omega)[:, 0]
         if self.levels:
             transfer /= (1 - powers[:, :1]) ** form.differences(row)
         transfer *= np.sqrt(np.tile(_WEIGHTS, 16))[:, None]

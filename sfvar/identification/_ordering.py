@@ -27,7 +27,7 @@ def _weights(form: ReducedForm, named: list[int]) -> Array:
     """Give the weights of the q orthonormal shocks on the named innovations, (q, m)."""
     if _are_variables(form, named):
         return np.linalg.solve(form.impact, form.loadings[named].T)
-    basis, resize = gmm.orthonormal((form.loadings[named] @ form.impact).T)
+    basis, resize = gmm.orthonormal(form._impacts(named).T)
     return basis @ resize.T
 
 
@@ -36,7 +36,7 @@ def ordered(form: ReducedForm, named: list[int], span: Array) -> Array:
     if len(named) > 1:
         backwards = (span.T @ _weights(form, named))[:, ::-1]
         span = span @ gmm.orthonormal(backwards)[0][:, ::-1]
-    effects = (form.loadings[named] @ form.impact @ span).diagonal()
+    effects = (form._impacts(named) @ span).diagonal()
     return span * np.copysign(1, effects)
 
 
@@ -68,7 +68,7 @@ def ordered_influence(
         weights = _weights(form, named)
         d_weights = -d_sigma @ weights
         if not _are_variables(form, named):  # weights = R'(RΣR')⁻¹
-            rows = form.loadings[named] @ form.impact
+            rows = form._impacts(named)
             d_rows = np.stack([scores.loading(i) for i in named], axis=1) @ form.impact
             d_cov = d_rows @ rows.T + rows @ d_rows.mT + rows @ d_sigma @ rows.T
             d_weights = (d_rows.mT - weights @ d_cov) @ (weights.T @ weights)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from sfvar._limits import MAX_REPS, check_choice, check_count, check_flag
 from sfvar._typing import Array, Columns
-from sfvar.base.parallel import seed_sequence
+from sfvar.base.draws import seed_sequence
 from sfvar.base.records import record
 from sfvar.identification._max_share import check_horizons
 from sfvar.identification._narrative import (
@@ -402,7 +402,7 @@ class Signs(Scheme):
         columns, rng = self._columns(form), np.random.default_rng(self.rng)
         rule = self._rule(form, rng)
         for j in np.flatnonzero(targets >= 0).tolist():
-            row = form.loadings[targets[j]] @ form.impact
+            row = form._impacts([targets[j]])[0]
             edge = draw_edge(columns, j, row, rng, self.draws, tries, rule)
             if edge is None:  # the models nearest the edge stand in for it
                 effect = rotations[..., j] @ row

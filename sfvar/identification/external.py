@@ -93,7 +93,7 @@ class ExternalInstruments(Scheme):
         """Give the moments, and the directions along which the shocks are pinned."""
         assert form.weights is not None
         moments = gmm.moments(form.innovations, *self._terms(form), form.weights)
-        pin = gmm.orthonormal((form.loadings[self.named] @ form.impact).T)[0].T
+        pin = gmm.orthonormal(form._impacts(self.named).T)[0].T
         if self.pin == "first_component":
             pin = np.eye(form.k_shocks)[: len(pin)]
         return InstrumentMoments(moments, pin, self.method)

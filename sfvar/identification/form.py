@@ -17,6 +17,7 @@ from sfvar.data.frames import as_list, positions
 from sfvar.data.tcodes import DIFFERENCES
 from sfvar.numerics import var
 from sfvar.numerics.cumulation import cumulate_each
+from sfvar.numerics.equations import SeriesEquations
 from sfvar.numerics.var import Regressors
 
 _DEFAULT_COVARIANCE = Covariance("HC0")
@@ -82,6 +83,15 @@ class ReducedForm:
     def k_shocks(self) -> int:
         """The number of shocks, q."""
         return self.impact.shape[1]
+
+    @property
+    def _equations(self) -> SeriesEquations:
+        return SeriesEquations(self.loadings)
+
+    def _impacts(self, rows: Array | list[int] | None = None) -> Array:
+        """Give the impacts of the q shocks on some series; by default on all."""
+        own = self._equations if rows is None else self._equations.of(rows)
+        return own.impacts(self.impact)
 
     @property
     def _correction(self) -> float:
@@ -165,7 +175,8 @@ class ReducedForm:
         ndarray, shape (periods + 1, series, q)
         """
         rows = self.positions(series)
-        out = self.loadings[rows] @ var.responses(self.coefs, self.impact, periods)
+        paths = var.responses(self.coefs, self.impact, periods)
+        out = self._equations.of(rows).responses(paths)
         if not levels:
             return out
         return cumulate_each(out, np.array([self.differences(row) for row in rows]))
@@ -203,7 +214,7 @@ class ReducedForm:
         ndarray, shape (series, q)
         """
         effects = np.linalg.solve(self._at_one(), self.impact)
-        return self.loadings[self.positions(series)] @ effects
+        return self._equations.of(self.positions(series)).at_frequency(effects)
 
     def _at_one(self) -> Array:
         """Give the VAR's lag polynomial at one, whose inverse sums the responses."""

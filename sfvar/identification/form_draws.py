@@ -12,6 +12,7 @@ from sfvar._typing import Array, Columns
 from sfvar.identification.form import ReducedForm
 from sfvar.numerics import var
 from sfvar.numerics.cumulation import cumulate
+from sfvar.numerics.equations import SeriesEquations
 
 
 @dataclasses.dataclass(frozen=True)
@@ -51,7 +52,7 @@ class FormDraws:
         """Do as `ReducedForm.responses` does, giving (draws, horizons, series, q)."""
         rows = self.estimate.positions(series)
         paths = var.responses(self.coefs, self.impact, periods)
-        out = self.loadings[:, None, rows] @ paths
+        out = SeriesEquations(self.loadings).of(rows).responses(paths)
         for i, row in enumerate(rows if levels else []):
             out[:, :, i] = cumulate(out[:, :, i], self.estimate.differences(row), 1)
         return out

@@ -33,7 +33,7 @@ class _Subspace(NamedTuple):
 
 def _settled(form: ReducedForm, basis: Array) -> Array:
     """Turn a basis so that a seed's draws ignore the series' order and units."""
-    reach = form.loadings @ form.impact
+    reach = form._impacts()
     reach = reach @ basis / np.linalg.norm(reach, axis=1)[:, None]
     axes = np.linalg.eigh(reach.T @ reach)[1]
     return basis @ axes * np.copysign(1, ((reach @ axes) ** 3).sum(axis=0))

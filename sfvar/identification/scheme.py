@@ -40,6 +40,9 @@ class Scheme:
         The values that ``irf(bands=)`` takes, the default first. All but
         ``"bootstrap"`` need `moment_influence` and `impact_influence`. Whether it
         takes ``"posterior"`` too is for `check_posterior` to say.
+    default_resample : str
+        The bootstrap's ``resample=`` if the user gives none. ``"sieve"`` flips the
+        innovations' signs, so a scheme that uses skewness needs ``"sieve-unsigned"``.
     identified_set_size : int or None
         For a scheme that identifies a set, how many models `rotation_set` gives.
     gls : bool
@@ -79,6 +82,7 @@ class Scheme:
 
     match: ClassVar[str | None] = None
     band_types: ClassVar[tuple[str, ...]] = ("bootstrap",)
+    default_resample: ClassVar[str] = "sieve"
     corrects_variance: ClassVar[bool] = True
     avoids_unit_root: ClassVar[bool] = False
 

@@ -10,10 +10,10 @@ import pandas as pd
 
 from sfvar._limits import check_flag
 from sfvar._typing import Columns
+from sfvar.base.bands import DrawBands
 from sfvar.base.display.labels import choose_horizons
 from sfvar.base.display.response_plots import plot_irfs
 from sfvar.base.display.tables import Displayed, Report, Summary, fixed
-from sfvar.base.draws import DrawBands
 from sfvar.base.responses import ImpulseResponses
 from sfvar.data.frames import positions
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from sfvar._typing import Array
 from sfvar.base.draws import DrawPlan, DrawSource
-from sfvar.base.parallel import run_batches
 from sfvar.latent_var._diagnostics import SYMBOLS
 from sfvar.latent_var._estimation import (
     LatentEstimator,
@@ -22,7 +21,6 @@ from sfvar.latent_var.parameters import disturbances
 from sfvar.numerics import var
 
 Statistic = Callable[[LatentEstimator, Array], Array | float]
-_BATCH = 25
 _BURN = 200
 
 
@@ -69,26 +67,11 @@ def _power(matrix: Array, exponent: float) -> Array:
     return (vectors * values**exponent) @ vectors.T
 
 
-def _batch(
-    resampler: InnovationsForm,
-    estimator: LatentEstimator,
-    times: Array,
-    statistic: Statistic,
-    rng: np.random.Generator,
-    size: int,
-) -> list[Array | float]:
-    """Compute `statistic` on `size` draws, leaving out those that fail."""
-    out = []
-    for y in resampler.draw(rng, size):
-        # Any trend added to a draw would be taken out again exactly.
-        detrended = detrend(y, estimator.options.trend, times)[0]
-        try:
-            value = statistic(estimator, detrended)
-        except np.linalg.LinAlgError:
-            continue
-        if np.isfinite(value).all():
-            out.append(value)
-    return out
+def _refit(
+    estimator: LatentEstimator, times: Array, statistic: Statistic, y: Array
+) -> tuple[Array | float]:
+    # Any trend added to a draw would be taken out again exactly.
+    return (statistic(estimator, detrend(y, estimator.options.trend, times)[0]),)
 
 
 def hansen(which: int, estimator: LatentEstimator, y: Array) -> float:
@@ -100,6 +83,7 @@ class LatentBootstrap(DrawSource[Array]):
     """Draws of `statistic`, which is given the estimator and a resampled series."""
 
     cure = "Use fewer factors, lags or instruments."
+    batch = 25
 
     def __init__(
         self,
@@ -117,15 +101,11 @@ class LatentBootstrap(DrawSource[Array]):
             )
 
     def _draw(self) -> Array:
-        (reps, seed, n_jobs, progress), fit = self.plan, self.fit
-        times = fit.times(self.inputs)
+        fit, times = self.fit, self.fit.times(self.inputs)
         form = InnovationsForm(self.inputs.endog - fit.trend(times), fit)
         estimator = LatentEstimator(self.inputs, fit.options, fit.covariance)
-        task = partial(_batch, form, estimator, times, self.statistic)
-        batches = run_batches(task, reps, _BATCH, seed, n_jobs, progress, "Bootstrap")
-        draws = np.array([value for batch in batches for value in batch])
-        self.failed = self._count_failures(len(draws), reps, "bootstrap")
-        return draws
+        refit = partial(_refit, estimator, times, self.statistic)
+        return self._replicate(form.draw, refit, self.plan.seed)[0]
 
     def _traits(self) -> list[str]:
         return [

@@ -9,8 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from sfvar._typing import Array
-from sfvar.base.bands import Bands, once, sup_t_normal
-from sfvar.base.draws import DrawBands
+from sfvar.base.bands import Bands, DrawBands, once, sup_t_normal
 from sfvar.latent_var._bootstrap import LatentBootstrap
 from sfvar.latent_var._estimation import LatentEstimator, LatentFit
 from sfvar.latent_var.parameters import LatentParameters

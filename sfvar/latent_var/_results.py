@@ -26,11 +26,10 @@ from sfvar.base.display.labels import Labels, period_name
 from sfvar.base.display.notes import advised
 from sfvar.base.display.sheet import Sheet, Size, Target
 from sfvar.base.display.tables import Report
-from sfvar.base.draws import plan_draws
+from sfvar.base.draws import plan_draws, seed_sequence
 from sfvar.base.forecast import Forecast
 from sfvar.base.hypothesis import HypothesisTest
 from sfvar.base.model import BaseModel
-from sfvar.base.parallel import seed_sequence
 from sfvar.base.responses import ImpulseResponses
 from sfvar.base.results import BaseResults
 from sfvar.data.dates import format_date, future_index

@@ -18,6 +18,7 @@ import numpy as np
 from sfvar._typing import Array
 from sfvar.numerics import var
 from sfvar.numerics.cumulation import cumulate
+from sfvar.numerics.equations import SeriesEquations
 from sfvar.numerics.idiosyncratic import innovations, whitened_scores
 from sfvar.numerics.longrun import smooth
 from sfvar.numerics.pca import loading_leverage
@@ -26,6 +27,11 @@ from sfvar.numerics.pca import loading_leverage
 _BLOCK_CELLS = 300_000
 # Series whose loadings' influence is kept between calls.
 _KEPT_SERIES = 2000
+
+
+def _blocks(series: Array, cells_each: int) -> list[Array]:
+    size = max(_BLOCK_CELLS // cells_each, 1)
+    return np.split(series, range(size, len(series), size))
 
 
 class Path(NamedTuple):
@@ -56,7 +62,7 @@ class Scores:
         The influence of the moments that identify the shocks.
     """
 
-    loadings: Array
+    equations: SeriesEquations
     coefs: Array
     weights: Array
     resid: Array
@@ -88,15 +94,18 @@ class Scores:
         push = self.push(np.tile(value, len(self.coefs))[None])
         return Path(value[None], (influence[:, None] + push) @ gain.T)
 
+    def value(self, path: Path, series: Array | list[int]) -> Array:
+        """Give some series' responses to a path, (horizons, series)."""
+        return self.equations.of(series).responses(path.value[..., None])[..., 0]
+
     def response(self, path: Path, series: int) -> Array:
         """Give the influence of one series' response, (rows, horizons)."""
-        common = path.influence @ self.loadings[series]
-        return common + self.loading(series) @ path.value.T
+        return next(self.responses([path], np.array([series])))[1][0][..., 0]
 
     def normalize(self, path: Path, start: Path, series: int) -> Path:
         """Divide `path` by the impact that the path `start` has on `series`."""
         first = Path(start.value[:1], start.influence[:, :1])
-        size = self.loadings[series] @ start.value[0]
+        size = self.value(first, [series]).item()
         value = path.value / size
         error = self.response(first, series)[:, :, None]
         return Path(value, (path.influence - error * value) / size)
@@ -105,15 +114,34 @@ class Scores:
         self, paths: list[Path], series: Array
     ) -> Iterator[tuple[Array, list[Array]]]:
         """Yield some `series` and their `response` to paths, (rows, horizons, n)."""
-        rows, horizons, width = paths[0].influence.shape
-        size = max(_BLOCK_CELLS // (rows * horizons), 1)
-        for block in np.split(series, range(size, len(series), size)):
+        rows, horizons, _ = paths[0].influence.shape
+        for block in _blocks(series, rows * horizons):
             own = np.stack([self.loading(i) for i in block.tolist()], axis=-1)
-            each = []
-            for path in paths:
-                common = path.influence.reshape(-1, width) @ self.loadings[block].T
-                each.append(common.reshape(rows, horizons, -1) + path.value @ own)
-            yield block, each
+            common = self.equations.of(block).common
+            yield block, [common(path.influence) + path.value @ own for path in paths]
+
+    def variances(self, path: Path, series: Array) -> Array:
+        """
+        Give the variances of some series' responses to a path, (horizons, series).
+
+        A response errs through the path and through the loadings. Each part's variance
+        is a small quadratic form, so only their covariance takes a pass over the dates.
+        """
+        (n, horizons, width), value = path.influence.shape, path.value
+        errors = np.ascontiguousarray(path.influence.transpose(1, 0, 2))
+        cov = errors.mT @ smooth(path.influence, self.weights).swapaxes(0, 1)
+        errors, out = errors.reshape(-1, width).T, []
+        for block in _blocks(series, n * horizons):
+            loadings = self.equations.of(block).loadings
+            own = np.array([self.loading(i) for i in block.tolist()])
+            smoothed = smooth(own.swapaxes(0, 1), self.weights).swapaxes(0, 1)
+            cross = (loadings @ errors).reshape(-1, horizons, n) @ smoothed
+            direct = (loadings @ cov * loadings).sum(axis=-1)
+            direct += (value @ (own.mT @ smoothed) * value).sum(axis=-1).T
+            total = direct + 2 * (cross * value).sum(axis=-1).T
+            # The parts cancel if a series is a multiple of the normalising one.
+            out.append(np.where(abs(total) < 1e-13 * direct, 0, total))
+        return np.hstack(out)
 
     def covariance(self, first: Array, second: Array) -> Array:
         """Compute the covariance of two arrays of influences, entry by entry."""
@@ -138,7 +166,7 @@ def kronecker_rows(left: Array, right: Array) -> tuple[Array, Array]:
 
 
 def build_scores(
-    loadings: Array,
+    equations: SeriesEquations,
     coefs: Array,
     factors: Array,
     idio: Array,
@@ -147,7 +175,7 @@ def build_scores(
     shock_rows: Array,
     weights: Array | None,
     corrected: bool,
-    equations: Array,
+    var_rows: Array,
     noise: Array | None = None,
 ) -> Scores:
     """
@@ -155,16 +183,16 @@ def build_scores(
 
     Parameters
     ----------
-    loadings, coefs, factors, idio, resid, leverage, shock_rows : ndarray
+    equations, coefs, factors, idio, resid, leverage, shock_rows
         As in `Scores`; `idio` is NaN where a cell is missing, and the last three
-        have the rows `equations` only.
+        have the rows `var_rows` only.
     weights : ndarray or None
         None assumes homoskedastic, serially and mutually independent errors. The
         rows are then no dates, but factors of the implied covariance, with the
         three blocks on rows of their own; the algebra downstream is the same.
     corrected : bool
         Whether to scale each regression's variance by n / (n - regressors).
-    equations : ndarray of int
+    var_rows : ndarray of int
         The rows of `idio` that the VAR explains.
     noise : ndarray, shape (N, lags), optional
         Each idiosyncratic part's autoregression; it needs `weights`.
@@ -183,7 +211,7 @@ def build_scores(
     }
     if weights is not None:
         total = len(idio)
-        var_rows = moment_rows = equations
+        moment_rows = var_rows
     else:
         idio = idio * np.sqrt(len(idio) / seen.sum(axis=0))
         idio, paired = kronecker_rows(idio, common)
@@ -207,7 +235,7 @@ def build_scores(
         )
 
     return Scores(
-        loadings,
+        equations,
         coefs,
         np.ones(1) if weights is None else weights,
         place(resid, var_rows),

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +33,12 @@ class Regressors(NamedTuple):
     @property
     def leverage(self) -> Array:
         """W (W'W)⁻¹."""
-        return cho_solve(self.root, self.values.T).T
+        back = inverse_lower(self.root)
+        return self.values @ back.T @ back
+
+    def residuals(self, y: Array) -> Array:
+        """Give what the regressors leave unexplained of the columns of `y`."""
+        return y - self.values @ cho_solve(self.root, self.values.T @ y)
 
 
 def cholesky(matrix: Array) -> Array:
@@ -185,6 +192,11 @@ def spectral_radius(coefs: Array) -> float:
     return float(abs(linalg.eigvals(companion(coefs), check_finite=False)).max())
 
 
+def _has_root_above_one(coefs: Array) -> bool:
+    """Whether the lag polynomial's determinant at one proves a real eigenvalue >= 1."""
+    return bool(np.linalg.det(np.eye(coefs.shape[1]) - coefs.sum(axis=0)) <= 0)
+
+
 def is_stable(coefs: Array) -> bool:
     """
     Whether every eigenvalue of the companion matrix is inside the unit circle.
@@ -193,17 +205,48 @@ def is_stable(coefs: Array) -> bool:
     trace of a power above the dimension proves that it is not. Squaring finds one
     or the other many times faster than the eigenvalues can be computed.
     """
+    if _has_root_above_one(coefs):
+        return False
     power = companion(coefs)
-    for _ in range(16):
-        size = np.linalg.norm(power)
-        if size < 1:
-            return True
-        if abs(power.trace()) > len(power):
-            return False
-        if not size < 1e6:  # rounding would soon decide the matter
-            break
+    for _ in range(20):
         power = power @ power
+        squares = np.vdot(power, power)
+        if squares < 1:
+            return True
+        if squares > len(power) and abs(power.trace()) > len(power):
+            return False
+        if not squares < 1e12:  # rounding would soon decide the matter
+            break
     return spectral_radius(coefs) < 1
+
+
+def subtract_bias(
+    coefs: Array, bias: Array, max_root: float = 1.0, steps: int = 32
+) -> Array:
+    """
+    Subtract an estimated bias from the lag coefficients (Kilian 1998).
+
+    If a root's modulus would reach `max_root`, the bias is scaled down, in `steps`
+    equal steps, until none does. A VAR that already has such a root is left as it is.
+    """
+    scale = max_root ** -np.arange(1.0, len(coefs) + 1)[:, None, None]
+
+    def corrected(step: int) -> Array:
+        return (coefs - step / steps * bias) * scale
+
+    def last(allowed: Callable[[Array], bool], top: int) -> int:
+        if top == 0 or allowed(corrected(top)):
+            return top
+        if not allowed(corrected(0)):
+            return 0
+        return (
+            bisect_left(range(top), True, 1, key=lambda k: not allowed(corrected(k)))
+            - 1
+        )
+
+    # It is nearly always a real root that reaches one, and that is far quicker to find.
+    step = last(is_stable, last(lambda own: not _has_root_above_one(own), steps))
+    return coefs - step / steps * bias
 
 
 def information_criteria(

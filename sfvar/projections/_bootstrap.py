@@ -14,36 +14,22 @@ import numpy as np
 
 from sfvar._limits import check_cells, check_count
 from sfvar._typing import Array
-from sfvar.base.draws import DrawBands, DrawPlan, DrawSource
-from sfvar.base.parallel import child, run_batches
+from sfvar.base.bands import DrawBands
+from sfvar.base.draws import DrawPlan, DrawSource, child
 from sfvar.numerics.cumulation import cumulate
 from sfvar.numerics.resample import default_block_length
 from sfvar.projections._bands import ProjectionBands
 from sfvar.projections._estimates import RegressionGrid, Request, estimate
 from sfvar.projections._generator import ProjectionVAR
 from sfvar.projections._records import HorizonCovariance
+from sfvar.projections.data import ProjectionData
 from sfvar.projections.regressions import NotEstimable
 
-_BATCH = 25
 
-
-def _batch(
-    model: ProjectionVAR,
-    covariance: HorizonCovariance,
-    request: Request,
-    rng: np.random.Generator,
-    size: int,
-) -> list[Array]:
-    found = []
-    with np.errstate(all="ignore"):
-        for sample in model.samples(rng, size):
-            try:
-                draw = estimate(sample, covariance, request, cumulative=True)
-            except (NotEstimable, np.linalg.LinAlgError):
-                continue
-            if np.isfinite(draw).all():
-                found.append(draw)
-    return found
+def _refit(
+    covariance: HorizonCovariance, request: Request, sample: ProjectionData
+) -> tuple[Array]:
+    return (estimate(sample, covariance, request, cumulative=True),)
 
 
 class ProjectionBootstrap(DrawSource[Array]):
@@ -56,6 +42,7 @@ class ProjectionBootstrap(DrawSource[Array]):
 
     causes = "the impulse or an instrument did not vary in them"
     cure = "Use the default bands."
+    failures, batch = (NotEstimable, np.linalg.LinAlgError), 25
 
     def __init__(
         self, plan: DrawPlan, grid: RegressionGrid, block_length: int | None
@@ -83,14 +70,11 @@ class ProjectionBootstrap(DrawSource[Array]):
             self.length = check_count(block_length, "block_length", 1, most)
 
     def _draw(self) -> Array:
-        reps, seed, n_jobs, progress = self.plan
-        model = ProjectionVAR(self.data, self.length)
+        seed, model = self.plan.seed, ProjectionVAR(self.data, self.length)
         model.correct_bias(np.random.default_rng(child(seed, 0)))
-        task = partial(_batch, model, self.covariance, self.request)
-        batches = run_batches(task, reps, _BATCH, child(seed, 1), n_jobs, progress)
-        found = [draw for batch in batches for draw in batch]
-        self.failed = self._count_failures(len(found), reps, "bootstrap")
-        draws = np.stack(found, axis=-1)
+        refit = partial(_refit, self.covariance, self.request)
+        (found,) = self._replicate(model.samples, refit, child(seed, 1))
+        draws = np.moveaxis(found, 0, -1)
         draws[0] -= model.truth(self.request)[..., None]
         draws[0][draws[1] == 0] = 0
         return draws

@@ -107,9 +107,7 @@ class ProjectionVAR:
         for core in self._cores(rng, _BIAS_DRAWS)[0]:
             controls = self.data._replace(core=core).controls()[self.rows]
             mean += self._unstack(regress(controls, core[self.rows])[0]) / _BIAS_DRAWS
-        shares = np.linspace(1, 0, 21)
-        tried = (self.coefs - share * (mean - self.coefs) for share in shares)
-        self._adopt(next(filter(var.is_stable, tried)))
+        self._adopt(var.subtract_bias(self.coefs, mean - self.coefs, steps=20))
 
     def samples(self, rng: np.random.Generator, size: int) -> Iterator[ProjectionData]:
         """Yield `size` samples."""

@@ -10,15 +10,13 @@ import pandas as pd
 from pandas.api.types import infer_dtype
 
 from sfvar._typing import Array, BySeries, Table
-from sfvar.base.completion import check_completion
 from sfvar.base.influence import check_sample
 from sfvar.base.panel import Panel, check_k_factors, read_dated
 from sfvar.data.dates import format_date
 from sfvar.data.frames import check_finite, check_varies, listing
 from sfvar.data.tcodes import level_codes, resolve_tcodes
-from sfvar.numerics.cumulation import Differencing
-from sfvar.numerics.em import extract
-from sfvar.numerics.pca import centre, score_factors
+from sfvar.extraction.extractor import Extractor
+from sfvar.extraction.model import extract_checked
 
 _MOST_STATES = 6
 
@@ -102,25 +100,15 @@ def read_states(
     return codes, tuple(f"{names[0]}={label}" for label in shown)
 
 
-def extract_factors(panel: Panel, k: int) -> tuple[Array, list[str]]:
-    """Extract principal components, NaN at excluded dates; give any caveats."""
-    if k == 0:
-        return np.empty((len(panel.index), 0)), []
-    own, columns = panel.stationary, panel.factor_series
-    check_k_factors(own, k, columns, "the panel (factor_series)")
+def extract_factors(panel: Panel, extractor: Extractor) -> tuple[Array, list[str]]:
+    """Extract the factors, NaN at excluded dates; give any caveats."""
+    k, used = extractor.k_factors, panel.used
     factors = np.full((len(panel.index), k), np.nan)
-    source = own.included.endog[:, columns]
-    centred, _, scale = centre(source, panel.standardize)
-    try:
-        found, _, done = extract(centred, k, scale)
-        if panel.integrated:
-            calendar = Differencing(np.arange(len(factors)), panel.used)
-            changes = calendar.changes(panel.endog[:, columns])
-            scored = score_factors(changes, own.used, found, panel.standardize)
-            factors[panel.used] = calendar.levels(scored)[panel.used]
-        else:
-            factors[panel.used] = found
-    except np.linalg.LinAlgError as error:
-        raise ValueError(f"k_factors={k} is too many: {error}. Lower it.") from None
-    caveats = [] if done is None else check_completion(own.included, source, done)
-    return factors, caveats + check_sample(panel, found)
+    if k == 0:
+        return factors, []
+    check_k_factors(
+        panel.stationary, k, panel.factor_series, "the panel (factor_series)"
+    )
+    found, caveats = extract_checked(panel, extractor)
+    factors[used] = found.values[used]
+    return factors, caveats + check_sample(panel, extractor.stationary(factors[used]))

@@ -11,9 +11,10 @@ import pandas as pd
 from sfvar._limits import check_choice
 from sfvar._typing import Array, BySeries, Columns, Exclude, Table
 from sfvar.base.dimension import choose_k_factors
-from sfvar.base.panel import Panel, PanelModel, build_panel
+from sfvar.base.panel import Panel, build_panel
 from sfvar.data.formula import Formula
 from sfvar.data.terms import Evaluator
+from sfvar.extraction.model import FactorPanelModel
 from sfvar.instruments.checks import check_instruments
 from sfvar.projections._fitting import fit_projections
 from sfvar.projections._inputs import (
@@ -27,7 +28,7 @@ from sfvar.projections._records import ProjectionArguments
 from sfvar.projections._results import LocalProjectionsResults
 
 
-class LocalProjections(PanelModel):
+class LocalProjections(FactorPanelModel):
     """
     Local projections: a regression for each series and horizon (Jordà 2005).
 
@@ -157,7 +158,7 @@ class LocalProjections(PanelModel):
         k, criterion = choose_k_factors(source, k_factors, panel.standardize, 0)
         if observed is None:
             observed = () if k or criterion else panel.names
-        factors, caveats = extract_factors(panel, k)
+        factors, caveats = extract_factors(panel, self._extractor.of(panel, k))
         spec = ProjectionArguments(
             impulse=column,
             impulse_name=name,

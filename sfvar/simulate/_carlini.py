@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from sfvar._limits import check_cells, check_count
 from sfvar._typing import Array, Seed
-from sfvar.base.parallel import seed_sequence
+from sfvar.base.draws import seed_sequence
 from sfvar.latent_var.parameters import LatentParameters, is_positive_definite
 from sfvar.numerics import var
 

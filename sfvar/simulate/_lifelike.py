@@ -11,7 +11,7 @@ from statsmodels.regression.linear_model import OLS
 
 from sfvar._limits import check_flag
 from sfvar._typing import Array, Seed
-from sfvar.base.parallel import seed_sequence
+from sfvar.base.draws import seed_sequence
 from sfvar.data.calendar import frequency, is_dated
 from sfvar.numerics import var
 from sfvar.numerics.idiosyncratic import noise_model, one_step_errors
@@ -19,21 +19,22 @@ from sfvar.numerics.pca import fit_loadings
 from sfvar.numerics.sieve import Sieve, linked_groups, local_volatility
 from sfvar.simulate._structural import SimulatedPanel
 from sfvar.structural import StructuralResults, fitted_model
-from sfvar.structural.reduced.estimate import FittedSample
+from sfvar.structural.reduced.estimate import ReducedFormEstimate
 
 _NOISE_LAGS, _CUTOFF = 4, 0.3
 _WINDOWS = {"Y": 7, "Q": 9}
 
 
-def _exact_slow(sample: FittedSample, slow: Array, k: int) -> FittedSample:
+def _exact_slow(
+    sample: ReducedFormEstimate, slow: Array, k: int
+) -> ReducedFormEstimate:
     """Regress the slow series on the latent factors alone, as the model assumes."""
-    fit = sample.fit
-    loadings, intercepts = fit.loadings.copy(), fit.intercepts.copy()
+    loadings, intercepts = sample.loadings.copy(), sample.intercepts.copy()
     loadings[slow] = 0
     loadings[slow, :k], intercepts[slow] = fit_loadings(
-        sample.x[:, slow], fit.factors[:, :k]
+        sample.x[:, slow], sample.factors[:, :k]
     )
-    return sample._replace(fit=replace(fit, loadings=loadings, intercepts=intercepts))
+    return replace(sample, loadings=loadings, intercepts=intercepts)
 
 
 def _has_own_calendar(z: Array, shocks: Array) -> bool:
@@ -151,7 +152,7 @@ def like(
             "the differenced panel, and sum the samples."
         )
     fitted.require_data("simulate.like()")
-    scheme = fitted.procedure.scheme
+    scheme = fitted.scheme
     if getattr(scheme, "narrative", None):
         raise ValueError(
             "like() draws new shocks, which would break the narrative restrictions. "
@@ -161,25 +162,25 @@ def like(
     if not (volatility or instrumented) and scheme.strata(fitted.form) is not None:
         raise ValueError(f"{scheme!r} needs its regimes; keep volatility=True.")
     generator = np.random.default_rng(seed_sequence(rng))
-    panel, design, sample = fitted.panel, fitted.fit.design, fitted.sample
+    panel, design, sample = fitted.panel, fitted.estimator, fitted.sample
     rotation, lags = fitted.fit.rotation, design.lags
-    if design.slow is not None and design.k_factors:
-        sample = _exact_slow(sample, design.slow, design.k_factors)
+    if design.extractor.slow is not None and design.k_factors:
+        sample = _exact_slow(sample, design.extractor.slow, design.k_factors)
         if fitted.fit.accepted is None:
-            rotation = fitted.procedure.rotation(sample)
+            rotation = fitted.rotation_of(sample)
         else:  # one model of the set, and the same one in every sample
             seeded = np.random.default_rng(0)
-            rotation = fitted.procedure.rotation_set(sample, seeded, 1.0)[0][0]
-    fit, basis = sample.fit, np.hstack([rotation, linalg.null_space(rotation.T)])
+            rotation = fitted.rotation_set_of(sample, seeded, 1.0)[0][0]
+    fit, basis = sample, np.hstack([rotation, linalg.null_space(rotation.T)])
     real, impact = fit.innovations @ basis, fit.impact @ basis
-    own = fitted.procedure.rows.explained - lags
+    own = fitted.rows.explained - lags
     shocks = generator.standard_normal((len(panel.index) - lags, len(basis)))
     if volatility:
         freq = frequency(panel.index) if is_dated(panel.index) else None
         shocks[own] *= local_volatility(real, _WINDOWS.get(freq or "", 25))
     drift = fitted.fixed[lags:] @ fit.params[: fitted.fixed.shape[1]]
     factors = var.simulate(
-        fitted.coefs, fitted.whole.fit.factors[:lags], (shocks @ impact.T + drift)[None]
+        fitted.coefs, fitted.whole.factors[:lags], (shocks @ impact.T + drift)[None]
     )[0]
     order = min(_NOISE_LAGS, len(factors) // 3) if serial else 0
     coefs, variance = noise_model(sample.idiosyncratic, order)
@@ -187,7 +188,11 @@ def like(
     sieve = Sieve(
         coefs, np.sqrt(variance), linked_groups(errors, _CUTOFF) if cross else []
     )
-    x = fit.intercepts + factors @ fit.loadings.T + sieve.draw(generator, len(factors))
+    x = (
+        fit.intercepts
+        + fit.equations.common(factors)
+        + sieve.draw(generator, len(factors))
+    )
     x[np.isnan(panel.endog)] = np.nan
     names = list(panel.spec.instrument_names)
     z = np.full((len(x), len(names)), np.nan)

@@ -2,73 +2,118 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import copy
+from collections.abc import Hashable
 from dataclasses import replace
 from functools import cached_property
-from typing import cast
+from typing import Any
 
 import numpy as np
 
 from sfvar._typing import Array
-from sfvar.base.display.labels import Labels
-from sfvar.base.draws import DrawPlan, DrawSource
+from sfvar.base.bands import once
+from sfvar.base.display.labels import Labels, period_name
 from sfvar.base.levels import units
+from sfvar.base.model import require_data
 from sfvar.base.panel import Panel
-from sfvar.data.calendar import frequency, is_dated
 from sfvar.data.fred_series import headline
 from sfvar.identification.form import ReducedForm
 from sfvar.instruments.checks import usable
 from sfvar.numerics import var
-from sfvar.numerics.cumulation import trend_values, unit_steps
-from sfvar.numerics.var import Regressors
-from sfvar.structural._procedure import Procedure
+from sfvar.numerics.cumulation import trend_values
+from sfvar.numerics.idiosyncratic import noise_model
+from sfvar.numerics.influence import Scores, build_scores
 from sfvar.structural._records import StructuralFit
-from sfvar.structural.draws.bootstrap import Bootstrap
-from sfvar.structural.draws.options import BootstrapOptions, check_source
-from sfvar.structural.draws.posterior import Posterior
-from sfvar.structural.draws.source import Draws, Statistic
-from sfvar.structural.reduced.estimate import FittedSample
-from sfvar.structural.reduced.lags import fixed_terms
-from sfvar.structural.reduced.levels import net_of_trends
+from sfvar.structural.reduced.estimate import ReducedFormEstimate
+from sfvar.structural.reduced.lags import factor_names, fixed_terms, used_rows
+from sfvar.structural.reduced.shrinkage import MinnesotaVAR
 
-_PERIODS = {"Y": "years", "Q": "quarters", "M": "months", "W": "weeks", "D": "days"}
+# Least squares estimates a unit root to within a few times 1/T, and nearly always from
+# below. So a VAR in levels is called unstable if a root passes one by this over T.
+_PAST_ONE = 3
 
 
 class FittedModel:
-    """The two records of a fit, and what follows from them."""
+    """
+    A panel and its fit. It identifies and differentiates the estimate, or any draw.
+
+    Parameters
+    ----------
+    panel, fit : records
+        What a saved file holds.
+    sample : ReducedFormEstimate, optional
+        The estimate with its data, if they are at hand.
+    """
 
     def __init__(
-        self, panel: Panel, fit: StructuralFit, require_data: Callable[[str], None]
+        self,
+        panel: Panel,
+        fit: StructuralFit,
+        sample: ReducedFormEstimate | None = None,
     ) -> None:
-        self.panel, self.fit, self.estimate = panel, fit, fit.estimate
-        self.procedure = Procedure(panel, fit.design, fit.covariance, fit.scheme)
-        self.coefs = self.procedure.coefs(fit.estimate)
-        self.has_data, self.require_data = panel.endog is not None, require_data
+        self.panel, self.fit, self._sample = panel, fit, sample
+        self.estimator, self.estimate, self.scheme = (
+            fit.design,
+            fit.estimate,
+            fit.scheme,
+        )
+        self.coefs, self.has_data = (
+            fit.design.coefs(fit.estimate),
+            panel.endog is not None,
+        )
+        self.factor_names, self.rows = (
+            factor_names(panel),
+            used_rows(panel, fit.design.lags),
+        )
+        self.dates = panel.index[self.rows.explained]
+        self.weights = fit.covariance.weights(len(self.dates))
+        self._calendar = (
+            panel.index[fit.design.lags :],
+            self.rows.explained - fit.design.lags,
+        )
+        self._lookups: dict[Hashable, Any] = {}
+        dynamics = fit.design.dynamics
+        self.prior = dynamics if isinstance(dynamics, MinnesotaVAR) else None
+        self._period, self._headline = period_name(panel.index), headline(panel.names)
+        if self.has_data:
+            self.fixed = fixed_terms(
+                panel, dynamics.trend
+            )  # the trend and the controls
+        self._excluded = panel.excluded_dates
+
+    def changed(self, **fields: Any) -> FittedModel:
+        """Give the model whose fit has these other `fields`."""
+        return FittedModel(self.panel, replace(self.fit, **fields), self._sample)
+
+    def completed(self, **fields: Any) -> FittedModel:
+        """Add what the scheme has found, keeping all that was computed for it."""
+        other = copy.copy(self)
+        vars(other).update(vars(self))  # with the scores, which copying leaves out
+        other.fit = replace(self.fit, **fields)
+        other.scheme = other.fit.scheme
+        return other
+
+    # The data
 
     @cached_property
-    def fixed(self) -> Array:
-        """The trend and the controls."""
-        return fixed_terms(self.panel, self.fit.design.trend)
-
-    @cached_property
-    def sample(self) -> FittedSample:
-        """The data with their estimate; an error after `remove_data`."""
+    def sample(self) -> ReducedFormEstimate:
+        """The estimate with its data; an error after `remove_data`."""
         self.require_data("This method")
-        lags, (dates, equations) = self.fit.design.lags, self.procedure.rows
-        values = var.lagged(self.estimate.factors, lags, self.fixed[dates])[
-            equations - lags
-        ]
-        if self.procedure.prior is None:
-            root = var.cholesky(values.T @ values)
-        else:  # the regressors may outnumber the dates
-            explained = self.estimate.factors[equations]
-            root = self.procedure.posterior(values, explained).root
-        regressors, spec = Regressors(values, root), self.panel.spec
-        z = spec.instruments
-        z = None if z is None else usable(z[dates[equations]], spec.instrument_missing)
-        x = self._net(self.panel.included.endog, dates, self.estimate.factors)
-        steps = unit_steps(dates) if self.panel.integrated else None
-        return FittedSample(x, self.estimate, regressors, equations, z, steps)
+        (dates, rows), spec, sample = self.rows, self.panel.spec, self._sample
+        if sample is None:
+            lags, factors = self.estimator.lags, self.estimate.factors
+            values = var.lagged(factors, lags, self.fixed[dates])[rows - lags]
+            root = self.estimator.dynamics.root(values, factors[rows])
+            sample = replace(
+                self.estimate,
+                x=self.panel.included.endog,
+                regressors=var.Regressors(values, root),
+                var_rows=rows,
+                steps=self.estimator.extractor.steps,
+            ).detrended(dates, self.estimator.observed)
+        if (z := spec.instruments) is None:
+            return sample
+        return replace(sample, z=usable(z[dates[rows]], spec.instrument_missing))
 
     def trends(self, rows: Array) -> Array:
         """Give each series' constant and trend at any `rows`, (rows, N)."""
@@ -77,21 +122,16 @@ class FittedModel:
             return np.tile(fit.intercepts, (len(rows), 1))
         return trend_values(fit.trends, rows)
 
-    def _net(self, x: Array, rows: Array, factors: Array) -> Array:
-        if (trends := self.estimate.trends) is None:
-            return x
-        return net_of_trends(x, trends, rows, factors, self.fit.design.observed)
-
     @cached_property
-    def whole(self) -> FittedSample:
+    def whole(self) -> ReducedFormEstimate:
         """
         Do as `sample` does at excluded dates too, for history and forecasts.
 
         Where an excluded date has too few data to score a factor, the VAR predicts it.
         """
-        sample, fit, lags = self.sample, self.estimate, self.fit.design.lags
+        fit, lags = self.sample, self.estimator.lags
         if self.fit.scored is None:
-            return sample
+            return fit
         factors = self.fit.scored.copy()
         for t in np.flatnonzero(np.isnan(factors).any(axis=1)).tolist():
             guess = fit.factors.mean(axis=0)
@@ -107,24 +147,126 @@ class FittedModel:
         spread = np.sqrt(fit.sigma.diagonal())[:, None]
         weights = np.linalg.lstsq(fit.sigma / spread / spread.T, fit.impact / spread)[0]
         innovations = resid @ (weights / spread)
-        innovations[self.procedure.rows.explained - lags] = fit.innovations
-        fit = replace(fit, factors=factors, resid=resid, innovations=innovations)
+        innovations[self.rows.explained - lags] = fit.innovations
         every = np.arange(len(factors))
-        x = self._net(self.panel.endog, every, factors)
-        steps = None if sample.steps is None else every[1:]
-        return sample._replace(x=x, fit=fit, steps=steps)
+        steps = None if fit.steps is None else every[1:]
+        own = {"factors": factors, "resid": resid, "innovations": innovations}
+        whole = replace(fit, x=self.panel.endog, steps=steps, **own)
+        return whole.detrended(every, self.estimator.observed)
+
+    # Identification and influence functions, of the estimate or of a draw
+
+    def form_of(self, sample: ReducedFormEstimate) -> ReducedForm:
+        """Give a reduced form as schemes see it."""
+        return ReducedForm(
+            names=self.panel.names,
+            factor_names=self.factor_names,
+            loadings=sample.loadings,
+            coefs=self.estimator.coefs(sample),
+            impact=sample.impact,
+            innovations=sample.innovations,
+            dates=self.dates,
+            k_observed=len(self.estimator.observed),
+            tcodes=self.panel.tcodes,
+            eigenvalues=sample.eigenvalues,
+            instruments=sample.z,
+            regressors=sample.regressors,
+            covariance=self.fit.covariance,
+            weights=self.weights,
+            given=self.panel.given,
+            calendar=self._calendar,
+            lookups=self._lookups,
+            integrated=self.panel.integrated,
+        )
 
     @cached_property
     def form(self) -> ReducedForm:
         """The estimate as schemes see it, less whatever `remove_data` has removed."""
-        bare = FittedSample(
-            self.panel.endog,
-            self.estimate,
-            cast(Regressors, None),
-            self.procedure.rows.equations,
-        )
-        return self.procedure.form(self.sample if self.has_data else bare)
+        return self.form_of(self.sample if self.has_data else self.estimate)
 
+    def rotation_of(self, sample: ReducedFormEstimate) -> Array:
+        """Identify the shocks, (q, s)."""
+        return np.asarray(self.scheme.rotation(self.form_of(sample)), dtype=float)
+
+    def rotation_set_of(
+        self, sample: ReducedFormEstimate, rng: np.random.Generator | None, rate: float
+    ) -> tuple[Array, float]:
+        """Identify a set of models, (models, q, s), and give their acceptance rate."""
+        found, rate = self.scheme.rotation_set(self.form_of(sample), rng, rate)
+        if len(found) == 0:
+            raise np.linalg.LinAlgError("no rotation was accepted")
+        return np.asarray(found, dtype=float), float(rate)
+
+    def scores_of(self, sample: ReducedFormEstimate) -> Scores:
+        """Collect a reduced form's influence functions."""
+        own, covariance, noise = sample.stationary, self.fit.covariance, None
+        idio, form = own.idiosyncratic, self.form_of(own)
+        if covariance.noise == "sieve" and idio.any():
+            noise = noise_model(idio, "bic", own.factors)[0]
+        return build_scores(
+            own.equations,
+            form.coefs,
+            own.factors,
+            idio,
+            own.resid,
+            own.regressors.leverage,
+            self.scheme.moment_influence(form),
+            self.weights if covariance.robust else None,
+            covariance.corrected,
+            own.var_rows,
+            noise,
+        )
+
+    @cached_property
+    def scores(self) -> Scores:
+        """The estimate's influence functions."""
+        return self.scores_of(self.sample)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Workers need no influence functions, which hold closures.
+        return {name: value for name, value in vars(self).items() if name != "scores"}
+
+    # What the fit cannot do
+
+    def require_data(self, what: str) -> None:
+        """Refuse the call `what` after `remove_data`."""
+        require_data(self.panel, what)
+
+    def require_least_squares(self, what: str, cure: str = "") -> None:
+        """Refuse the test or band `what` under a prior, with any other `cure`."""
+        if self.prior is not None:
+            raise ValueError(
+                f"{what} assumes least squares, and this fit has a prior. "
+                f"{f'{cure}, or fit' if cure else 'Fit'} again without prior=."
+            )
+
+    def require_stationary(self, what: str, cure: str = "") -> None:
+        """Refuse, for a panel in levels, what rests on a stationary VAR."""
+        if self.panel.integrated:
+            raise ValueError(
+                f"{what} rests on a stationary VAR, and has no valid theory with "
+                f"integrated=True. {f'{cure}, or fit' if cure else 'Fit'} the "
+                "differenced panel."
+            )
+
+    def has_robust_sets(self, instrumented: int) -> bool:
+        """Whether so many shocks, sized by their impact, have Anderson-Rubin sets."""
+        offered = "ar" in self.scheme.band_types and not self.panel.integrated
+        return offered and instrumented == 1 < self.estimator.k_shocks
+
+    def require_delta(self, what: str) -> None:
+        """Refuse analytic standard errors for a fit or a scheme that has none."""
+        self.require_least_squares(what, "Use the default bands of irf()")
+        if "delta" not in self.scheme.band_types:
+            raise ValueError(
+                f"{what} needs delta-method standard errors, which exist for "
+                "instruments, Recursive, LongRun and FactorCholesky, but not for "
+                f"{self.scheme!r}. Use the default bootstrap bands."
+            )
+
+    # What tables and plots show
+
+    @once
     def labels(self, levels: bool = False) -> Labels:
         """Name the series and shocks, and choose those to show by default."""
         panel, fit = self.panel, self.fit
@@ -133,11 +275,10 @@ class FittedModel:
         # After the named series come the best explained, spread over the panel.
         parts = np.array_split(np.arange(len(panel.names)), min(len(panel.names), 12))
         best = [int(part[fit.rsquared[part].argmax()]) for part in parts]
-        best = [*headline(panel.names), *best]
+        best = [*self._headline, *best]
         titled = [i for i, title in enumerate(panel.titles) if title != panel.names[i]]
         if len(titled) <= len(panel.names) // 2:  # a few labels mark what matters
             best = [*titled, *best]
-        freq = frequency(panel.index) if is_dated(panel.index) else None
         return Labels(
             panel.names,
             fit.shock_names,
@@ -145,20 +286,25 @@ class FittedModel:
             units(panel, levels),
             (*fit.design.observed.tolist(), *series, *best),
             tuple(shocks),
-            _PERIODS.get(freq or "", "periods"),
+            self._period,
             panel.given,
-            panel.excluded_dates,
+            self._excluded,
         )
+
+    @cached_property
+    def is_unstable(self) -> bool:
+        """Whether a root reaches one; in levels, whether it is clearly past one."""
+        if self.panel.integrated:
+            return var.spectral_radius(self.coefs) > 1 + _PAST_ONE / len(self.dates)
+        return not var.is_stable(self.coefs)
 
     def model_caveats(self) -> list[str]:
-        """List the doubts about the reduced form."""
-        found = list(self.fit.data_caveats)
-        return found + ["The VAR is unstable."] * self.procedure.is_unstable(
-            self.estimate
-        )
+        """List the caveats about the reduced form."""
+        unstable = ["The VAR is unstable."] if self.is_unstable else []
+        return [*self.fit.data_caveats, *unstable]
 
     def caveats(self, bands: str = "", unit_effect: bool = True) -> list[str]:
-        """List the doubts that every table and plot about the shocks must carry."""
+        """List the caveats that every table and plot about the shocks must carry."""
         fit = self.fit
         # Files of format 1 hold none of the scheme's.
         found = list(
@@ -170,9 +316,7 @@ class FittedModel:
             advice = "neither estimates nor bands allow for that"
             if bands == "ar":
                 advice = "the sets allow for that, but the estimates do not"
-            elif unit_effect and self.procedure.has_robust_sets(
-                len(self.panel.spec.named)
-            ):
+            elif unit_effect and self.has_robust_sets(len(self.panel.spec.named)):
                 advice = "Anderson-Rubin sets are more reliable"
             size = f"effective F {stage.effective_f:.1f}"
             found.append(f"The instruments are weak ({size}): {advice}.")
@@ -181,39 +325,4 @@ class FittedModel:
     @property
     def default_source(self) -> str:
         """The source of draws, if the user names none."""
-        return "bootstrap" if self.procedure.prior is None else "posterior"
-
-    def source(
-        self,
-        kind: str,
-        plan: DrawPlan,
-        options: BootstrapOptions,
-        extra: Statistic | None = None,
-    ) -> DrawSource[Draws]:
-        """
-        Prepare the draws of the ``"bootstrap"`` or the ``"posterior"``, or say why not.
-
-        They are made at first need. `extra` gets each draw's sample and rotation. A
-        posterior's sample holds the real data and factors with the draw's parameters,
-        residuals and shocks, and has one rotation, (q, s), even under a set.
-        """
-        kind = check_source(kind, options)
-        if kind == "bootstrap":
-            return self.bootstrap(plan, options, extra)
-        fit, sample, stable = self.fit, self.sample, options.stable
-        fit.scheme.check_posterior(self.form)
-        if stable is None:
-            stable = fit.scheme.avoids_unit_root
-        return Posterior(
-            plan, self.procedure, sample, fit.rotation, fit.acceptance, stable, extra
-        )
-
-    def bootstrap(
-        self, plan: DrawPlan, options: BootstrapOptions, extra: Statistic | None = None
-    ) -> DrawSource[Draws]:
-        """Prepare the bootstrap's draws, which are made at first need."""
-        self.procedure.require_least_squares("The bootstrap", "Use bands='posterior'")
-        data = self.procedure, self.sample, self.fixed[self.panel.used]
-        return Bootstrap(
-            plan, options, *data, self.fit.rotation, self.fit.acceptance, extra
-        )
+        return "bootstrap" if self.prior is None else "posterior"

@@ -16,25 +16,25 @@ from sfvar._warnings import (
     UnstableVARWarning,
     warn,
 )
-from sfvar.base.completion import check_completion
 from sfvar.base.covariance import parse_covariance
 from sfvar.base.dimension import choose_k_shocks
 from sfvar.base.influence import check_dominance, check_sample
 from sfvar.base.panel import Panel
 from sfvar.data.frames import check_full_rank, has_constant, listing
+from sfvar.extraction.extractor import ExtractedFactors, Extractor
+from sfvar.extraction.model import extract_checked
 from sfvar.identification.scheme import Scheme
 from sfvar.numerics import var
+from sfvar.structural._fitted import FittedModel
 from sfvar.structural._identify import identify, identify_by_instruments
-from sfvar.structural._procedure import Procedure
-from sfvar.structural._records import (
-    StructuralFit,
+from sfvar.structural._records import StructuralFit
+from sfvar.structural.reduced.estimate import ReducedFormEstimate
+from sfvar.structural.reduced.estimator import (
+    Estimator,
+    LeastSquaresVAR,
+    StaticLoadings,
 )
-from sfvar.structural.reduced.components import ComponentsEstimator
-from sfvar.structural.reduced.estimate import (
-    ExtractedFactors,
-    ReducedFormEstimate,
-)
-from sfvar.structural.reduced.gls import by_gls
+from sfvar.structural.reduced.gls import RegimeGLS, check_regimes
 from sfvar.structural.reduced.lags import (
     LAG_CRITERIA,
     explain_singular,
@@ -45,30 +45,16 @@ from sfvar.structural.reduced.lags import (
     used_rows,
 )
 from sfvar.structural.reduced.prior import Minnesota
-from sfvar.structural.reduced.shrinkage import ShrinkageEstimator, shrink
-
-
-def _estimator(
-    panel: Panel, lags: int, trend: str, k_shocks: int
-) -> ComponentsEstimator:
-    spec = panel.spec
-    return ComponentsEstimator(
-        spec.k_factors,
-        k_shocks,
-        spec.shock_method,
-        lags,
-        trend,
-        panel.standardize,
-        panel.factor_series,
-        spec.observed,
-        spec.slow,
-        panel.used if panel.integrated else None,
-    )
+from sfvar.structural.reduced.shrinkage import MinnesotaVAR, shrink
 
 
 def start(
-    panel: Panel, maxlags: int, trend: str, prior: Minnesota | None = None
-) -> tuple[ComponentsEstimator, Array, ExtractedFactors, tuple[str, ...]]:
+    panel: Panel,
+    extractor: type[Extractor],
+    maxlags: int,
+    trend: str,
+    prior: Minnesota | None = None,
+) -> tuple[Estimator, Array, ExtractedFactors, tuple[str, ...]]:
     """Check that `maxlags` lags can be estimated; find the factors and EM's caveats."""
     trend = check_choice(trend, "trend", tuple(var.TRENDS))
     if panel.integrated and panel.exog_names and trend in ("n", "c"):
@@ -80,7 +66,7 @@ def start(
 
     def fits(p: int) -> bool:
         free = p if prior is None else 1  # a prior stands in for the other lags' dates
-        rows = len(used_rows(panel, p).equations)
+        rows = len(used_rows(panel, p).var_rows)
         return rows > fixed.shape[1] + width * (free + 1) + 2 * (prior is not None)
 
     if lags >= len(fixed) or not fits(lags):
@@ -90,22 +76,15 @@ def start(
             f"{most} in a VAR of {width} factors. Lower maxlags or k_factors."
         )
     check_cells(4 * (width * lags) ** 2, "That VAR", "lower maxlags")
-    estimator = _estimator(panel, lags, trend, width)
-    try:
-        found = estimator.find_factors(
-            panel.endog, None if panel.excluded is None else panel.used
-        )
-    except np.linalg.LinAlgError as error:
-        raise ValueError(
-            f"k_factors={estimator.k_factors} is too many factors for these series: "
-            f"{error}. Lower k_factors, or drop series that others add up to."
-        ) from None
-    caveats: list[str] = []
-    included = panel.stationary.included
-    for columns, done in estimator.completions(found):
-        caveats = caveats or check_completion(
-            included, included.endog[:, columns], done, columns
-        )
+    spec = panel.spec
+    estimator = Estimator(
+        extractor.of(panel, spec.k_factors, observed=spec.observed, slow=spec.slow),
+        LeastSquaresVAR(lags, trend),
+        StaticLoadings(),
+        width,
+        spec.shock_method,
+    )
+    found, caveats = extract_checked(panel, estimator.extractor)
     caveats = panel.exclusion_notes() + caveats
     if panel.exog_names:
         what = "The trend and the columns of exog"
@@ -117,42 +96,48 @@ def start(
 
 def _shrunk(
     panel: Panel,
-    estimator: ComponentsEstimator,
+    estimator: Estimator,
     fixed: Array,
     found: ExtractedFactors,
     prior: Minnesota,
     rows: Array,
-) -> ShrinkageEstimator:
+) -> MinnesotaVAR:
     values = found.values
     try:
         # A prior would hide that the first lags determine a factor exactly.
         both = np.hstack([var.lagged(values, 1, fixed), values[1:]])[rows - 1]
         if both[:, var.independent_columns(both)].shape != both.shape:
             raise np.linalg.LinAlgError("a factor has no innovation")
-        return shrink(estimator, prior, factor_names(panel), values, fixed, rows)
+        return shrink(
+            estimator.extractor,
+            estimator.dynamics,
+            prior,
+            factor_names(panel),
+            values,
+            fixed,
+            rows,
+        )
     except np.linalg.LinAlgError:
-        raise explain_singular(
-            panel, replace(estimator, lags=1), fixed, found
-        ) from None
+        raise explain_singular(panel, estimator.with_lags(1), fixed, found) from None
 
 
 def prior_criteria(
     panel: Panel,
-    estimator: ComponentsEstimator,
+    estimator: Estimator,
     fixed: Array,
     found: ExtractedFactors,
     prior: Minnesota,
 ) -> dict[str, Array]:
     """Give minus the log marginal likelihood of 1 to ``estimator.lags`` lags."""
     rows = used_rows(panel, estimator.lags).explained
-    each = (replace(estimator, lags=p + 1) for p in range(estimator.lags))
+    each = (estimator.with_lags(p + 1) for p in range(estimator.lags))
     fits = [_shrunk(panel, own, fixed, found, prior, rows) for own in each]
     return {"ml": -np.array([fit.log_ml for fit in fits])}
 
 
 def _choose_lags(
     panel: Panel,
-    estimator: ComponentsEstimator,
+    estimator: Estimator,
     fixed: Array,
     found: ExtractedFactors,
     prior: Minnesota | None,
@@ -199,11 +184,11 @@ def _check_innovations(
     left = fit.sigma.diagonal() / (np.diff(fit.factors, 2, axis=0) ** 2).mean(axis=0)
     if left.min() > 1e-6:
         return ()
-    doubt = (
+    caveat = (
         f"{names[left.argmin()]!r} has almost no innovation: it may be rounding error."
     )
-    warn(f"{doubt} If it is a lagged copy of another series, drop it.", DataWarning)
-    return (doubt,)
+    warn(f"{caveat} If it is a lagged copy of another series, drop it.", DataWarning)
+    return (caveat,)
 
 
 def _correlations(x: Array, y: Array) -> Array:
@@ -228,7 +213,7 @@ def _check_transformations(panel: Panel) -> tuple[str, ...]:
     observed, codes = panel.spec.observed, panel.tcodes
     others = np.setdiff1d(np.arange(len(panel.names)), observed)
     rows = panel.used[1:][np.diff(panel.used) == 1]
-    doubts = []
+    caveats = []
     for i in () if panel.integrated else observed:
         now, before = panel.endog[rows, i], panel.endog[rows - 1, i]
         if codes is not None and codes[i] not in (1, 4):
@@ -238,17 +223,17 @@ def _check_transformations(panel: Panel) -> tuple[str, ...]:
             continue
         r = _correlations(panel.endog[np.ix_(rows, alike)], now - before)
         if names := [panel.names[alike[j]] for j in np.argsort(-r) if r[j] > 0.5**0.5]:
-            doubts.append(
+            caveats.append(
                 f"The observed factor {panel.names[i]!r} is in levels, but series that "
                 f"track its changes are differenced: {listing(names)} (correlation up "
                 f"to {r.max():.2f}). Their responses will not follow its own."
             )
             warn(
-                f"{doubts[-1]} Keep them in levels too, or difference the factor. For "
+                f"{caveats[-1]} Keep them in levels too, or difference the factor. For "
                 "FRED's data, pass fred.structural_tcodes to transform() and tcodes=.",
                 DataWarning,
             )
-    return tuple(doubts)
+    return tuple(caveats)
 
 
 def _own_copy(scheme: Scheme) -> Scheme:
@@ -259,8 +244,51 @@ def _own_copy(scheme: Scheme) -> Scheme:
         return copy.copy(scheme)
 
 
+def _unidentified(
+    panel: Panel, sample: ReducedFormEstimate, **fields: Any
+) -> FittedModel:
+    """Join a reduced form with its panel, before the scheme has seen it."""
+    own, explained = sample.stationary, sample.factors[sample.var_rows]
+    variance = np.nanvar if panel.n_missing else np.var
+    lagged = fields["design"].lags * len(sample.sigma)
+    # Without a constant R² is uncentred, as in statsmodels.
+    if has_constant(sample.regressors.values[:, :-lagged]):
+        explained = explained - explained.mean(axis=0)
+    fit = StructuralFit(
+        estimate=sample.as_saved(),
+        rsquared=1 - variance(own.idiosyncratic, axis=0) / variance(own.x, axis=0),
+        equation_rsquared=1 - (sample.resid**2).sum(0) / (explained**2).sum(0),
+        rotation=np.empty((sample.impact.shape[1], 0)),
+        shock_names=(),
+        **fields,
+    )
+    return FittedModel(panel, fit, sample)
+
+
+def _check_fit(fitted: FittedModel, sample: ReducedFormEstimate) -> tuple[str, ...]:
+    """Warn of what is doubtful in a reduced form, and give the caveats."""
+    panel, resid = fitted.panel, sample.resid
+    caveats = _check_innovations(sample, fitted.factor_names)
+    caveats += _check_transformations(panel)
+    if fitted.estimator.k_factors:
+        caveats += tuple(check_sample(panel, sample.stationary.factors))
+    else:  # observed series may be in levels, and their innovations are not
+        caveats += tuple(check_dominance(panel, resid, resid, fitted.rows.explained))
+    if fitted.is_unstable:
+        what = "the panel" if panel.integrated else "trending series"
+        warn(
+            "The factors' VAR is unstable: its largest eigenvalue has modulus "
+            f"{var.spectral_radius(fitted.coefs):.4f}, so responses do not die out and "
+            f"bands are unreliable. Difference {what}, or change the lags or the "
+            "trend.",
+            UnstableVARWarning,
+        )
+    return caveats
+
+
 def fit_model(
     panel: Panel,
+    extractor: type[Extractor],
     scheme: Scheme,
     maxlags: int,
     ic: str | None,
@@ -269,14 +297,16 @@ def fit_model(
     cov_kwds: Mapping[str, Any] | None,
     noise: str,
     prior: Minnesota | None = None,
-) -> StructuralFit:
+) -> FittedModel:
     """Choose the lags and the number of shocks, estimate, and identify."""
-    estimator, fixed, found, caveats = start(panel, maxlags, trend, prior)
+    estimator, fixed, found, caveats = start(panel, extractor, maxlags, trend, prior)
     lags = maxlags = estimator.lags
     if ic is not None:
         ic, lags = _choose_lags(panel, estimator, fixed, found, prior, ic)
     try:
-        estimator = _estimator(panel, lags, estimator.trend, _count_shocks(panel, lags))
+        estimator = replace(
+            estimator.with_lags(lags), k_shocks=_count_shocks(panel, lags)
+        )
     except ValueError as error:
         if prior is None:
             raise
@@ -285,7 +315,7 @@ def fit_model(
             "prior. Give k_shocks as a number."
         ) from None
     rows = used_rows(panel, lags)
-    covariance = parse_covariance(cov_type, cov_kwds, len(rows.equations)).with_noise(
+    covariance = parse_covariance(cov_type, cov_kwds, len(rows.var_rows)).with_noise(
         noise
     )
     if prior is not None:
@@ -294,58 +324,42 @@ def fit_model(
                 "cov_type and noise are for the standard errors of least squares, and "
                 "a prior gives posterior ones. Leave them out."
             )
-        estimator = _shrunk(panel, estimator, fixed, found, prior, rows.explained)
+        dynamics = _shrunk(panel, estimator, fixed, found, prior, rows.explained)
+        estimator = replace(estimator, dynamics=dynamics)
+    data = panel.endog, fixed, found, None if panel.excluded is None else rows
     try:
-        sample = estimator.estimate(
-            panel.endog, fixed, found, None if panel.excluded is None else rows
-        )
+        sample = estimator.estimate(*data)
     except np.linalg.LinAlgError:
         raise explain_singular(panel, estimator, fixed, found) from None
+    given = {
+        "covariance": covariance,
+        "scheme": scheme,
+        "ic": ic,
+        "scored": None if panel.excluded is None else found.values,
+        "maxlags": maxlags,
+        "prior": prior,
+        "default_bandwidth": (cov_kwds or {}).get("maxlags") is None,
+    }
+    fitted = _unidentified(panel, sample, design=estimator, **given)
     if scheme.gls:
         if prior is not None:
             raise ValueError("gls=True cannot be joined with a prior. Leave one out.")
-        form = Procedure(panel, estimator, covariance, scheme).form(sample)
-        estimator, sample = by_gls(estimator, sample, scheme.strata(form))
-    procedure = Procedure(panel, estimator, covariance, scheme)
-    fit, measured = sample.fit, sample.stationary
-    caveats += _check_innovations(fit, procedure.factor_names)
-    caveats += _check_transformations(panel)
-    if estimator.k_factors:
-        caveats += tuple(check_sample(panel, measured.fit.factors))
-    else:  # observed series may be in levels, and their innovations are not
-        caveats += tuple(check_dominance(panel, fit.resid, fit.resid, rows.explained))
-    if procedure.is_unstable(fit):
-        cure = (
-            "Difference the panel" if panel.integrated else "Difference trending series"
-        )
-        warn(
-            "The factors' VAR is unstable: its largest eigenvalue has modulus "
-            f"{var.spectral_radius(procedure.coefs(fit)):.4f}, so responses do not die "
-            f"out and bands are unreliable. {cure}, or change the lags or the trend.",
-            UnstableVARWarning,
-        )
-    if panel.spec.instruments is None:
-        identified = identify(procedure, sample)
-    else:
-        identified = identify_by_instruments(procedure, sample, panel.spec)
+        regimes = check_regimes(sample, scheme.strata(fitted.form))
+        gls = RegimeGLS(lags, estimator.dynamics.trend, regimes)
+        estimator = replace(estimator, dynamics=gls)
+        try:
+            sample = estimator.estimate(*data)
+        except np.linalg.LinAlgError as error:
+            raise ValueError(
+                f"gls=True failed: {error}. A variable may be constant within a "
+                "regime. Use fewer lags or breaks, or leave gls out."
+            ) from None
+        fitted = _unidentified(panel, sample, design=estimator, **given)
+    caveats += _check_fit(fitted, sample)
+    instrumented = panel.spec.instruments is not None
+    identified = identify_by_instruments(fitted) if instrumented else identify(fitted)
     if prior is not None:  # there would be no bands of any kind
-        scheme.check_posterior(procedure.form(sample))
-    variance = np.nanvar if panel.n_missing else np.var
-    explained = fit.factors[sample.equations]
-    if has_constant(fixed[rows.explained]):  # else R² is uncentred, as in statsmodels
-        explained = explained - explained.mean(axis=0)
-    return StructuralFit(
-        estimator,
-        covariance,
-        _own_copy(scheme),
-        ic,
-        fit,
-        1 - variance(measured.idiosyncratic, axis=0) / variance(measured.x, axis=0),
-        1 - (fit.resid**2).mean(axis=0) / (explained**2).mean(axis=0),
-        data_caveats=caveats,
-        scored=None if panel.excluded is None else found.values,
-        maxlags=maxlags,
-        prior=prior,
-        default_bandwidth=(cov_kwds or {}).get("maxlags") is None,
-        **identified,
+        scheme.check_posterior(fitted.form)
+    return fitted.completed(
+        scheme=_own_copy(scheme), data_caveats=caveats, **identified
     )

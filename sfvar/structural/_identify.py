@@ -13,16 +13,15 @@ from sfvar._warnings import WeakIdentificationWarning, WeakInstrumentWarning, wa
 from sfvar.data.frames import check_full_rank, listing
 from sfvar.identification.form import ReducedForm
 from sfvar.identification.scheme import Scheme
-from sfvar.instruments.checks import check_instruments, check_news, usable
+from sfvar.instruments.checks import check_instruments, check_news
 from sfvar.instruments.first_stage import FirstStage, first_stage
 from sfvar.instruments.joint_stage import JointFirstStage, joint_first_stage
 from sfvar.instruments.overid import InstrumentMoments, overid_test
 from sfvar.instruments.strength import reliabilities
-from sfvar.structural._procedure import Procedure
-from sfvar.structural._records import InstrumentEvidence, StructuralArguments
+from sfvar.structural._fitted import FittedModel
+from sfvar.structural._records import InstrumentEvidence
 from sfvar.structural.bands.anderson_rubin import relevance_walds
 from sfvar.structural.outputs.history import BASELINE, IDIOSYNCRATIC, UNIDENTIFIED
-from sfvar.structural.reduced.estimate import FittedSample
 
 
 def _check_rotations(
@@ -45,16 +44,18 @@ def _check_rotations(
         raise ValueError(f"{scheme!r}.match must be None, 'sign' or 'order'.")
 
 
-def identify(procedure: Procedure, sample: FittedSample) -> dict[str, Any]:
+def identify(fitted: FittedModel) -> dict[str, Any]:
     """Run the scheme on the estimate, giving its fields of the fit."""
-    scheme, form = procedure.scheme, procedure.form(sample)
+    scheme, form = fitted.scheme, fitted.form
     accepted, acceptance = None, 1.0
     try:
         scheme.check(form)
         if scheme.identified_set_size is None:
-            rotation = procedure.rotation(sample)
+            rotation = fitted.rotation_of(fitted.sample)
         else:
-            accepted, acceptance = procedure.rotation_set(sample, None, acceptance)
+            accepted, acceptance = fitted.rotation_set_of(
+                fitted.sample, None, acceptance
+            )
             rotation = scheme.central_rotation(form, accepted)
     except np.linalg.LinAlgError as error:
         raise ValueError(f"{scheme!r} cannot identify the shocks: {error}.") from None
@@ -79,24 +80,22 @@ def identify(procedure: Procedure, sample: FittedSample) -> dict[str, Any]:
 
 
 def _first_stage(
-    procedure: Procedure,
-    sample: FittedSample,
-    spec: StructuralArguments,
-    problem: InstrumentMoments,
+    fitted: FittedModel, problem: InstrumentMoments
 ) -> FirstStage | JointFirstStage:
     """Regress the normalising series' innovations on the instruments."""
+    sample, spec = fitted.sample, fitted.panel.spec
     assert sample.z is not None
-    fit, controls = sample.fit, sample.regressors.values
-    if procedure.estimator.trend == "n":
+    controls = sample.regressors.values
+    if fitted.estimator.dynamics.trend == "n":
         controls = np.hstack([np.ones((len(controls), 1)), controls])
     innovations = pd.DataFrame(
-        fit.innovations @ (fit.loadings[spec.named] @ fit.impact).T,
-        columns=[procedure.names[i] for i in spec.named],
+        sample.innovations @ sample.equations.of(spec.named).impacts(sample.impact).T,
+        columns=[fitted.panel.names[i] for i in spec.named],
     )
-    z = pd.DataFrame(sample.z, procedure.dates, list(spec.instrument_names))
-    shared = z, controls, procedure.weights
-    walds = relevance_walds(procedure, sample, spec.named)
-    reliable = reliabilities(fit.innovations @ problem.solve().direction, sample.z)
+    z = pd.DataFrame(sample.z, fitted.dates, list(spec.instrument_names))
+    shared = z, controls, fitted.weights
+    walds = relevance_walds(fitted, spec.named)
+    reliable = reliabilities(sample.innovations @ problem.solve().direction, sample.z)
     if len(spec.named) > 1:
         return joint_first_stage(innovations, *shared, walds, reliable)
     stage = first_stage(innovations.iloc[:, 0], *shared, walds[0])
@@ -104,7 +103,7 @@ def _first_stage(
 
 
 def _weakness(
-    stage: FirstStage | JointFirstStage, procedure: Procedure, named: int
+    stage: FirstStage | JointFirstStage, fitted: FittedModel, named: int
 ) -> str:
     """Word the warning about a weak first stage."""
     size = (
@@ -117,12 +116,12 @@ def _weakness(
             f"{size}. The instruments may not tell the shocks apart, and with several "
             "shocks no band allows for that. See first_stage."
         )
-    estimator = procedure.estimator
+    estimator = fitted.estimator
     cure = "Use irf(bands='ar'), which stays valid."
-    if not procedure.has_robust_sets(1):
+    if not fitted.has_robust_sets(1):
         cure = "No band of this fit allows for that."
-        changes = ["without signs"] * ("ar" not in procedure.scheme.band_types)
-        changes += ["to the differenced panel"] * estimator.integrated
+        changes = ["without signs"] * ("ar" not in fitted.scheme.band_types)
+        changes += ["to the differenced panel"] * fitted.panel.integrated
         if estimator.k_shocks > 1:
             cure += f" A fit {' and '.join(changes)} has Anderson-Rubin sets, which do."
     if named not in estimator.observed:
@@ -133,29 +132,27 @@ def _weakness(
     )
 
 
-def identify_by_instruments(
-    procedure: Procedure, sample: FittedSample, spec: StructuralArguments
-) -> dict[str, Any]:
+def identify_by_instruments(fitted: FittedModel) -> dict[str, Any]:
     """Check the instruments, identify the shocks, and weigh the evidence on them."""
-    assert spec.instruments is not None
-    names, z = spec.instrument_names, spec.instruments[procedure.rows.explained]
-    m, q = len(spec.named), procedure.estimator.k_shocks
+    spec, fit = fitted.panel.spec, fitted.estimate
+    names, z = spec.instrument_names, spec.instruments[fitted.rows.explained]
+    m, q = len(spec.named), fitted.estimator.k_shocks
     if m > 1 and m >= q:
         raise ValueError(
             f"normalize names {m} shocks, and the model has only {q}, so the "
             "instruments have no other shock to rule out. Name fewer, or give the "
             "model more series, factors or k_shocks."
         )
-    reach = sample.fit.loadings[spec.named] @ sample.fit.impact
-    named = [procedure.names[i] for i in spec.named]
+    reach = fit.equations.of(spec.named).impacts(fit.impact)
+    named = [fitted.panel.names[i] for i in spec.named]
     check_full_rank(reach.T, named, "The innovations of the series in normalize")
-    check_instruments(z, names, procedure.dates, spec.instrument_missing, q)
-    sample = sample._replace(z=(z := usable(z, spec.instrument_missing)))
-    check_news(z, sample.regressors, names)
+    check_instruments(z, names, fitted.dates, spec.instrument_missing, q)
+    assert fitted.sample.z is not None
+    check_news(fitted.sample.z, fitted.sample.regressors, names)
     try:
-        problem = procedure.scheme.instrument_moments(procedure.form(sample))
+        problem = fitted.scheme.instrument_moments(fitted.form)
         overid = overid_test(problem)
-        stage = _first_stage(procedure, sample, spec, problem)
+        stage = _first_stage(fitted, problem)
     except np.linalg.LinAlgError as error:
         raise ValueError(
             f"The instruments {listing(names)} cannot identify the "
@@ -163,5 +160,5 @@ def identify_by_instruments(
             "collinear given the lags. Use fewer instruments or shocks."
         ) from None
     if stage.is_weak:
-        warn(_weakness(stage, procedure, spec.named[0]), WeakInstrumentWarning)
-    return identify(procedure, sample) | {"evidence": InstrumentEvidence(stage, overid)}
+        warn(_weakness(stage, fitted, spec.named[0]), WeakInstrumentWarning)
+    return identify(fitted) | {"evidence": InstrumentEvidence(stage, overid)}

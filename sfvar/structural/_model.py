@@ -8,9 +8,10 @@ import pandas as pd
 
 from sfvar._typing import BySeries, Columns, Exclude, Table
 from sfvar.base.hypothesis import Selection
-from sfvar.base.panel import PanelModel, build_panel
+from sfvar.base.panel import build_panel
 from sfvar.data.formula import Formula
 from sfvar.data.terms import Evaluator
+from sfvar.extraction.model import FactorPanelModel
 from sfvar.identification import FactorCholesky
 from sfvar.identification.scheme import Scheme, check_scheme
 from sfvar.structural._arguments import UNLESS_OBSERVED, specify
@@ -20,7 +21,7 @@ from sfvar.structural.reduced.lags import LagSelection, lag_criteria
 from sfvar.structural.reduced.prior import Minnesota
 
 
-class StructuralModel(PanelModel):
+class StructuralModel(FactorPanelModel):
     """A panel whose factors follow a VAR."""
 
     @property
@@ -50,7 +51,9 @@ class StructuralModel(PanelModel):
             under a prior only ``"ml"``, which is minus the log marginal likelihood.
         """
         self._require_data("select_order()")
-        estimator, fixed, found, caveats = start(self._inputs, maxlags, trend, prior)
+        estimator, fixed, found, caveats = start(
+            self._inputs, self._extractor, maxlags, trend, prior
+        )
         if prior is None:
             criteria = lag_criteria(self._inputs, estimator, fixed, found)
         else:
@@ -120,10 +123,19 @@ class _SchemeModel(StructuralModel):
         self._require_data("fit()")
         scheme = FactorCholesky() if identification is None else identification
         check_scheme(scheme)
-        fit = fit_model(
-            self._inputs, scheme, maxlags, ic, trend, cov_type, cov_kwds, noise, prior
+        fitted = fit_model(
+            self._inputs,
+            self._extractor,
+            scheme,
+            maxlags,
+            ic,
+            trend,
+            cov_type,
+            cov_kwds,
+            noise,
+            prior,
         )
-        return StructuralResults(self, fit)
+        return StructuralResults._of(self, fitted)
 
 
 class FAVAR(_SchemeModel):

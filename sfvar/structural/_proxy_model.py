@@ -101,8 +101,18 @@ class _ProxyModel(StructuralModel):
             check_flag(partial, "partial"),
             signs,
         )
-        fit = fit_model(panel, scheme, maxlags, ic, trend, cov_type, cov_kwds, noise)
-        return ProxyResults(self, fit)
+        fitted = fit_model(
+            panel,
+            self._extractor,
+            scheme,
+            maxlags,
+            ic,
+            trend,
+            cov_type,
+            cov_kwds,
+            noise,
+        )
+        return ProxyResults._of(self, fitted)
 
     @classmethod
     def _formula_arguments(

@@ -33,15 +33,15 @@ from sfvar.structural._fitted import FittedModel
 from sfvar.structural._identify import identify_by_instruments
 from sfvar.structural._records import InstrumentEvidence, StructuralFit
 from sfvar.structural._results import StructuralResults
+from sfvar.structural._sizing import size_responses
 from sfvar.structural.bands.delta import DeltaBands
 from sfvar.structural.diagnostics.invertibility import (
     invertibility_test,
     projection_model,
 )
 from sfvar.structural.outputs.responses import delta_bands
-from sfvar.structural.outputs.sizing import size_responses
 from sfvar.structural.outputs.summary import proxy_report
-from sfvar.structural.reduced.estimate import FittedSample
+from sfvar.structural.reduced.estimate import ReducedFormEstimate
 
 
 class ProxyResults(StructuralResults):
@@ -108,7 +108,8 @@ class ProxyResults(StructuralResults):
             A new fit; this one is unchanged.
         """
         common_sample = check_flag(common_sample, "common_sample")
-        sample, spec = self._fitted.sample, self._inputs.spec
+        self._fitted.require_data("This method")
+        spec = self._inputs.spec
         chosen = positions(instruments, spec.instrument_names, "instruments")
         if not chosen:
             raise ValueError("instruments must name at least one instrument.")
@@ -119,9 +120,9 @@ class ProxyResults(StructuralResults):
             spec, instruments=z[:, chosen], instrument_names=names
         )
         panel = dataclasses.replace(self._inputs, spec=spec, formula=None)
-        identified = identify_by_instruments(self._fitted.procedure, sample, spec)
-        fit = dataclasses.replace(self._fit, **identified)
-        return ProxyResults(self.model._from_inputs(panel), fit)
+        fitted = FittedModel(panel, self._fit)
+        fitted = fitted.completed(**identify_by_instruments(fitted))
+        return ProxyResults._of(self.model._from_inputs(panel), fitted)
 
     def select_instruments(self, alpha: float = 0.05) -> InstrumentSelection:
         """
@@ -152,12 +153,12 @@ class ProxyResults(StructuralResults):
         if reason := self.test_overid().reason:
             raise ValueError(f"There is nothing to select. {reason}")
         sample = self._fitted.sample
-        z = spec.instruments[self._fitted.procedure.rows.explained]
-        check_instruments(z, names, self._fitted.procedure.dates, "common", q)
-        sample = sample._replace(z=usable(z, "common"))
+        z = spec.instruments[self._fitted.rows.explained]
+        check_instruments(z, names, self._fitted.dates, "common", q)
+        sample = dataclasses.replace(sample, z=usable(z, "common"))
         return select_instruments(
             self._moments(sample),
-            self._fitted.procedure.dates[~np.isnan(z).any(axis=1)],
+            self._fitted.dates[~np.isnan(z).any(axis=1)],
             names,
             check_level(alpha),
             self.refit,
@@ -247,7 +248,7 @@ class ProxyResults(StructuralResults):
         rows = None if series is None else self._inputs.find(series, "series")
         model = projection_model(self._fitted, rows, "local_projections()")
         lags = self.k_ar if maxlags is None else maxlags
-        trend = self._fit.design.trend
+        trend = self._fit.design.dynamics.trend
         return model.fit(
             lags, cov_type, cov_kwds, trend=trend, instrument_lags=instrument_lags
         )
@@ -301,7 +302,7 @@ class ProxyResults(StructuralResults):
             self._instrumented,
         )
         assert fitted is not None  # one instrumented shock is a point
-        fitted.procedure.require_stationary(what, "Compare local_projections()")
+        fitted.require_stationary(what, "Compare local_projections()")
         sizing = size_responses(fitted, steps[-1], 1.0, levels)
         plan = plan_draws(reps, rng, n_jobs, progress)
         return invertibility_test(fitted, projected, sizing, rows, steps, plan)
@@ -326,7 +327,7 @@ class ProxyResults(StructuralResults):
     @staticmethod
     def _labelled(panel: Panel, fit: StructuralFit) -> pd.Series:
         named, names = panel.spec.named, list(panel.names)
-        impact = fit.estimate.loadings @ fit.estimate.impact @ fit.rotation
+        impact = fit.estimate.equations.impacts(fit.estimate.impact) @ fit.rotation
         impact = impact[:, : len(named)] / impact[named].diagonal()
         if len(named) > 1:
             names = [f"{names[i]}.{name}" for i in named for name in names]
@@ -352,8 +353,8 @@ class ProxyResults(StructuralResults):
         assert self._fit.evidence is not None
         return self._fit.evidence
 
-    def _moments(self, sample: FittedSample) -> InstrumentMoments:
-        return self._fit.scheme.instrument_moments(self._fitted.procedure.form(sample))
+    def _moments(self, sample: ReducedFormEstimate) -> InstrumentMoments:
+        return self._fit.scheme.instrument_moments(self._fitted.form_of(sample))
 
     @cached_property
     def _instrumented(self) -> FittedModel | None:
@@ -363,8 +364,7 @@ class ProxyResults(StructuralResults):
             return None
         m = len(self._inputs.spec.named)
         own = {"rotation": fit.rotation[:, :m], "shock_names": fit.shock_names[:m]}
-        fit = dataclasses.replace(fit, scheme=scheme, accepted=None, **own)
-        return FittedModel(self._inputs, fit, self.model._require_data)
+        return self._fitted.changed(scheme=scheme, accepted=None, **own)
 
     def _impact_bands(self) -> DeltaBands:
         if (fitted := self._instrumented) is None:

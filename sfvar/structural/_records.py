@@ -2,16 +2,26 @@
 
 from __future__ import annotations
 
+from dataclasses import fields
+from typing import Any
+
 from sfvar._typing import Array
 from sfvar.base.covariance import Covariance
 from sfvar.base.hypothesis import HypothesisTest
-from sfvar.base.records import data_field, record
+from sfvar.base.records import RETIRED, data_field, record
+from sfvar.extraction.extractor import PrincipalComponents
 from sfvar.identification.scheme import Scheme
 from sfvar.instruments.first_stage import FirstStage
 from sfvar.instruments.joint_stage import JointFirstStage
-from sfvar.structural.reduced.components import ComponentsEstimator
 from sfvar.structural.reduced.estimate import ReducedFormEstimate
+from sfvar.structural.reduced.estimator import (
+    Estimator,
+    LeastSquaresVAR,
+    StaticLoadings,
+)
+from sfvar.structural.reduced.gls import RegimeGLS
 from sfvar.structural.reduced.prior import Minnesota
+from sfvar.structural.reduced.shrinkage import MinnesotaVAR
 
 
 @record("structural.spec")
@@ -51,6 +61,8 @@ class StructuralFit:
 
     Attributes
     ----------
+    design, estimate : Estimator and ReducedFormEstimate
+        How the reduced form was estimated, and the result.
     rotation : ndarray, shape (q, s)
         The identified shocks, of unit variance.
     accepted, acceptance : ndarray or None, and float
@@ -58,7 +70,7 @@ class StructuralFit:
     evidence : record or None
         With instruments, the first stage and the overidentification test.
     data_caveats, scheme_caveats : tuple of str
-        Doubts about the reduced form, and the scheme's; None if it was not asked.
+        Caveats about the reduced form, and the scheme's; None if it was not asked.
     scored : ndarray or None
         The factors at every date, if some are excluded; NaN where data are too few.
     maxlags, prior : int or None, and Minnesota or None
@@ -68,7 +80,7 @@ class StructuralFit:
         Whether the sample's length set the lags of HAC.
     """
 
-    design: ComponentsEstimator
+    design: Estimator
     covariance: Covariance
     scheme: Scheme
     ic: str | None
@@ -86,3 +98,22 @@ class StructuralFit:
     maxlags: int | None = None
     prior: Minnesota | None = None
     default_bandwidth: bool = False
+
+
+def _composed(dynamics: type[LeastSquaresVAR]) -> Any:
+    """Give the reader of a record of formats 1 and 2, which held all parts' fields."""
+
+    def read(**flat: Any) -> Estimator:
+        def part(cls: Any) -> Any:
+            return cls(**{f.name: flat[f.name] for f in fields(cls) if f.name in flat})
+
+        extractor, own = part(PrincipalComponents), part(dynamics)
+        shocks = flat["k_shocks"], flat["shock_method"]
+        return Estimator(extractor, own, StaticLoadings(), *shocks)
+
+    return read
+
+
+RETIRED["structural.design"] = _composed(LeastSquaresVAR)
+RETIRED["structural.gls"] = _composed(RegimeGLS)
+RETIRED["structural.shrinkage"] = _composed(MinnesotaVAR)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -31,6 +31,7 @@ from sfvar.stability.methods import LoadingStability
 from sfvar.stability.sample import LoadingSample
 from sfvar.structural._fitted import FittedModel
 from sfvar.structural._records import StructuralFit
+from sfvar.structural._sizing import Normalize, Scale, size_responses
 from sfvar.structural.diagnostics import var_tests
 from sfvar.structural.diagnostics.fundamentalness import (
     FundamentalnessTest,
@@ -40,7 +41,7 @@ from sfvar.structural.diagnostics.zero_responses import (
     split_horizons,
     zero_response_test,
 )
-from sfvar.structural.draws.options import SOURCES, check_source, parse_options
+from sfvar.structural.draws.source import SOURCES, check_source, parse_options
 from sfvar.structural.outputs.coefficients import (
     coefficient_cov,
     coefficient_variances,
@@ -51,14 +52,13 @@ from sfvar.structural.outputs.counterfactuals import Counterfactual, counterfact
 from sfvar.structural.outputs.forecasts import forecast
 from sfvar.structural.outputs.history import HistoricalDecomposition, decompose_history
 from sfvar.structural.outputs.responses import draw_options, impulse_responses
-from sfvar.structural.outputs.sizing import Normalize, Scale, size_responses
 from sfvar.structural.outputs.summary import structural_report
 from sfvar.structural.outputs.uncertainty import Sampling
 from sfvar.structural.outputs.variance import VarianceDecomposition, decompose_variance
-from sfvar.structural.reduced.gls import GLSEstimator
+from sfvar.structural.reduced.gls import RegimeGLS
 from sfvar.structural.reduced.lags import factor_names, regressor_names, used_rows
 from sfvar.structural.reduced.prior import Minnesota
-from sfvar.structural.reduced.shrinkage import ShrinkageEstimator
+from sfvar.structural.reduced.shrinkage import MinnesotaVAR
 from sfvar.structural.robustness.changes import list_changes
 from sfvar.structural.robustness.comparison import Robustness
 from sfvar.structural.robustness.method import (
@@ -88,16 +88,23 @@ class StructuralResults(LoadingStability):
     _fit: StructuralFit
 
     def __init__(self, model: PanelModel, fit: StructuralFit) -> None:
-        nobs = len(used_rows(model._inputs, fit.design.lags).equations)
+        nobs = len(used_rows(model._inputs, fit.design.lags).var_rows)
         params = self._labelled(model._inputs, fit)
-        size = getattr(fit.design, "df_model", len(fit.estimate.params))
-        super().__init__(model, fit, params, nobs, max(round(nobs - size), 1))
-        if isinstance(fit.design, ShrinkageEstimator):
+        df = fit.design.dynamics.df_resid(nobs, len(fit.estimate.params))
+        super().__init__(model, fit, params, nobs, max(round(df), 1))
+        if fit.design.dynamics.has_prior:
             self.cov_type = "posterior"
 
     @cached_property
     def _fitted(self) -> FittedModel:
-        return FittedModel(self._inputs, self._fit, self.model._require_data)
+        return FittedModel(self._inputs, self._fit)
+
+    @classmethod
+    def _of(cls, model: PanelModel, fitted: FittedModel) -> Self:
+        """Make the results of a new fit, keeping what it has computed already."""
+        results = cls(model, fitted.fit)
+        results._fitted = fitted
+        return results
 
     # Names and dimensions
 
@@ -109,7 +116,7 @@ class StructuralResults(LoadingStability):
     @property
     def factor_names(self) -> list[str]:
         """The latent factors, ``f1``, ``f2``, ..., then the observed ones."""
-        return list(self._fitted.procedure.factor_names)
+        return list(self._fitted.factor_names)
 
     @property
     def shock_names(self) -> list[str]:
@@ -136,7 +143,7 @@ class StructuralResults(LoadingStability):
     @property
     def factors(self) -> pd.DataFrame | None:
         """The factors at every date."""
-        values = self._fitted.whole.fit.factors if self._has_data else None
+        values = self._fitted.whole.factors if self._has_data else None
         return self._dated(values, self.factor_names)
 
     @property
@@ -150,9 +157,9 @@ class StructuralResults(LoadingStability):
         """The part of each series that the factors explain, with its mean or trend."""
         if not self._has_data:
             return None
-        fit = self._fitted.whole.fit
+        fit = self._fitted.whole
         fixed = self._fitted.trends(np.arange(len(fit.factors)))
-        return self._dated(fixed + fit.factors @ fit.loadings.T, self.names)
+        return self._dated(fixed + fit.equations.common(fit.factors), self.names)
 
     @property
     def idiosyncratic(self) -> pd.DataFrame | None:
@@ -177,7 +184,7 @@ class StructuralResults(LoadingStability):
     def rsquared_adj(self) -> pd.Series:
         """`rsquared`, adjusted for the degrees of freedom."""
         if is_plain_var(self._fitted):
-            centred = self._fit.design.trend != "n" or (
+            centred = self._fit.design.dynamics.trend != "n" or (
                 self._has_data and has_constant(self._inputs.exog)
             )
             ratio = (self.nobs - centred) / self.df_resid
@@ -194,10 +201,10 @@ class StructuralResults(LoadingStability):
 
         With no latent factor, it is the leverage on the VAR's residuals.
         """
-        fit = self._fitted.sample.stationary.fit
+        fit = self._fitted.sample.stationary
         values, used = fit.factors, self._inputs.stationary.used
         if not self.k_factors:
-            values, used = fit.resid, self._fitted.procedure.rows.explained
+            values, used = fit.resid, self._fitted.rows.explained
         return influence(values, self._inputs.index, used)
 
     def plot_influence(
@@ -249,7 +256,7 @@ class StructuralResults(LoadingStability):
     @property
     def fittedvalues(self) -> pd.DataFrame | None:
         """The fitted values of the factors' VAR."""
-        fit, rows = self._fit.estimate, self._fitted.procedure.rows.equations
+        fit, rows = self._fit.estimate, self._fitted.rows.var_rows
         values = fit.factors[rows] - fit.resid if self._has_data else None
         return self._dated(values, self.factor_names)
 
@@ -322,7 +329,7 @@ class StructuralResults(LoadingStability):
     @property
     def prior(self) -> Minnesota | None:
         """The fit's prior, with the tightness and the random walks that it chose."""
-        own = self._fitted.procedure.prior
+        own = self._fitted.prior
         return None if own is None else own.prior
 
     @property
@@ -419,12 +426,12 @@ class StructuralResults(LoadingStability):
             posterior bands.
         """
         fitted, default = self._fitted, self._fit.scheme.band_types[0]
-        if fitted.procedure.prior or fitted.panel.integrated:
+        if fitted.prior or fitted.panel.integrated:
             default = fitted.default_source
         kind = check_choice(bands or default, "bands", (*SOURCES, "delta", "ar"))
         if kind not in SOURCES:
             cure = f"Use bands={fitted.default_source!r}"
-            fitted.procedure.require_stationary(f"bands={kind!r}", cure)
+            fitted.require_stationary(f"bands={kind!r}", cure)
         options = draw_options(self._fitted, kind, bootstrap)
         levels = check_flag(levels, "levels") or fitted.panel.integrated
         plan = plan_draws(reps, rng, n_jobs, progress)
@@ -620,9 +627,9 @@ class StructuralResults(LoadingStability):
         self.model._require_data("forecast()")
         steps = check_count(steps, "steps", 1, MAX_PERIODS)
         fitted, plan = self._fitted, plan_draws(reps, rng, n_jobs, progress)
-        options, sampling = parse_options(fitted.procedure, bootstrap), None
+        options, sampling = parse_options(fitted, bootstrap), None
         if bands is not None:
-            sampling = Sampling(check_source(bands, options), plan, options)
+            sampling = Sampling(check_source(fitted, bands, options), plan, options)
         elif bootstrap:
             raise ValueError(
                 f"{listing(bootstrap)} apply only with bands='bootstrap' or "
@@ -676,7 +683,7 @@ class StructuralResults(LoadingStability):
         """
         adjusted = check_flag(adjusted, "adjusted")
         self.model._require_data("test_whiteness()")
-        self._fitted.procedure.require_least_squares("test_whiteness()")
+        self._fitted.require_least_squares("test_whiteness()")
         nlags = max(10, 2 * self.k_ar) if nlags is None else nlags
         nlags = check_count(nlags, "nlags", self.k_ar + 1, self.nobs - 1)
         return var_tests.whiteness_test(self._fitted, nlags, adjusted)
@@ -696,7 +703,7 @@ class StructuralResults(LoadingStability):
             The statistic and its p-value.
         """
         self.model._require_data("test_normality()")
-        self._fitted.procedure.require_least_squares("test_normality()")
+        self._fitted.require_least_squares("test_normality()")
         return var_tests.normality_test(self._fitted, signif)
 
     def plot_acorr(
@@ -768,13 +775,13 @@ class StructuralResults(LoadingStability):
         HypothesisTest
             The statistic and its p-value.
         """
-        self._fitted.procedure.require_least_squares("test_causality()")
+        self._fitted.require_least_squares("test_causality()")
         if self._gls is not None:
             raise ValueError(
                 "test_causality() assumes least squares and one covariance, and this "
                 "fit has gls=True. Name the coefficients in wald_test()."
             )
-        self._fitted.procedure.require_stationary("test_causality()")
+        self._fitted.require_stationary("test_causality()")
         f_test = check_choice(kind, "kind", ("f", "wald")) == "f"
         df = self.df_resid if f_test else None
         return var_tests.causality_test(
@@ -804,7 +811,7 @@ class StructuralResults(LoadingStability):
         HypothesisTest
             The statistic and its p-value.
         """
-        self._fitted.procedure.require_stationary("test_granger()")
+        self._fitted.require_stationary("test_granger()")
         rows = self._inputs.find(series, "series")
         self.model._require_data("This method")
         lags = check_count(self.k_ar if maxlags is None else maxlags, "maxlags", 1)
@@ -845,7 +852,7 @@ class StructuralResults(LoadingStability):
         cumulative = check_flag(cumulative, "cumulative")
         levels = check_flag(levels, "levels")
         finite, far = split_horizons(horizons)
-        self._fitted.procedure.require_stationary("test_responses()", "Use irf()")
+        self._fitted.require_stationary("test_responses()", "Use irf()")
         rows = self._inputs.find(series, "series")
         if not rows or not (finite or far):
             raise ValueError("series and horizons must each name at least one.")
@@ -998,7 +1005,7 @@ class StructuralResults(LoadingStability):
 
     def _covariance(self, which: Array) -> Array:
         if (rows := self._gls_rows) is not None:
-            return long_run_cov(rows[:, which], self._fitted.procedure.weights)
+            return long_run_cov(rows[:, which], self._fitted.weights)
         return coefficient_cov(self._fitted, which, self.df_resid)
 
     def _variances(self) -> Array:
@@ -1008,15 +1015,13 @@ class StructuralResults(LoadingStability):
 
     @property
     def _distribution(self) -> Any:
-        if (prior := self._fitted.procedure.prior) is None:
+        if (prior := self._fitted.prior) is None:
             return super()._distribution
         df = prior.student_df(self.nobs, self._block_size())
         return stats.t(df, scale=np.sqrt(1 - 2 / df))
 
     def _unlabelled(self) -> Any:
-        self._fitted.procedure.require_least_squares(
-            "A t or Wald test", "Use conf_int()"
-        )
+        self._fitted.require_least_squares("A t or Wald test", "Use conf_int()")
         return super()._unlabelled()
 
     def _params_table(
@@ -1048,7 +1053,9 @@ class StructuralResults(LoadingStability):
         panel, factors = self._inputs.stationary, self._fit.estimate.factors
         panel = dataclasses.replace(panel, exog=panel.exog[:, :0], exog_names=())
         design, notes = self._fit.design, list(self._fit.data_caveats)
-        return LoadingSample(panel, design.stationary(factors), design.observed, notes)
+        return LoadingSample(
+            panel, design.extractor.stationary(factors), design.observed, notes
+        )
 
     # Helpers of the methods above
 
@@ -1057,18 +1064,18 @@ class StructuralResults(LoadingStability):
         if values is None:
             return None
         dates = self._inputs.index
-        dates = dates if len(values) == len(dates) else self._fitted.procedure.dates
+        dates = dates if len(values) == len(dates) else self._fitted.dates
         return pd.DataFrame(values, dates, columns, copy=True)
 
-    def _with_prior(self, what: str) -> ShrinkageEstimator:
-        if self._fitted.procedure.prior is None:
+    def _with_prior(self, what: str) -> MinnesotaVAR:
+        if self._fitted.prior is None:
             raise Unavailable(f"{what} needs a fit with prior=sfvar.Minnesota().")
-        return self._fitted.procedure.prior
+        return self._fitted.prior
 
     @property
-    def _gls(self) -> GLSEstimator | None:
-        design = self._fit.design
-        return design if isinstance(design, GLSEstimator) else None
+    def _gls(self) -> RegimeGLS | None:
+        dynamics = self._fit.design.dynamics
+        return dynamics if isinstance(dynamics, RegimeGLS) else None
 
     @cached_property
     def _gls_rows(self) -> Array | None:

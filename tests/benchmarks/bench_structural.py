@@ -55,7 +55,7 @@ def delta():
         },
         repeats=25,
     )
-    show("SFMIV fit + delta bands / statsmodels VAR + irf", t["ours"], t["peer"], "5")
+    show("SFMIV fit + delta bands / statsmodels VAR + irf", t["ours"], t["peer"], "3")
 
 
 def anderson_rubin():
@@ -95,7 +95,7 @@ def bootstrap(reps=999):
         repeats=3,
     )
     plain, default, peer = (t[k] / reps for k in ("plain", "default", "tsecon"))
-    show("draw, one shock, no correction / tsecon", plain, peer, "1, aim 0.5")
+    show("draw, one shock, no correction / tsecon", plain, peer, "1")
     show("the same / statsmodels errband_mc", plain, t["statsmodels"] / 50, "0.1")
     show("draw, defaults (8 shocks, corrected) / tsecon", default, peer, "none")
 
@@ -116,8 +116,8 @@ def fred_md(reps=999):
         small, LAGS, HORIZON, method="bootstrap", n_boot=reps
     )
     t = race(calls, repeats=2)
-    show("FRED-MD, defaults, complete / tsecon", t["drop-series"], t["tsecon"], "2")
-    show("the same under EM", t["em"], t["tsecon"], "4")
+    show("FRED-MD, defaults, complete / tsecon", t["drop-series"], t["tsecon"], "1.5")
+    show("the same under EM", t["em"], t["tsecon"], "3")
 
 
 def workers(reps=6000):

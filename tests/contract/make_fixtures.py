@@ -12,7 +12,6 @@ Those named *-release-0.2 were written by that release's own copy of this script
 """
 
 import argparse
-import dataclasses
 import json
 import shutil
 import sys
@@ -28,7 +27,7 @@ import sfvar
 from sfvar import identification
 from sfvar.base import saving
 from sfvar.base.model import BaseModel
-from sfvar.base.records import RECORDS
+from sfvar.base.records import RECORDS, saved_fields
 from sfvar.base.results import BaseResults
 from tests.contract.cases import BY_NAME, CASES
 
@@ -37,7 +36,7 @@ SAVED = Path(__file__).parent / "saved"
 
 def layout():
     """Give every name that a file may hold: records' fields, models and results."""
-    names = {tag: [f.name for f in dataclasses.fields(c)] for tag, c in RECORDS.items()}
+    names = {tag: saved_fields(c) for tag, c in RECORDS.items()}
     classes = BaseModel._classes | BaseResults._classes
     return names | {name: [] for name in classes if name in sfvar.__all__}
 

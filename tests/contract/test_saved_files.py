@@ -12,6 +12,8 @@ from tests.contract.cases import BY_NAME, CASES, close
 from tests.contract.make_fixtures import SAVED, layout, numbers
 
 FILES = sorted(SAVED.glob("v*/*.pickle"))
+# Release 0.2 added a squared bias to these files' variances; see the upgrade page.
+WITH_SQUARED_BIAS = "SFMIV", "SFMIV-release-0.2"
 CURRENT = SAVED / f"v{saving.FORMAT_VERSION}"
 
 
@@ -22,6 +24,12 @@ def test_a_saved_file_gives_the_numbers_stored_beside_it(path):
     case, res = BY_NAME[expected.pop("model")], sfvar.load(path)
     assert res.params.index.tolist() == expected.pop("names")
     found = numbers(case, res)
+    if path.parent.name == "v2" and path.stem in WITH_SQUARED_BIAS:
+        assert (np.array(expected.pop("bse")) >= found["bse"]).all()
+        lower, upper = np.reshape(expected.pop("bands"), (2, -1))
+        close((lower + upper) / 2, found["irfs"], 1e-6)
+        again = numbers(case, res.model.fit(res.k_ar))
+        expected |= {"bse": again["bse"], "bands": again["bands"]}
     for name, values in expected.items():
         close(found[name], values, 1e-6)
     assert f"{res.params.iloc[-1]:.4f}" in res.summary2().as_csv()

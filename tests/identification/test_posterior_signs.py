@@ -117,7 +117,7 @@ def test_every_kept_model_meets_signs_zeros_and_a_span_of_dates(kind, cumulative
     res = plain_var(Y).fit(1, scheme)
 
     def margins(sample, rotation):
-        fit = sample.fit
+        fit = sample
         impact, shocks = fit.impact @ rotation, fit.innovations @ rotation
         state, total = np.zeros((3, 3)), 0
         for row in shocks[ROW : ROW + 3]:

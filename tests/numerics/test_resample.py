@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sfvar.numerics.resample import BlockSampler
-from sfvar.structural.draws.options import RESAMPLERS
+from sfvar.structural.draws.resamplers import RESAMPLERS
 
 
 def test_blocks_stay_in_their_stratum_and_are_centred_by_position():

@@ -8,11 +8,11 @@ from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
 from sfvar.numerics import em, pca, var
-from sfvar.numerics.guided import GuidedPanel
 from sfvar.numerics.idiosyncratic import innovations, noise_model, whitened_scores
 from sfvar.numerics.resample import default_block_length, percentile_band, quantile
 from sfvar.numerics.resample import volatility_block_length as block_length
 from sfvar.numerics.sieve import LinkedGroup, Sieve, fit_sieve, linked_groups
+from sfvar.numerics.warm_start import WarmStart
 
 
 def blocks_of_five(width, rho, correlation):
@@ -73,7 +73,7 @@ def test_a_warm_start_finds_the_components_that_a_cold_one_does(missing, standar
     factors = rng.normal(size=(300, 4)) * [1, 0.8, 0.6, 0.4]
     x = 50 + factors @ rng.normal(size=(4, 60)) + rng.normal(size=(300, 60))
     x[(rng.random(x.shape) < missing) & (np.arange(60) % 3 == 0)] = np.nan
-    near = GuidedPanel(x, factors, standardize)
+    near = WarmStart(x, factors, standardize)
     for columns in (np.arange(60), np.arange(5, 45)):
         centred, _, scale = pca.centre(x[:, columns], standardize)
         cold, values, _ = em.extract(centred, 3, scale)
@@ -102,4 +102,4 @@ def test_a_warm_start_gives_way_to_one_huge_series():
     factors = rng.normal(size=(120, 2))
     x = factors @ rng.normal(size=(2, 50)) + rng.normal(size=(120, 50))
     x[:, 2] *= 1e6
-    assert GuidedPanel(x, factors, False).components(np.arange(50), 2) is None
+    assert WarmStart(x, factors, False).components(np.arange(50), 2) is None

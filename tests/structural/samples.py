@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 
 import sfvar
 from sfvar import simulate
-from sfvar.structural.draws.options import RESAMPLERS, parse_options
 from sfvar.structural.draws.samples import ModelSamples
+from sfvar.structural.draws.source import parse_options
 
 
 def close(actual, desired, tol=1e-9):
@@ -45,11 +45,7 @@ def plain_var(endog, **options):
 
 def generated(fit, size=200, **given):
     """Give the samples that the bootstrap generates from a fit."""
-    procedure, sample = fit._fitted.procedure, fit._fitted.sample
-    options, noise = parse_options(procedure, given), None
-    if fit.k_factors:
-        noise = RESAMPLERS[options.resample].noise(sample, procedure.estimator, 10)
-    source = ModelSamples(procedure, sample, options, sample.fit, noise)
+    source = ModelSamples(fit._fitted, parse_options(fit._fitted, given))
     return list(source.generate(np.random.default_rng(0), size))
 
 

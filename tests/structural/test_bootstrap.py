@@ -125,7 +125,7 @@ def test_bias_correction_removes_the_bias_of_an_autoregression():
     fit = plain_var(small_var(60)[0][["c"]]).fit(1)
     run = fit.irf(1, reps=10_000, rng=0, bias_correction="kilian")._bands.source
     rho = fit.coefs.item()
-    corrected = run.draws.model.fit.params[-1, 0]
+    corrected = run.draws.model.params[-1, 0]
     assert corrected - rho == pytest.approx((1 + 3 * rho) / 60, rel=0.25)  # Kendall
     assert run.draws.coefs.mean() == pytest.approx(corrected, abs=0.01)
 
@@ -135,7 +135,7 @@ def test_bias_correction_keeps_a_stable_var_stable():
     fit = plain_var(endog).fit(1)
     assert 0.9 < fit.coefs.item() < 1
     run = fit.irf(1, reps=100, rng=0, bias_correction="kilian")._bands.source
-    assert fit.coefs.item() < run.draws.model.fit.params[-1, 0] < 1
+    assert fit.coefs.item() < run.draws.model.params[-1, 0] < 1
 
 
 def test_draws_keep_missing_cells_and_the_instruments_span():
@@ -244,7 +244,7 @@ def test_long_run_correction_stays_clear_of_a_unit_root():
     fit = plain_var(endog).fit(1, LongRun("a"))
     rho = fit.coefs.item()
     run = fit.irf(1, reps=100, rng=0, bias_correction="kilian")._bands.source
-    assert rho < run.draws.model.fit.params[-1, 0] < (1 + rho) / 2
+    assert rho < run.draws.model.params[-1, 0] < (1 + rho) / 2
 
 
 def test_fragile_identification_is_noted():

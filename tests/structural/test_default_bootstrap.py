@@ -99,6 +99,16 @@ def test_the_correction_centres_what_noisy_factors_bias(options):
     assert gaps[1] < gaps[0] / 4
 
 
+def test_the_correction_centres_the_idiosyncratic_shares():
+    """The residuals of six series understate their noise by about a sixth."""
+    fit, gaps = sfvar.SFM(NOISY, 1).fit(1), []
+    for correction in (False, True):
+        options = {"reps": 100, "rng": 0, "bias_correction": correction}
+        shares = fit.fevd(1, idiosyncratic=True, **options)
+        gaps.append(abs(np.mean(shares.conf_int(0.9), axis=0) - shares.shares).mean())
+    assert gaps[1] < gaps[0] / 4
+
+
 def test_the_correction_centres_the_variance_under_instruments_too():
     factor = NOISY.mean(axis=1)
     z = factor - 0.7 * factor.shift() + np.random.default_rng(2).standard_normal(1000)

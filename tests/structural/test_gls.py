@@ -8,7 +8,7 @@ from scipy import linalg, stats
 
 import sfvar
 from sfvar.base.covariance import Covariance
-from sfvar.structural.reduced.gls import by_gls
+from sfvar.identification import FactorCholesky
 from tests.factors.designs import static
 
 SPREAD = np.repeat([[1, 1], [3, 0.5], [1, 2]], 40, axis=0)
@@ -16,7 +16,15 @@ Y = static(0).panel[["s0", "s1"]] * SPREAD @ np.array([[1, 50], [0.5, 100]])
 
 
 def gls(res, regimes):
-    return by_gls(res._fit.design, res._fitted.sample, regimes)
+    class InRegimes(FactorCholesky):
+        gls = True
+
+        def strata(self, form):
+            return regimes
+
+    trend = res._fit.design.dynamics.trend
+    fitted = res.model.fit(res.k_ar, InRegimes(), trend=trend)._fitted
+    return fitted.estimator.dynamics, fitted.sample
 
 
 @pytest.mark.parametrize("sizes", [[38, 80], [38, 40, 40]])
@@ -24,7 +32,7 @@ def test_the_estimate_is_gls_under_its_own_covariances(sizes):
     regimes = np.repeat(range(len(sizes)), sizes)
     res = sfvar.FAVAR(Y, [0, 1], 0).fit(2, trend="ct")
     estimator, sample = gls(res, regimes)
-    fit, x = sample.fit, sample.regressors.values
+    fit, x = sample, sample.regressors.values
     covs = [
         fit.resid[regimes == m].T @ fit.resid[regimes == m] / n
         for m, n in enumerate(sizes)

@@ -10,20 +10,20 @@ import sfvar
 from sfvar.base.draws import plan_draws
 from sfvar.identification import Heteroskedasticity, LongRun, Recursive, Scheme, Signs
 from sfvar.structural import fitted_model
+from sfvar.structural.draws.choice import draw_source
 from sfvar.structural.draws.loadings import noise_variances
-from sfvar.structural.draws.options import parse_options
-from sfvar.structural.reduced.space import shock_space
+from sfvar.structural.draws.source import parse_options
 from tests.structural.samples import close, monetary, plain_var, small_var, words, zhong
 
 
 def source(res, reps=50, extra=None, kind="posterior", n_jobs=1, **options):
     fitted = fitted_model(res)
     plan = plan_draws(reps, 0, n_jobs, False)
-    return fitted.source(kind, plan, parse_options(fitted.procedure, options), extra)
+    return draw_source(fitted, kind, plan, parse_options(fitted, options), extra)
 
 
 def whole_params(sample, rotation):
-    return sample.fit.params
+    return sample.params
 
 
 def test_flat_posterior_is_the_textbook_one():
@@ -53,15 +53,15 @@ def test_extra_sees_each_kept_draw_whole(scheme, k_shocks):
 
     def extra(sample, rotation):
         seen.append(sample)
-        return (sample.fit.loadings @ sample.fit.impact @ rotation).ravel()
+        return (sample.loadings @ sample.impact @ rotation).ravel()
 
     draws = source(res, 30, extra).draws
     close(draws.extra, (draws.loadings @ draws.impact @ draws.rotation).reshape(30, -1))
-    assert len(seen) == 30 and np.ptp([s.fit.intercepts[0] for s in seen]) > 0
+    assert len(seen) == 30 and np.ptp([s.intercepts[0] for s in seen]) > 0
     for sample, sigma in zip(seen, draws.sigma, strict=True):
-        fit = sample.fit
+        fit = sample
         fitted = sample.regressors.values @ fit.params
-        close(fitted + fit.resid, fit.factors[sample.equations])
+        close(fitted + fit.resid, fit.factors[sample.var_rows])
         close(fit.sigma, sigma)
         close(fit.loadings[-1], [0, 0, 1])
         # The observed factor's innovation is kept whole.
@@ -75,7 +75,9 @@ def test_the_draws_rule_for_fewer_shocks_gives_the_estimate_back(method):
         sfvar.FAVAR(monetary(), "y", 3, k_shocks=3, shock_method=method).fit(2)
     )
     fit = fitted.estimate
-    space = shock_space(fitted.fit.design, fitted.sample, fitted.procedure.df_resid)
+    space = fitted.estimator.shocks.space(
+        fitted.sample, len(fit.resid) - len(fit.params)
+    )
     impact, weights = space.shocks(np.linalg.cholesky(fit.sigma))
     close(impact, fit.impact)
     close(space.innovations(fit.resid, weights, slice(None)), fit.innovations)

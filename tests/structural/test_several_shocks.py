@@ -11,7 +11,7 @@ from sfvar.identification import Recursive
 from sfvar.instruments.strength import joint_strength, measure_strength
 from sfvar.numerics.resample import BlockSampler
 from tests.structural import literal
-from tests.structural.samples import close, words
+from tests.structural.samples import close, generated, words
 from tests.structural.two_shocks import SLOPES, simulate, weighted_responses
 
 pytestmark = pytest.mark.filterwarnings("ignore::sfvar.WeakInstrumentWarning")
@@ -226,17 +226,16 @@ def test_one_shock_may_be_in_standard_deviations_and_another_not(fit):
     assert "1 in b on impact; one standard deviation for a" in words(mixed)
 
 
-def test_bands_allow_for_the_noise_that_inflates_a_standard_deviation():
+def test_kilians_bands_allow_for_the_noise_that_inflates_a_standard_deviation():
     rng = np.random.default_rng(0)
     shock, other, error = rng.standard_normal((3, 2500))
     x = pd.DataFrame(np.outer(other, np.ones(15)) + 2 * rng.normal(size=(2500, 15)))
     model = sfvar.SFMIV(x.assign(y=shock + other), shock + 0.3 * error, 1, observed="y")
     res, at = model.fit(1), (..., 0, -1, 0)
-    white = model.fit(1, noise="white").irf(0, normalize=False)
-    assert np.array(white.conf_int(0.001))[at][0] > 1
-    for options in ({}, {"bands": "bootstrap", "reps": 60, "rng": 0}):
-        lower, upper = np.array(res.irf(0, normalize=False, **options).conf_int())[at]
-        assert lower < 1 < upper
+    assert np.array(res.irf(0, normalize=False).conf_int(0.001))[at][0] > 1
+    options = {"reps": 60, "rng": 0, "bias_correction": "kilian", "normalize": False}
+    lower, upper = np.array(res.irf(0, "bootstrap", **options).conf_int())[at]
+    assert lower < 1 < upper
 
 
 def test_weak_instruments_for_several_shocks_are_not_sent_to_refused_sets():
@@ -258,12 +257,7 @@ def test_draws_centre_only_an_instruments_events():
 
 def test_draws_keep_an_instruments_zeros():
     z = Z["z1"].where(abs(Z["z1"]) > 1.5, 0)
-    irf = sfvar.ProxySVAR(Y, z, "a").fit(1).irf(0, "bootstrap", bias_correction=False)
-    source = irf._bands.source
-    samples = sfvar.structural.draws.samples.ModelSamples(
-        source.procedure, source.sample, source.options, source.sample.fit, None
-    )
-    drawn = [each.z for each in samples.generate(np.random.default_rng(0), 20)]
+    drawn = [each.z for each in generated(sfvar.ProxySVAR(Y, z, "a").fit(1), 20)]
     assert np.mean(np.equal(drawn, 0)) == pytest.approx((z == 0).mean(), abs=0.03)
 
 

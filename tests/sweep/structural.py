@@ -16,7 +16,15 @@ NO_DELTA = ["MaxShare", "Signs", "Heteroskedasticity", "own"]
 INSTRUMENTS = ["instrument", "instruments"]
 ANALYTIC = ["delta", "ar"]
 BOOTSTRAP = {
-    "resample": ["sieve", "series", "rows", "wild", "blocks", "panel"],
+    "resample": [
+        "sieve-unsigned",
+        "sieve",
+        "series",
+        "rows",
+        "wild",
+        "blocks",
+        "panel",
+    ],
     "interval": ["percentile", "hall", "percentile-t"],
     "bias_correction": [False, True, "kilian"],
     "reestimate_factors": [True, False],
@@ -40,7 +48,11 @@ SWEEP = Sweep(
     Never("needs delta-method", scheme=NO_DELTA, interval=["percentile-t"]),
     Never("interval='percentile' only", scheme=["Signs"], interval=["hall"]),
     Never("invalid with instruments", scheme=INSTRUMENTS, resample=["wild"]),
-    Never("Leave bias_correction out", resample=["panel"], bias_correction=[True, "kilian"]),
+    Never(
+        "Leave bias_correction out",
+        resample=["panel"],
+        bias_correction=[True, "kilian"],
+    ),
     costly={"bias_correction": True, "missing": "em", "saved": True},
     scheme=TRIANGULAR + NO_DELTA + INSTRUMENTS,
     model=SCHEMED + PROXIED,

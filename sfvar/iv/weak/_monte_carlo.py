@@ -8,7 +8,7 @@ import numpy as np
 
 from sfvar._limits import MAX_REPS, check_count
 from sfvar._typing import Array, Seed
-from sfvar.base.parallel import seed_sequence
+from sfvar.base.draws import seed_sequence
 from sfvar.iv._estimate import IVFit
 from sfvar.iv._inputs import IVInputs
 from sfvar.iv._reduced import CanonicalForm, instrument_basis, moment_cov

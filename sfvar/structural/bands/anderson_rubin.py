@@ -15,18 +15,15 @@ from sfvar.numerics.anderson_rubin import hull_ends, in_order, ratio_sets
 from sfvar.numerics.cumulation import by_order
 from sfvar.numerics.influence import Path, Scores
 from sfvar.numerics.longrun import long_run_cov, smooth
-from sfvar.structural._procedure import Procedure
-from sfvar.structural._scale import ResponseScale
+from sfvar.structural._fitted import FittedModel
+from sfvar.structural._sizing import ResponseScale
 from sfvar.structural.bands.delta import DeltaBands
-from sfvar.structural.reduced.estimate import FittedSample
 
 
-def _covariance_paths(
-    procedure: Procedure, sample: FittedSample, scores: Scores, periods: int
-) -> list[Path]:
+def _covariance_paths(fitted: FittedModel, periods: int) -> list[Path]:
     """Trace Γ, each instrument's covariance with the innovations, through the VAR."""
-    impact = sample.fit.impact
-    moments = procedure.scheme.instrument_moments(procedure.form(sample)).moments.mean
+    impact, scores = fitted.estimate.impact, fitted.scores
+    moments = fitted.scheme.instrument_moments(fitted.form).moments.mean
     return [
         scores.path(column, scores.shock_rows[..., j] @ impact.T, periods)
         for j, column in enumerate((impact @ moments).T)
@@ -36,16 +33,13 @@ def _covariance_paths(
 def _denominator(scores: Scores, paths: list[Path], series: int) -> tuple[Array, Array]:
     """Give the normalising series' entries of Γ, (k,), and their influence."""
     starts = [Path(path.value[:1], path.influence[:, :1]) for path in paths]
-    value = np.array([start.value[0] @ scores.loadings[series] for start in starts])
+    value = np.array([scores.value(start, [series]).item() for start in starts])
     return value, np.hstack([scores.response(start, series) for start in starts])
 
 
-def relevance_walds(
-    procedure: Procedure, sample: FittedSample, series: list[int]
-) -> list[float]:
+def relevance_walds(fitted: FittedModel, series: list[int]) -> list[float]:
     """Test, for each series, that no instrument is correlated with its innovation."""
-    scores = procedure.scores(sample)
-    paths = _covariance_paths(procedure, sample, scores, 0)
+    scores, paths = fitted.scores, _covariance_paths(fitted, 0)
     return [
         float(gamma @ np.linalg.solve(long_run_cov(rows, scores.weights), gamma))
         for gamma, rows in (_denominator(scores, paths, i) for i in series)
@@ -57,13 +51,7 @@ class AndersonRubinBands(DeltaBands):
 
     label = "Anderson-Rubin"
 
-    def __init__(
-        self,
-        procedure: Procedure,
-        sample: FittedSample,
-        rotation: Array,
-        sizing: ResponseScale,
-    ) -> None:
+    def __init__(self, fitted: FittedModel, sizing: ResponseScale) -> None:
         if len(sizing.targets) > 1:
             raise ValueError(
                 "bands='ar' needs one instrumented shock: with several, a response is "
@@ -76,7 +64,7 @@ class AndersonRubinBands(DeltaBands):
                 "one standard deviation is not a ratio of two moments. Leave normalize "
                 "out, or use bands='delta' or 'bootstrap'."
             )
-        super().__init__(procedure, sample, rotation, sizing)
+        super().__init__(fitted, sizing)
 
     @cached_property
     def _paths(self) -> list[Path]:
@@ -88,9 +76,7 @@ class AndersonRubinBands(DeltaBands):
             * (10 * k * len(sizing.orders) + 2 * self.scores.resid.size)
         )
         check_cells(cells, "The Anderson-Rubin sets", "lower periods")
-        return _covariance_paths(
-            self.procedure, self.sample, self.scores, sizing.periods
-        )
+        return _covariance_paths(self.fitted, sizing.periods)
 
     def _moments(
         self, series: Array, sums: int, below: Array
@@ -98,7 +84,7 @@ class AndersonRubinBands(DeltaBands):
         """Give the numerators, their covariance, and that with the denominators."""
         scores, k = self.scores, len(self._paths)
         paths = [path.cumulate(sums) for path in self._paths]
-        top = np.stack([p.value @ scores.loadings[series].T for p in paths], axis=-1)
+        top = np.stack([scores.value(p, series) for p in paths], axis=-1)
         own, cov = np.empty((2, *top.shape, k))
         for block, rows in scores.responses(paths, series):
             at = np.searchsorted(series, block)

@@ -13,45 +13,50 @@ from sfvar.base.bands import Bands, once, sup_t_normal
 from sfvar.numerics.cumulation import by_order
 from sfvar.numerics.influence import Path, Scores
 from sfvar.numerics.longrun import check_variances, long_run_cov
-from sfvar.structural._procedure import Procedure
-from sfvar.structural._scale import ResponseScale
-from sfvar.structural.reduced.estimate import FittedSample
+from sfvar.structural._fitted import FittedModel
+from sfvar.structural._sizing import ResponseScale
+from sfvar.structural.reduced.estimate import ReducedFormEstimate
 
 _SUP_T_DRAWS = 20_000
 
 
 class DeltaBands(Bands):
-    """Bands from the influence functions of the impact, the loadings and the VAR."""
+    """
+    Bands from the influence functions of the impact, the loadings and the VAR.
+
+    They are the estimate's, or those of a `draw`: its reduced form and rotation.
+    """
 
     def __init__(
         self,
-        procedure: Procedure,
-        sample: FittedSample,
-        rotation: Array,
+        fitted: FittedModel,
         sizing: ResponseScale,
+        draw: tuple[ReducedFormEstimate, Array] | None = None,
     ) -> None:
-        fit = sample.fit
+        fit, rotation = draw or (fitted.sample, fitted.fit.rotation)
         check_cells(
             4 * fit.factors.size * (sizing.periods + 1),
             "The influence functions",
             "lower periods",
         )
-        self.procedure, self.sample, self.rotation = procedure, sample, rotation
+        self.fitted, self.sample, self.rotation = fitted, fit, rotation
         self.sizing, self.impact = sizing, fit.impact @ rotation
         super().__init__(
-            sizing.responses(fit.loadings, procedure.coefs(fit), self.impact),
+            sizing.responses(fit.equations, fitted.estimator.coefs(fit), self.impact),
             sizing.known,
         )
 
     @cached_property
     def scores(self) -> Scores:
         """The reduced form's influence functions."""
-        return self.procedure.scores(self.sample)
+        if self.sample is self.fitted.sample:
+            return self.fitted.scores
+        return self.fitted.scores_of(self.sample)
 
     @cached_property
     def _influence(self) -> Array:
-        form = self.procedure.form(self.sample)
-        return self.procedure.scheme.impact_influence(form, self.scores, self.rotation)
+        form = self.fitted.form_of(self.sample)
+        return self.fitted.scheme.impact_influence(form, self.scores, self.rotation)
 
     def path(self, shock: int, long_run: bool = False) -> Path:
         """Give the factors' response to a shock, before `scale` is applied."""
@@ -79,8 +84,7 @@ class DeltaBands(Bands):
         sizing = self.sizing
         variance = np.empty((sizing.periods + 1, *sizing.known.shape))
         for shock, series, path in self._parts(cumulative):
-            for block, (rows,) in self.scores.responses([path], series):
-                variance[:, block, shock] = self.scores.covariance(rows, rows)
+            variance[:, series, shock] = self.scores.variances(path, series)
         variance[0][sizing.known] = 0
         size = abs(sizing.scale) * sizing.multipliers[:, None]
         return np.sqrt(check_variances(variance)) * size
@@ -125,7 +129,7 @@ class DeltaBands(Bands):
             if long_run:
                 parts.append((self.path(shock, long_run=True), [0]))
             for path, at in parts:
-                values.append((path.value @ self.scores.loadings[i])[at])
+                values.append(self.scores.value(path, [i])[at, 0])
                 rows.append(self.scores.response(path, i)[:, at])
         return np.concatenate(values), long_run_cov(
             np.hstack(rows), self.scores.weights

@@ -9,14 +9,15 @@ import numpy as np
 
 from sfvar._limits import check_cells
 from sfvar._typing import Array
-from sfvar.base.draws import DrawBands, DrawSource
+from sfvar.base.bands import DrawBands
+from sfvar.base.draws import DrawSource
 from sfvar.numerics import var
 from sfvar.numerics.cumulation import by_order, cumulate
-from sfvar.structural._procedure import Procedure
-from sfvar.structural._scale import ResponseScale
+from sfvar.structural._fitted import FittedModel
+from sfvar.structural._sizing import ResponseScale, point_responses
 from sfvar.structural.bands.delta import DeltaBands
 from sfvar.structural.draws.source import Draws
-from sfvar.structural.reduced.estimate import FittedSample
+from sfvar.structural.reduced.estimate import ReducedFormEstimate
 
 # Numbers in one block of expanded draws: small enough to stay in cache.
 BLOCK_CELLS = 400_000
@@ -29,10 +30,13 @@ def in_blocks(series: Array, cells_each: int) -> list[Array]:
 
 
 def draw_stderr(
-    procedure: Procedure, sizing: ResponseScale, sample: FittedSample, rotation: Array
+    fitted: FittedModel,
+    sizing: ResponseScale,
+    sample: ReducedFormEstimate,
+    rotation: Array,
 ) -> Array:
     """Give a draw's delta-method standard errors, plain and cumulative."""
-    bands = DeltaBands(procedure, sample, rotation, sizing)
+    bands = DeltaBands(fitted, sizing, (sample, rotation))
     return np.array([bands.stderr(False), bands.stderr(True)])
 
 
@@ -40,18 +44,20 @@ class PointBands(DrawBands):
     """Bands for the responses of a scheme that identifies one model."""
 
     def __init__(
-        self, estimate: DeltaBands, source: DrawSource[Draws], interval: str
+        self,
+        fitted: FittedModel,
+        sizing: ResponseScale,
+        source: DrawSource[Draws],
+        interval: str = "percentile",
     ) -> None:
-        super().__init__(estimate.point, estimate.known, source, interval)
-        self.estimate, self.sizing = estimate, estimate.sizing
-        each = 3 * estimate.impact.size + 4 * self.known.size * (
-            interval == "percentile-t"
+        super().__init__(
+            point_responses(fitted, sizing), sizing.known, source, interval
         )
-        cells = (
-            source.plan.reps
-            * (len(self.point) + estimate.procedure.estimator.lags)
-            * each
-        )
+        self.fitted, self.sizing = fitted, sizing
+        each = 3 * len(fitted.factor_names) * len(sizing.scale)
+        if interval == "percentile-t":
+            each += 4 * self.known.size
+        cells = source.plan.reps * (len(self.point) + fitted.estimator.lags) * each
         check_cells(cells, f"The {self.label}'s responses", "lower reps or periods")
 
     @cached_property
@@ -60,32 +66,33 @@ class PointBands(DrawBands):
         paths = var.responses(
             draws.coefs, draws.impact @ draws.rotation, self.sizing.periods
         )
-        return self.sizing.sized(draws.loadings, paths)
+        return self.sizing.sized(draws.equations, paths)
 
     def _blocks(self, cumulative: bool) -> Iterator[tuple[Array, Array, Array]]:
-        loadings, sizing = self.source.draws.loadings, self.sizing
-        reps, horizons, width, shocks = self._paths.shape
-        for order, group in by_order(sizing.orders):
+        equations = self.source.draws.equations.times(self.sizing.multipliers)
+        for order, group in by_order(self.sizing.orders):
             paths = cumulate(self._paths, order + cumulative, axis=1)
-            paths = paths.transpose(0, 2, 1, 3).reshape(reps, width, -1)
-            for series in in_blocks(group, reps * horizons * shocks):
-                block = (loadings[:, series] * sizing.multipliers[series, None]) @ paths
-                block = np.ascontiguousarray(block.reshape(reps, -1).T)
-                block = block.reshape(-1, horizons, shocks, reps).swapaxes(0, 1)
+            # This order in memory lets each block of series use the paths as they are.
+            paths = np.ascontiguousarray(paths.swapaxes(1, 2)).swapaxes(1, 2)
+            for series in in_blocks(group, paths[:, :, 0].size):
+                block = equations.of(series).responses(paths)
+                block = np.ascontiguousarray(block.transpose(2, 1, 3, 0)).swapaxes(0, 1)
                 yield series, block, block
 
     def _centre(self, cumulative: bool) -> Array:
-        procedure, model = self.estimate.procedure, self.source.draws.model
-        rotation, fit = procedure.rotation(model), model.fit
-        if procedure.scheme.match:
+        fitted, fit = self.fitted, self.source.draws.model
+        rotation = fitted.rotation_of(fit)
+        if fitted.scheme.match:
             rotation = rotation * np.copysign(
-                1, (rotation * self.estimate.rotation).sum(axis=0)
+                1, (rotation * fitted.fit.rotation).sum(axis=0)
             )
         values = self.sizing.responses(
-            fit.loadings, procedure.coefs(fit), fit.impact @ rotation
+            fit.equations, fitted.estimator.coefs(fit), fit.impact @ rotation
         )
         return cumulate(values, cumulative)
 
     def _errors(self, cumulative: bool) -> tuple[Array, Array]:
         each = self.source.draws.extra[:, int(cumulative)]
-        return self.estimate.stderr(cumulative), np.moveaxis(each, 0, -1)
+        return DeltaBands(self.fitted, self.sizing).stderr(cumulative), np.moveaxis(
+            each, 0, -1
+        )

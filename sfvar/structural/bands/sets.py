@@ -9,21 +9,22 @@ import numpy as np
 
 from sfvar._limits import check_cells
 from sfvar._typing import Array
-from sfvar.base.bands import once
-from sfvar.base.draws import DrawBands, DrawSource
+from sfvar.base.bands import DrawBands, once
+from sfvar.base.draws import DrawSource
 from sfvar.numerics import var
 from sfvar.numerics.cumulation import by_order, cumulate
-from sfvar.structural._procedure import Procedure
-from sfvar.structural._scale import ResponseScale
+from sfvar.numerics.equations import SeriesEquations
+from sfvar.structural._fitted import FittedModel
+from sfvar.structural._sizing import ResponseScale
 from sfvar.structural.bands.from_draws import in_blocks
 from sfvar.structural.draws.source import Draws
-from sfvar.structural.reduced.estimate import FittedSample
+from sfvar.structural.reduced.estimate import ReducedFormEstimate
 
 
 class ModelSet(NamedTuple):
     """Rotations of one reduced form, and the scheme's `unbounded_directions`."""
 
-    loadings: Array
+    equations: SeriesEquations
     coefs: Array
     impact: Array
     rotations: Array
@@ -33,19 +34,22 @@ class ModelSet(NamedTuple):
         self, sizing: ResponseScale, cumulative: bool, *reducers: Callable[..., Array]
     ) -> Array:
         """Apply each of `reducers` over the models, a block of series at a time."""
-        loadings, coefs, impact, rotations, _ = self
+        equations, coefs, impact, rotations, _ = self
         out = np.empty((len(reducers), sizing.periods + 1, *sizing.known.shape))
         paths = var.responses(coefs, impact, sizing.periods)
+        scaled = equations.times(sizing.multipliers)
         for shock, target in enumerate(sizing.targets):
             columns = rotations[:, :, shock].T
-            size = loadings[target] @ impact @ columns if target >= 0 else 1
+            size = (
+                equations.of([target]).impacts(impact)[0] @ columns
+                if target >= 0
+                else 1
+            )
             columns = columns * sizing.scale[shock] / size
             for order, group in by_order(sizing.orders):
                 summed = cumulate(paths, order + cumulative)
                 for series in in_blocks(group, 4 * len(paths) * len(rotations)):
-                    rows = (
-                        loadings[series] * sizing.multipliers[series, None]
-                    ) @ summed
+                    rows = scaled.of(series).responses(summed)
                     block = rows.reshape(-1, len(columns)) @ columns
                     block = block.reshape(len(paths), len(series), -1)
                     out[:, :, series, shock] = [
@@ -73,15 +77,15 @@ class ModelSet(NamedTuple):
 
 
 def draw_escapes(
-    procedure: Procedure,
+    fitted: FittedModel,
     sizing: ResponseScale,
     tries: int,
-    sample: FittedSample,
+    sample: ReducedFormEstimate,
     rotations: Array,
 ) -> Array:
     """Give the directions in which a draw's set is unbounded."""
-    return procedure.scheme.unbounded_directions(
-        procedure.form(sample), rotations, sizing.targets, tries
+    return fitted.scheme.unbounded_directions(
+        fitted.form_of(sample), rotations, sizing.targets, tries
     )[0]
 
 
@@ -120,10 +124,10 @@ class SetBands(DrawBands):
     def _ends(self, cumulative: bool) -> Array:
         draws = self.source.draws
         out = np.empty((len(draws.coefs), 2, *self.point.shape))
-        for b, model in enumerate(
-            zip(*draws[:3], draws.rotation, draws.extra, strict=True)
-        ):
-            out[b] = ModelSet(*model).ends(self.sizing, cumulative)
+        parts = draws.coefs, draws.impact, draws.rotation, draws.extra
+        for b, model in enumerate(zip(*parts, strict=True)):
+            models = ModelSet(draws.equations.draw(b), *model)
+            out[b] = models.ends(self.sizing, cumulative)
         own = self.models.ends(self.sizing, cumulative)
         out[:, np.isinf(own)] = own[np.isinf(own)]  # the band holds the estimate's set
         return np.moveaxis(out, 0, -1)

@@ -10,12 +10,13 @@ import numpy as np
 
 from sfvar._limits import check_cells
 from sfvar._typing import Array
-from sfvar.base.draws import DrawBands, DrawSource
+from sfvar.base.bands import DrawBands
+from sfvar.base.draws import DrawSource
 from sfvar.numerics import var
 from sfvar.numerics.cumulation import by_order, cumulate
 from sfvar.structural.bands.from_draws import in_blocks
 from sfvar.structural.draws.source import Draws
-from sfvar.structural.reduced.estimate import FittedSample
+from sfvar.structural.reduced.estimate import ReducedFormEstimate
 
 
 def variance_shares(responses: Array, rotations: Array, noise: Array | None) -> Array:
@@ -64,7 +65,7 @@ def with_discarded(impact: Array, sigma: Array, rotation: Array) -> tuple[Array,
     return np.concatenate([impact, root], -1), np.pad(rotation, padding)
 
 
-def draw_noise(sample: FittedSample, rotation: Array) -> Array:
+def draw_noise(sample: ReducedFormEstimate, rotation: Array) -> Array:
     """Give a draw's idiosyncratic variances."""
     return sample.noise_variance
 
@@ -108,7 +109,7 @@ class ShareBands(DrawBands):
         for order, group in by_order(self.orders):
             paths = cumulate(every, order, axis=1)
             for series in in_blocks(group, every[:, :, 0].size):
-                responses, noise = draws.loadings[:, None, series] @ paths, None
+                responses, noise = draws.equations.of(series).responses(paths), None
                 if self.noise is not None:
                     noise = (
                         self.noise[:, series] * self._noise_variances[:, None, series]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,9 +17,8 @@ from sfvar.base.records import record
 from sfvar.identification import FactorCholesky
 from sfvar.numerics.statistics import determinant_roots
 from sfvar.structural._fitted import FittedModel
-from sfvar.structural._procedure import Procedure
 from sfvar.structural.draws.bootstrap import Bootstrap
-from sfvar.structural.draws.options import parse_options
+from sfvar.structural.draws.source import parse_options
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -96,7 +96,7 @@ def fundamentalness_test(
     bootstrap: Mapping[str, Any],
 ) -> FundamentalnessTest:
     """Find the roots for `series` and, given a `plan`, their bootstrap p-value."""
-    fitted.procedure.require_stationary("test_fundamentalness()")
+    fitted.require_stationary("test_fundamentalness()")
     rows, fit = fitted.panel.find(series, "series"), fitted.estimate
     if len(rows) != fit.impact.shape[1]:
         raise ValueError(
@@ -104,10 +104,12 @@ def fundamentalness_test(
             f"{fit.impact.shape[1]}, not {len(rows)}."
         )
     # The roots do not depend on how the shocks are identified.
-    procedure = Procedure(
-        fitted.panel, fitted.fit.design, fitted.fit.covariance, FactorCholesky()
+    panel = replace(fitted.panel, spec=replace(fitted.panel.spec, instruments=None))
+    unidentified = replace(
+        fitted.fit, scheme=FactorCholesky(), rotation=np.eye(len(rows))
     )
-    options = parse_options(procedure, bootstrap)
+    plain = FittedModel(panel, unidentified)
+    options = parse_options(plain, bootstrap)
     spread = np.sqrt(fit.sigma.diagonal())
 
     def roots(loadings: Array, coefs: Array, impact: Array) -> Array:
@@ -127,20 +129,16 @@ def fundamentalness_test(
     if len(found) and plan is None:
         pvalue, smallest, note = np.nan, np.empty(0), "No draws were made."
     elif len(found) and plan is not None:
-        procedure.require_least_squares(
+        fitted.require_least_squares(
             "The bootstrap of test_fundamentalness()", "Pass reps=0 for the roots alone"
         )
-        sample = fitted.sample._replace(z=None)
-        rotation = np.eye(len(rows))
-        run = Bootstrap(
-            plan, options, procedure, sample, fitted.fixed[fitted.panel.used], rotation
-        )
-        each, model = zip(*run.draws[:3], strict=True), run.draws.model.fit
+        run = Bootstrap(plain, plan, options)
+        each, model = zip(*run.draws[:3], strict=True), run.draws.model
         smallest = np.array([modulus(*draw) for draw in each])
         # The smallest of several estimated moduli is biased downwards, so the
         # percentile test alone rejects too often. The basic bootstrap test, which
         # compares each draw with the model that generated it, must reject too.
-        truth = modulus(model.loadings, procedure.coefs(model), model.impact)
+        truth = modulus(model.loadings, fitted.estimator.coefs(model), model.impact)
         above = (smallest >= 1).mean()
         pvalue = float(max(above, (smallest <= truth * statistic).mean()))
         note = (

@@ -8,7 +8,6 @@ with all later innovations, and both estimate the same responses (Stock and Wats
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -19,23 +18,17 @@ from scipy import linalg
 from sfvar._typing import Array
 from sfvar.base.draws import DrawPlan, DrawSource
 from sfvar.base.panel import Panel
-from sfvar.base.parallel import run_batches
 from sfvar.data.frames import listing
-from sfvar.numerics.em import DRAW_TOLERANCE
-from sfvar.numerics.resample import default_block_length
 from sfvar.numerics.statistics import wald
 from sfvar.projections import LocalProjections, ProjectionTest, project_panel
 from sfvar.projections.data import gather, lag_stack, regress
 from sfvar.projections.regressions import NotEstimable, series_groups
 from sfvar.structural._fitted import FittedModel
-from sfvar.structural._scale import ResponseScale
-from sfvar.structural.draws.innovations import DrawnInnovations
-from sfvar.structural.draws.noise import SieveNoise
-from sfvar.structural.draws.options import parse_options
-from sfvar.structural.draws.samples import ModelSamples
-from sfvar.structural.reduced.estimate import FittedSample
+from sfvar.structural._sizing import ResponseScale
+from sfvar.structural.draws.samples import Generated, ModelSamples
+from sfvar.structural.draws.source import parse_options
+from sfvar.structural.reduced.estimate import ReducedFormEstimate
 
-_BATCH = 50
 _TITLE = "Test of invertibility"
 _NULL = "the shock can be recovered from the model's innovations at its own date."
 
@@ -45,7 +38,7 @@ def projection_model(
 ) -> LocalProjections:
     """Set up local projections on the fit's panel, factors and instruments."""
     fitted.require_data(what)
-    panel, fit, k = fitted.panel, fitted.fit, fitted.fit.design.k_factors
+    panel, fit, k = fitted.panel, fitted.fit, fitted.estimator.k_factors
     if len(named := panel.spec.named) > 1:
         raise ValueError(
             f"{what} follows one instrumented shock, and this fit has "
@@ -56,14 +49,6 @@ def projection_model(
     factors = np.full((len(panel.index), k), np.nan)
     factors[panel.used] = fit.estimate.factors[:, :k]
     return project_panel(panel, named[0], factors, series, fit.data_caveats)
-
-
-class _FlippedInnovations(DrawnInnovations):
-    """Residuals in place, each date with a random sign, which `signs` keeps."""
-
-    def draw(self, rng: np.random.Generator, size: int) -> tuple[Array, Array]:
-        self.signs = rng.choice([-1.0, 1.0], (size, len(self.resid), 1))
-        return self.resid * self.signs, np.indices(self.signs.shape[:2])[1]
 
 
 class _Comparison:
@@ -77,22 +62,25 @@ class _Comparison:
         series: list[int],
         horizons: list[int],
     ) -> None:
-        self.procedure, self.sample = fitted.procedure, fitted.sample
-        self.fixed, self.projected = fitted.fixed[fitted.panel.used], projected
+        self.fitted, self.sample = fitted, fitted.sample
+        self.projected = projected
+        self.samples = ModelSamples(fitted, parse_options(fitted, {}))
         self.sizing, self.series, self.horizons = sizing, series, horizons
         self.columns = fitted.panel.find(projected.names, "series")
 
-    def gaps(self, sample: FittedSample, panel: Panel) -> Array:
+    def gaps(self, sample: ReducedFormEstimate, panel: Panel) -> Array:
         """
         Give the differences, (horizons, series), times the first stage's strength.
 
         That strength divides both estimates' errors, and differs from draw to draw.
         """
-        fit, design, series = sample.fit, self.procedure.estimator, self.series
-        impact = fit.impact @ self.procedure.rotation(sample)
-        model = self.sizing.responses(fit.loadings, self.procedure.coefs(fit), impact)
+        fit, design, series = sample, self.fitted.estimator, self.series
+        impact = fit.impact @ self.fitted.rotation_of(sample)
+        model = self.sizing.responses(
+            fit.equations, self.fitted.estimator.coefs(fit), impact
+        )
         out = (model[..., 0] / self.sizing.multipliers)[np.ix_(self.horizons, series)]
-        data = gather(panel, design.lags, design.lags, design.trend)
+        data = gather(panel, design.lags, design.lags, design.dynamics.trend)
         data = data.select([self.columns.index(i) for i in series])
         for group in series_groups(data, self.sizing.orders[series]):
             for j, own in enumerate(group.regressions(self.horizons)):
@@ -100,15 +88,15 @@ class _Comparison:
                 out[j, group.series] *= np.linalg.norm(own.coefs(own.x), axis=1)
         return out
 
-    def _panel(self, sample: FittedSample) -> Panel:
+    def _panel(self, sample: ReducedFormEstimate) -> Panel:
         """Put a draw on the calendar, for the projections."""
-        panel, k = self.projected, self.procedure.estimator.k_factors
+        panel, k = self.projected, self.fitted.estimator.k_factors
         endog, factors = panel.endog.copy(), panel.spec.factors.copy()
         endog[panel.used] = sample.x[:, self.columns]
-        factors[panel.used] = sample.fit.factors[:, :k]
+        factors[panel.used] = sample.factors[:, :k]
         z = panel.spec.instruments  # the first lags keep their values
         z = z - np.nanmean(z[panel.used], axis=0)
-        z[self.procedure.rows.explained] = sample.z
+        z[self.fitted.rows.explained] = sample.z
         impulse = endog[:, panel.spec.impulse]
         spec = replace(
             panel.spec, factors=factors, instruments=z, impulse_values=impulse
@@ -117,7 +105,7 @@ class _Comparison:
 
     def _surprises(self) -> Array:
         """Give the instruments less what the VAR's regressors and own lags predict."""
-        rows, lags = self.procedure.rows.explained, self.procedure.estimator.lags
+        rows, lags = self.fitted.rows.explained, self.fitted.estimator.lags
         z, out = np.full(self.projected.spec.instruments.shape, np.nan), self.sample.z
         assert out is not None
         z[rows] = out = out - np.nanmean(out, axis=0)
@@ -128,66 +116,39 @@ class _Comparison:
             column[seen] = regress(controls[seen], column[seen])[1]
         return out
 
-    def prepare(self) -> None:
+    def generate(self, rng: np.random.Generator, size: int) -> Iterator[Generated]:
         """
-        Set up samples in which the null holds.
+        Yield samples in which the null holds.
 
         A date's innovations and instruments keep their place and share a random sign.
         That keeps their volatility and their covariance, and removes every correlation
         between dates. It would not do for bands, since the impact hardly varies; but
         the impact's error is common to both estimates, and cancels in their gap.
         """
-        sample, estimator = self.sample, self.procedure.estimator
-        noise = None
-        if len(estimator.observed) < sample.x.shape[1]:
-            noise = SieveNoise(sample, estimator, default_block_length(len(sample.x)))
-        options = parse_options(self.procedure, {})
-        self.source = ModelSamples(self.procedure, sample, options, sample.fit, noise)
-        self.surprises = self._surprises()
+        resid, z = self.samples.innovations.resid, self._surprises()
+        signs = rng.choice([-1.0, 1.0], (size, len(resid), 1))
+        panels = self.samples.panels(rng, resid * signs, np.indices(signs.shape[:2])[1])
+        for panel, own in zip(panels, signs, strict=True):
+            yield panel._replace(x=panel.x + self.sample.intercepts, z=z * own)
 
-    def _samples(self, rng: np.random.Generator, size: int) -> Iterator[FittedSample]:
-        source, estimator = copy.copy(self.source), self.procedure.estimator
-        flips = _FlippedInnovations(source.innovations.resid, source.innovations.blocks)
-        source.innovations = flips
-        for i, (x, factors, _, rows) in enumerate(source.generate(rng, size)):
-            x = x + self.sample.fit.intercepts
-            try:
-                found = estimator.find_factors(x, None, DRAW_TOLERANCE, factors)
-                sample = estimator.estimate(x, self.fixed, found, rows)
-            except np.linalg.LinAlgError:
-                continue
-            if all(
-                done.converged and not done.runaway.any()
-                for _, done in estimator.completions(found)
-            ):
-                yield sample._replace(z=self.surprises * flips.signs[i])
-
-    def batch(self, rng: np.random.Generator, size: int) -> list[Array]:
-        """Give the gaps in those of `size` draws that succeed."""
-        found = []
-        with np.errstate(all="ignore"):
-            for sample in self._samples(rng, size):
-                try:
-                    found.append(self.gaps(sample, self._panel(sample)))
-                except (NotEstimable, np.linalg.LinAlgError):
-                    continue
-        return [gaps for gaps in found if np.isfinite(gaps).all()]
+    def refit(self, generated: Generated) -> tuple[Array]:
+        """Give the gaps in a generated sample."""
+        sample = self.samples.refit(generated)
+        return (self.gaps(sample, self._panel(sample)),)
 
 
 class _NullDraws(DrawSource[Array]):
     """The gaps in samples from the fitted model, (draws, horizons, series)."""
+
+    failures = NotEstimable, np.linalg.LinAlgError
 
     def __init__(self, plan: DrawPlan, comparison: _Comparison) -> None:
         super().__init__(plan)
         self.comparison = comparison
 
     def _draw(self) -> Array:
-        reps, seed, n_jobs, progress = self.plan
-        self.comparison.prepare()
-        done = run_batches(self.comparison.batch, reps, _BATCH, seed, n_jobs, progress)
-        found = [gaps for batch in done for gaps in batch]
-        self.failed = self._count_failures(len(found), reps, "bootstrap")
-        return np.array(found)
+        own = self.comparison
+        return self._replicate(own.generate, own.refit, self.plan.seed)[0]
 
 
 def _bootstrap_wald(gaps: Array, draws: Array) -> tuple[float, int, float]:
@@ -210,7 +171,7 @@ def invertibility_test(
 ) -> ProjectionTest:
     """Compare `fitted` with the projections of `projected`, its own panel."""
     # An observed factor's impact is its innovation's slope on the instruments in both.
-    same = np.isin(series, [*fitted.fit.design.observed, *sizing.targets])
+    same = np.isin(series, [*fitted.estimator.observed, *sizing.targets])
     free = ~np.outer(np.equal(horizons, 0), same)
     if not free.any():
         raise ValueError(

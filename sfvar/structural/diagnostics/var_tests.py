@@ -31,8 +31,8 @@ if TYPE_CHECKING:
 def _var_order(fitted: FittedModel) -> list[int]:
     """Order the VAR's variables as statsmodels would: as in endog, if it can."""
     if is_plain_var(fitted):
-        return fitted.fit.design.observed.argsort().tolist()
-    return list(range(len(fitted.procedure.factor_names)))
+        return fitted.estimator.observed.argsort().tolist()
+    return list(range(len(fitted.factor_names)))
 
 
 def _var_test(
@@ -62,10 +62,10 @@ def _var_test(
 
 def whiteness_test(fitted: FittedModel, nlags: int, adjusted: bool) -> HypothesisTest:
     """Compute the portmanteau test on the VAR's residuals."""
-    resid, rows = fitted.estimate.resid, fitted.procedure.rows.explained
+    resid, rows = fitted.estimate.resid, fitted.rows.explained
     null = f"the VAR's residuals are not autocorrelated up to lag {nlags}."
     statistic = portmanteau(resid, nlags, adjusted, rows)
-    df = resid.shape[1] ** 2 * (nlags - fitted.fit.design.lags)
+    df = resid.shape[1] ** 2 * (nlags - fitted.estimator.lags)
     title = "Portmanteau test of whiteness"
     return chi2_test(title, null, statistic, df, fitted.model_caveats())
 
@@ -99,7 +99,7 @@ def causality_test(
     `covariance` takes the coefficients' equations and rows.
     """
     order = _var_order(fitted)
-    names = [fitted.procedure.factor_names[j] for j in order]
+    names = [fitted.factor_names[j] for j in order]
     effects = positions(caused, names, "caused")
     causes = [j for j in range(len(names)) if j not in effects]
     if causing is not None:
@@ -107,7 +107,7 @@ def causality_test(
     if not effects or not causes:
         raise ValueError("caused and causing must each hold a variable of the VAR.")
     params, width = fitted.estimate.params, len(names)
-    starts = len(params) - width * np.arange(1, fitted.fit.design.lags + 1)
+    starts = len(params) - width * np.arange(1, fitted.estimator.lags + 1)
     lags = np.add.outer(starts, np.take(order, causes))
     rows, equations = (a.ravel() for a in np.meshgrid(lags, np.take(order, effects)))
     values, cov = params[rows, equations], covariance(equations, rows)
@@ -128,7 +128,7 @@ def granger_test(
     fitted: FittedModel, rows: list[int], lags: int, extra: int
 ) -> HypothesisTest:
     """Test `extra` lags of the factors in a VAR(`lags`) of the series at `rows`."""
-    x, panel, design = fitted.sample.x, fitted.panel, fitted.fit.design
+    x, panel, design = fitted.sample.x, fitted.panel, fitted.estimator
     if holed := [panel.names[i] for i in rows if np.isnan(x[:, i]).any()]:
         raise ValueError(f"{listing(holed)} have missing values; name complete series.")
     sources = [-1] * design.k_factors + design.observed.tolist()
@@ -141,7 +141,7 @@ def granger_test(
         raise ValueError("There are too few dates; lower maxlags or factor_lags.")
     kept = var.lagged(x[:, rows], lags, fixed)[used - lags]
     added = var.lagged(factors, extra, x[:, :0])[used - extra]
-    weights = fitted.procedure.weights if fitted.fit.covariance.robust else None
+    weights = fitted.weights if fitted.fit.covariance.robust else None
     try:
         var.cholesky(np.hstack([kept, added]).T @ np.hstack([kept, added]))
         statistic = score_statistic(x[used[:, None], rows], kept, added, weights)
@@ -159,11 +159,11 @@ def correlogram(
     fitted: FittedModel, nlags: int, resid: bool, linewidth: float | None, sheet: Sheet
 ) -> Figure:
     """Draw the correlations of the VAR's residuals or variables as a grid of bars."""
-    fit, design, rows = fitted.estimate, fitted.fit.design, fitted.procedure.rows
+    fit, design, rows = fitted.estimate, fitted.estimator, fitted.rows
     order = _var_order(fitted)
-    data = fit.resid if resid else fit.factors[rows.equations]
+    data = fit.resid if resid else fit.factors[rows.var_rows]
     values = autocorrelations(data[:, order], nlags, rows.explained)
-    titles = list(fitted.procedure.factor_names[: design.k_factors])
+    titles = list(fitted.factor_names[: design.k_factors])
     titles += [fitted.panel.titles[i] for i in design.observed]
     width, bound = len(order), 2 / np.sqrt(len(data))
     if width**2 > style.MOST_PANELS:

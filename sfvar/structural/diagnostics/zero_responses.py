@@ -13,8 +13,8 @@ from sfvar.data.frames import listing
 from sfvar.numerics import var
 from sfvar.numerics.statistics import wald
 from sfvar.structural._fitted import FittedModel
+from sfvar.structural._sizing import size_responses
 from sfvar.structural.outputs.responses import delta_bands
-from sfvar.structural.outputs.sizing import size_responses
 
 
 def split_horizons(

@@ -2,183 +2,126 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from sfvar._limits import check_cells
 from sfvar._typing import Array
 from sfvar._warnings import BootstrapWarning, warn
-from sfvar.base.draws import DrawPlan, DrawSource
-from sfvar.base.parallel import child, run_batches
-from sfvar.numerics.em import DRAW_TOLERANCE
-from sfvar.numerics.resample import default_block_length
-from sfvar.structural._procedure import Procedure
-from sfvar.structural.draws import _bias
-from sfvar.structural.draws.matching import match_rotation
-from sfvar.structural.draws.noise import SummedNoise
-from sfvar.structural.draws.options import RESAMPLERS, BootstrapOptions
-from sfvar.structural.draws.samples import ModelSamples, PanelBlocks
-from sfvar.structural.draws.source import Draws, Statistic
-from sfvar.structural.reduced.estimate import (
-    ExtractedFactors,
-    FittedSample,
-    ReducedFormEstimate,
+from sfvar.base.draws import DrawPlan, DrawSource, child
+from sfvar.structural._fitted import FittedModel
+from sfvar.structural.draws.bias import Bias, basis_change, in_basis
+from sfvar.structural.draws.resamplers import SignedInnovations, WildInnovations
+from sfvar.structural.draws.samples import Generated, ModelSamples, PanelBlocks, Samples
+from sfvar.structural.draws.source import (
+    BootstrapOptions,
+    Draws,
+    Statistic,
+    match_rotation,
 )
+from sfvar.structural.reduced.estimate import ReducedFormEstimate
 
-_BATCH = 50
-
-
-# A draw has lost a factor if its slope on the generating one is below this. Taken back
-# to that basis, its estimates would swamp the mean that measures the bias.
+# A draw has lost a factor if its latent factors' slopes on the generating ones have a
+# singular value below this. The inverse of that rotation would magnify any correction.
 _LOST = 0.25
-
-
-def _follow(
-    found: ExtractedFactors, guide: Array, stationary: Callable[[Array], Array]
-) -> ExtractedFactors:
-    """Reorder and flip the latent factors so that they match those of `guide`."""
-    k = len(found.eigenvalues)
-    if k == 0:
-        return found
-    # Latent factors have mean zero. The best match is the same at any scale.
-    overlap = stationary(guide)[:, :k].T @ stationary(found.values)[:, :k]
-    order = linear_sum_assignment(-np.log(abs(overlap) + 1e-300))[1]
-    move = np.eye(guide.shape[1])
-    move[:k, :k] = move[:k, order] * np.copysign(1, overlap[range(k), order])
-    return found._replace(
-        values=found.values @ move, eigenvalues=found.eigenvalues[order]
-    )
+_FEWEST_BIAS_DRAWS = 100
 
 
 @dataclass(frozen=True)
-class _Worker:
-    """Everything that a batch of draws needs."""
+class _Refitter:
+    """What each draw does. Workers are sent it."""
 
-    procedure: Procedure
-    source: ModelSamples | PanelBlocks
-    fixed: Array
-    reestimate: bool
-    eigenvalues: Array
-    reference: Array
-    acceptance: float
+    fitted: FittedModel
+    samples: Samples
     extra: Statistic | None
-    # Whether the generating factors are a warm start for a draw's components.
-    guided: bool
-    bias: _bias.Bias | None = None
-    # Whether the samples come from a model that was itself corrected.
+    bias: Bias | None = None
+    # Whether the samples come from a model that was itself corrected for `bias`.
     kilian: bool = False
 
-    def _samples(
+    def generate(
         self, rng: np.random.Generator, size: int
-    ) -> Iterator[tuple[FittedSample, Array]]:
-        """Yield each sample that could be estimated, and its generating factors."""
-        estimator = self.procedure.estimator
-        for x, factors, z, rows in self.source.generate(rng, size):
-            try:
-                if self.reestimate:
-                    # Only blocks of the panel use some dates and not others.
-                    dates = (
-                        rows.dates
-                        if rows and isinstance(self.source, PanelBlocks)
-                        else None
-                    )
-                    guide = factors if self.guided else None
-                    found = estimator.find_factors(x, dates, DRAW_TOLERANCE, guide)
-                    found = _follow(found, factors, estimator.stationary)
-                else:
-                    found = estimator.known_factors(factors, self.eigenvalues)
-                sample = estimator.estimate(x, self.fixed, found, rows)._replace(z=z)
-            except np.linalg.LinAlgError:
-                continue
-            # Where EM runs away, rounding decides whether it seems to converge.
-            if all(
-                done.converged and not done.runaway.any()
-                for _, done in estimator.completions(found)
-            ):
-                yield sample, factors if rows is None else factors[rows.dates]
+    ) -> Iterator[tuple[Generated, np.random.Generator]]:
+        """Yield samples, each with random numbers for a scheme that draws rotations."""
+        own = rng.spawn(1)[0] if self.samples.options.sieve else rng
+        return ((sample, own) for sample in self.samples.generate(rng, size))
 
-    def _change(self, sample: FittedSample, factors: Array) -> Array:
-        estimator = self.procedure.estimator
-        own, guide = map(estimator.stationary, (sample.fit.factors, factors))
-        return _bias.basis_change(own, guide, estimator.k_factors * self.reestimate)
+    def _change(self, fit: ReducedFormEstimate, generated: Generated) -> Array:
+        """Give the rotation from the generating factors to the draw's."""
+        extractor, (_, factors, _, rows) = self.fitted.estimator.extractor, generated
+        factors = factors if rows is None else factors[rows.dates]
+        k = extractor.k_factors if self.samples.options.reestimate_factors else 0
+        own, factors = map(extractor.stationary, (fit.factors, factors))
+        return basis_change(own, factors, k)
 
     def _lost(self, change: Array) -> bool:
-        k = self.procedure.estimator.k_factors
-        return bool(k and np.linalg.svdvals(change[:k, :k])[-1] < _LOST)
+        k = self.fitted.estimator.k_factors
+        return k > 0 and np.linalg.svdvals(change[:k, :k])[-1] < _LOST
 
-    def parameters(
-        self, rng: np.random.Generator, size: int
-    ) -> tuple[int, int, list[Array]]:
-        """Count a batch's good draws, and those that lost a factor; sum estimates."""
-        rows, lost, lags = [], 0, self.procedure.estimator.lags
-        with np.errstate(all="ignore"):
-            for sample, factors in self._samples(rng, size):
-                change = self._change(sample, factors)
-                row = _bias.in_basis(sample, lags, change)
-                if not all(np.isfinite(part).all() for part in row):
-                    continue
-                if self._lost(change):
-                    lost += 1
-                    if self.guided:
-                        continue
-                rows.append(row)
-        return (
-            len(rows),
-            lost,
-            [np.sum(part, axis=0) for part in zip(*rows, strict=True)],
+    def for_bias(self, drawn: tuple[Generated, np.random.Generator]) -> tuple:
+        """Say whether a draw lost a factor, and give its estimates `in_basis`."""
+        fit = self.samples.refit(drawn[0])
+        change = self._change(fit, drawn[0])
+        return self._lost(change), *in_basis(
+            fit, self.fitted.estimator.coefs(fit), change
         )
 
-    def _corrected(self, sample: FittedSample, factors: Array) -> ReducedFormEstimate:
-        """Correct a draw for bias."""
-        if (bias := self.bias) is None:
-            return sample.fit
-        change = self._change(sample, factors)
-        if self.guided and self._lost(change):
-            return sample.fit
-        fit = _bias.correct(sample.fit, self.procedure, bias, change)
-        return _bias.less_variance(fit, bias, change, 1 + self.kilian)
-
-    def _identify(
-        self, sample: FittedSample, factors: Array, rng: np.random.Generator
-    ) -> Array:
-        scheme = self.procedure.scheme
-        if scheme.identified_set_size is not None:
-            found = self.procedure.rotation_set(sample, rng, self.acceptance)[0]
+    def for_bands(self, drawn: tuple[Generated, np.random.Generator]) -> tuple:
+        """Estimate, correct and identify a draw; give the arrays of `Draws`."""
+        (generated, rng), fitted, scheme = drawn, self.fitted, self.fitted.scheme
+        fit = self.samples.refit(generated)
+        if self.bias is not None:
+            change = self._change(fit, generated)
+            if not (self.samples.options.sieve and self._lost(change)):
+                fit = self.bias.correct(fitted, fit, change)
+                fit = self.bias.correct_variance(fit, change, 2 if self.kilian else 1)
+            if not self.kilian:  # or else the samples' noise was scaled up already
+                fit = replace(fit, noise_scale=self.bias.noise)
+        if (size := scheme.identified_set_size) is not None:
+            found = fitted.rotation_set_of(fit, rng, fitted.fit.acceptance)[0]
             # Repeats pad the set to a common size, and leave its range as it is.
-            return np.resize(found, (scheme.identified_set_size, *found.shape[1:]))
-        rotation = self.procedure.rotation(sample)
-        if match := scheme.match:
-            # The estimate's own impacts, in this draw's basis.
-            impact = self._change(sample, factors) @ self.reference
-            spread = np.sqrt(sample.fit.sigma.diagonal())
-            rotation = match_rotation(
-                match, rotation, impact, sample.fit.impact, spread
-            )
-        return rotation
+            rotation = np.resize(found, (size, *found.shape[1:]))
+        else:
+            rotation = fitted.rotation_of(fit)
+            if scheme.match:  # to the estimate's own impacts, in this draw's basis
+                own = fitted.estimate.impact @ fitted.fit.rotation
+                own, spread = (
+                    self._change(fit, generated) @ own,
+                    fit.sigma.diagonal() ** 0.5,
+                )
+                rotation = match_rotation(
+                    scheme.match, rotation, own, fit.impact, spread
+                )
+        extra = self.extra(fit, rotation) if self.extra else np.empty(0)
+        coefs = fitted.estimator.coefs(fit)
+        return fit.loadings, coefs, fit.impact, fit.sigma, rotation, extra
 
-    def draws(self, rng: np.random.Generator, size: int) -> list[Array]:
-        """Run a batch of draws; give the arrays of `Draws`, or nothing if all fail."""
-        # A seed gives the same samples whether or not a scheme draws rotations.
-        rows, turns = [], rng.spawn(1)[0] if self.guided else rng
-        with np.errstate(all="ignore"):
-            for sample, factors in self._samples(rng, size):
-                try:
-                    sample = sample._replace(fit=self._corrected(sample, factors))
-                    rotation = self._identify(sample, factors, turns)
-                    extra = self.extra(sample, rotation) if self.extra else np.empty(0)
-                except np.linalg.LinAlgError:
-                    continue
-                fit = sample.fit
-                coefs = self.procedure.coefs(fit)
-                row = fit.loadings, coefs, fit.impact, fit.sigma, rotation, extra
-                if all(np.isfinite(part).all() for part in row):
-                    rows.append(row)
-        return [np.array(part) for part in zip(*rows, strict=True)]
+
+def _check_signs(fitted: FittedModel, samples: ModelSamples) -> None:
+    """Warn if a user's scheme depends on the signs that the resampler flips."""
+    scheme, form = fitted.scheme, fitted.form
+    flips = isinstance(samples.innovations, SignedInnovations | WildInnovations)
+    built_in = type(scheme).__module__.startswith("sfvar.")
+    if not flips or built_in or scheme.identified_set_size is not None:
+        return
+    signs = np.ones(len(form.innovations))
+    for rows, _ in samples.blocks.groups:
+        signs[rows[1::2]] = -1
+    try:
+        other = scheme.rotation(
+            replace(form, innovations=form.innovations * signs[:, None])
+        )
+    except np.linalg.LinAlgError:
+        other = np.nan * fitted.fit.rotation
+    if not np.allclose(abs(other.T @ fitted.fit.rotation).max(axis=0), 1, 0, 1e-3):
+        warn(
+            f"The shocks of {scheme!r} depend on the signs of the innovations, as they "
+            f"do if it uses skewness, and resample={samples.options.resample!r} flips "
+            "those at random. Pass resample='sieve-unsigned', or make that the "
+            "scheme's default_resample.",
+            BootstrapWarning,
+        )
 
 
 class Bootstrap(DrawSource[Draws]):
@@ -187,16 +130,12 @@ class Bootstrap(DrawSource[Draws]):
 
     Parameters
     ----------
+    fitted : FittedModel
+        The fit, with its data.
     plan, options
         The checked arguments.
-    procedure, sample, fixed
-        The specification, the fitted data, and the trend and controls.
-    rotation : ndarray
-        The estimate's identified shocks.
-    acceptance : float
-        For a set, the share of rotations that the estimate accepted.
     extra : callable, optional
-        Gives, from a draw's sample and rotation, an array to keep.
+        Gives, from a draw's estimate and rotation, an array to keep.
     """
 
     causes = (
@@ -207,119 +146,71 @@ class Bootstrap(DrawSource[Draws]):
 
     def __init__(
         self,
+        fitted: FittedModel,
         plan: DrawPlan,
         options: BootstrapOptions,
-        procedure: Procedure,
-        sample: FittedSample,
-        fixed: Array,
-        rotation: Array,
-        acceptance: float = 1.0,
         extra: Statistic | None = None,
     ) -> None:
         super().__init__(plan)
-        self.options, self.procedure, self.sample = options, procedure, sample
-        fit, sieve = sample.fit, options.resample == "sieve"
-        self.kilian = options.bias_correction == "kilian" or (
-            options.bias_correction is True
-            and (not sieve or procedure.estimator.integrated)
-        )
-        self._worker = partial(
-            _Worker,
-            procedure,
-            fixed=fixed,
-            reestimate=options.reestimate_factors,
-            eigenvalues=fit.eigenvalues,
-            reference=fit.impact @ rotation,
-            acceptance=acceptance,
-            extra=extra,
-            guided=sieve,
-        )
-        each = (
-            fit.loadings.size
-            + fit.params.size
-            + (procedure.scheme.identified_set_size or 1) * rotation.size
-        )
+        fitted.require_least_squares("The bootstrap", "Use bands='posterior'")
+        self.fitted, self.options, self.extra = fitted, options, extra
+        self.sample, correction = fitted.sample, options.bias_correction
+        # In levels the bias is as large as the sampling error, so bands that are
+        # centred on the estimate would miss too often.
+        centred = correction is True and options.sieve and not fitted.panel.integrated
+        self.kilian = bool(correction) and not centred
+        models = fitted.scheme.identified_set_size or 1
+        each = self.sample.loadings.size + self.sample.params.size
+        each += models * fitted.fit.rotation.size
         check_cells(2 * plan.reps * each, "The bootstrap's draws", "lower reps")
 
-    def _batches(
-        self, task: Callable[..., Any], total: int, stage: int, label: str
-    ) -> list[Any]:
-        _, seed, n_jobs, progress = self.plan
-        return run_batches(
-            task, total, _BATCH, child(seed, stage), n_jobs, progress, label
-        )
-
-    def _measure_bias(self, worker: _Worker) -> _bias.Bias:
+    def _measure_bias(self, refitter: _Refitter) -> Bias:
         """Compare the mean of a first round of draws with the estimate."""
-        model = self.sample.fit
-        total = max(self.plan.reps // (5 if worker.guided else 2), 2 * _BATCH)
-        batches = self._batches(worker.parameters, total, 0, "Bias")
-        count, lost = (sum(batch[i] for batch in batches) for i in (0, 1))
-        self._count_failures(count + lost * worker.guided, total, "bias-measuring")
-        if lost > total / 50:
-            scaled = self.procedure.estimator.standardize
-            other = "" if scaled else ", standardize=True"
+        estimator, options = self.fitted.estimator, self.options
+        total = max(self.plan.reps // (5 if options.sieve else 2), _FEWEST_BIAS_DRAWS)
+        seed, calls = child(self.plan.seed, 0), (refitter.generate, refitter.for_bias)
+        lost, *parts = self._replicate(*calls, seed, total, "bias-measuring")
+        kept = ~lost if options.sieve else np.ones_like(lost)
+        if lost.sum() > total / 50:
+            other = "" if estimator.extractor.standardize else ", standardize=True"
             text = (
-                f"In {lost} of {total} draws a latent factor could not be found again, "
-                "so it is too weak for reliable bands, and above all for their bias "
-                f"correction. Use fewer factors{other} or bias_correction=False."
+                f"In {lost.sum()} of {total} draws a latent factor could not be found "
+                "again, so it is too weak for reliable bands, and above all for their "
+                f"bias correction. Use fewer factors{other} or bias_correction=False."
             )
-            if count < 2:
+            if kept.sum() < 2:
                 raise ValueError(text)
             warn(text, BootstrapWarning)
-        sums = zip(*(parts for n, _, parts in batches if n), strict=True)
-        mean = _bias.CorrectedParameters(
-            *(np.sum(part, axis=0) / count for part in sums)
-        )
-        same = np.eye(len(mean.sigma))
-        coefs, noise = self.procedure.coefs(model), self.sample.noise_variance
-        truth = coefs, model.sigma, model.loadings, noise
-        bias = _bias.measure(_bias.CorrectedParameters(*truth), mean)
-        noisy = self.procedure.estimator.k_factors and worker.reestimate
-        if noisy and self.sample.z is not None:
-            bias = bias._replace(unmeasured=bias.shocks)
-        return (
-            bias
-            if self.procedure.scheme.corrects_variance
-            else bias._replace(shocks=same)
-        )
+        noisy = estimator.k_factors > 0 and options.reestimate_factors
+        return Bias.measure(self.fitted, [p[kept].mean(axis=0) for p in parts], noisy)
 
     def _draw(self) -> Draws:
-        data, model = (self.procedure, self.sample, self.options), self.sample.fit
-        noise, source = None, None
-        if self.options.resample == "panel":
-            source = PanelBlocks(*data)
-        elif len(self.procedure.estimator.observed) < len(model.loadings):
-            length = self.options.block_length or default_block_length(len(model.resid))
-            resampler = RESAMPLERS[self.options.resample].noise
-            noise = resampler(self.sample.stationary, self.procedure.estimator, length)
-            if self.sample.steps is not None:
-                noise = SummedNoise(noise, self.sample.steps)
-        worker = self._worker(source or ModelSamples(*data, model, noise))
-        if self.options.bias_correction:
-            bias = self._measure_bias(worker)
-            if self.kilian:
+        fitted, options, model = self.fitted, self.options, self.sample
+        kind = PanelBlocks if options.resample == "panel" else ModelSamples
+        refitter = _Refitter(fitted, samples := kind(fitted, options), self.extra)
+        if isinstance(samples, ModelSamples):
+            _check_signs(fitted, samples)
+            bias = self._measure_bias(refitter) if options.bias_correction else None
+            if bias is not None and self.kilian:
                 same = np.eye(len(model.sigma))
-                model = _bias.correct(model, self.procedure, bias, same)
-                worker = self._worker(ModelSamples(*data, model, noise, bias.noise))
-                model = _bias.less_variance(model, bias, same, 1)
-            worker = replace(worker, bias=bias, kilian=self.kilian)
-        batches = [
-            b for b in self._batches(worker.draws, self.plan.reps, 1, "Draws") if b
-        ]
-        done = sum(len(batch[0]) for batch in batches)
-        self.failed = self._count_failures(done, self.plan.reps, "bootstrap")
-        arrays = map(np.concatenate, zip(*batches, strict=True))
-        return Draws._make([*arrays, self.sample._replace(fit=model)])
+                model = bias.correct(fitted, model, same)
+                samples = samples.of(model, bias.noise)
+                model = bias.correct_variance(model, same, 1)
+            refitter = _Refitter(fitted, samples, self.extra, bias, self.kilian)
+        seed = child(self.plan.seed, 1)
+        arrays = self._replicate(refitter.generate, refitter.for_bands, seed)
+        return Draws._make([*arrays, model])
 
     def notes(self) -> list[str]:
         """Describe the run, and its known shortfall in levels."""
-        caveat = "In levels, such bands are too narrow at long horizons."
-        return super().notes() + [caveat] * self.procedure.estimator.integrated
+        notes = super().notes()
+        if self.fitted.panel.integrated:
+            notes.append("In levels, such bands are too narrow at long horizons.")
+        return notes
 
     def _traits(self) -> list[str]:
         options, parts = self.options, []
-        if self.procedure.estimator.k_factors:
+        if self.fitted.estimator.k_factors:
             kept = "re-estimated" if options.reestimate_factors else "taken as known"
             parts.append(f"factors {kept}")
         if options.bias_correction:

@@ -9,8 +9,8 @@ from sfvar._typing import Array
 from sfvar.numerics import var
 from sfvar.numerics.idiosyncratic import ma_weights, noise_model
 from sfvar.numerics.sieve import fit_sieve
-from sfvar.structural.reduced.components import ComponentsEstimator
-from sfvar.structural.reduced.estimate import FittedSample
+from sfvar.structural.reduced.estimate import ReducedFormEstimate
+from sfvar.structural.reduced.estimator import Estimator
 
 # Dates after which an autoregression has forgotten its start.
 _MEMORY = 200
@@ -30,7 +30,7 @@ def _error_root(weights: Array, coefs: Array, n: int) -> tuple[Array, float]:
         Satterthwaite's degrees of freedom for the size of that covariance, if the
         autoregression was fitted to `n` dates.
     """
-    coefs, doubt = np.trim_zeros(coefs, "b"), 2 / n
+    coefs, relative_variance = np.trim_zeros(coefs, "b"), 2 / n
     pushes = weights[::-1]
     if len(coefs):
         polynomial, padded = (
@@ -43,9 +43,11 @@ def _error_root(weights: Array, coefs: Array, n: int) -> tuple[Array, float]:
         slope = np.array(slope) / np.vdot(pushes, pushes)
         path = ma_weights(coefs[None], _MEMORY)[:, 0]
         auto = [path[j:] @ path[: _MEMORY - j] for j in range(len(coefs))]
-        doubt += slope @ np.linalg.solve(linalg.toeplitz(auto), slope) / n
+        relative_variance += slope @ np.linalg.solve(linalg.toeplitz(auto), slope) / n
     values, axes = np.linalg.eigh(pushes.T @ pushes)
-    return (axes * np.sqrt(np.maximum(values, 0))) @ axes.T, max(2 / doubt, _LEAST_DF)
+    return (axes * np.sqrt(np.maximum(values, 0))) @ axes.T, max(
+        2 / relative_variance, _LEAST_DF
+    )
 
 
 class LoadingPosterior:
@@ -58,13 +60,13 @@ class LoadingPosterior:
     """
 
     def __init__(
-        self, estimator: ComponentsEstimator, sample: FittedSample, dates: Array
+        self, estimator: Estimator, sample: ReducedFormEstimate, dates: Array
     ) -> None:
         # In levels the regression is of differences, and its constant is no intercept.
         self.has_intercepts = sample.steps is None
         dates = dates if sample.steps is None else dates[sample.steps]
         sample = sample.stationary
-        fit, idio = sample.fit, sample.idiosyncratic
+        fit, idio = sample, sample.idiosyncratic
         self.centre = np.column_stack([fit.intercepts, fit.loadings])
         self.roots: Array | None = None
         if len(estimator.observed) == len(self.centre):
@@ -103,7 +105,7 @@ class LoadingPosterior:
         return out[..., 1:], out[..., 0] * self.has_intercepts
 
 
-def _streams(sample: FittedSample) -> Array:
+def _streams(sample: ReducedFormEstimate) -> Array:
     """Rank the series by fit, which ties random numbers to them and not their order."""
     share = sample.noise_variance / np.nanvar(sample.x, axis=0)
     return share.argsort(kind="stable").argsort()
@@ -116,7 +118,9 @@ def _variance_ratios(
     return df / rng.chisquare(df[order.argsort()], (size, len(df)))[:, order]
 
 
-def noise_variances(sample: FittedSample, rng: np.random.Generator, size: int) -> Array:
+def noise_variances(
+    sample: ReducedFormEstimate, rng: np.random.Generator, size: int
+) -> Array:
     """Draw the idiosyncratic variances, (size, N); persistent noise tells less."""
     sample = sample.stationary
     idio = sample.idiosyncratic

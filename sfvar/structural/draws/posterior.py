@@ -11,18 +11,15 @@ import numpy as np
 from sfvar._limits import check_cells
 from sfvar._typing import Array
 from sfvar._warnings import WeakIdentificationWarning, warn
-from sfvar.base.draws import DrawPlan, DrawSource
-from sfvar.base.parallel import child, run_batches
-from sfvar.identification.form import ReducedForm
+from sfvar.base.draws import DrawPlan, DrawSource, child, run_batches
 from sfvar.identification.form_draws import FormDraws, KeptRotations
 from sfvar.numerics import var
-from sfvar.structural._procedure import Procedure
+from sfvar.structural._fitted import FittedModel
 from sfvar.structural.draws.loadings import LoadingPosterior, noise_variances
-from sfvar.structural.draws.matching import match_rotation
-from sfvar.structural.draws.source import Draws, Statistic
+from sfvar.structural.draws.source import Draws, Statistic, match_rotation
 from sfvar.structural.reduced.conjugate import Conjugate
-from sfvar.structural.reduced.estimate import FittedSample
-from sfvar.structural.reduced.space import ShockSpace, shock_space
+from sfvar.structural.reduced.estimate import ReducedFormEstimate
+from sfvar.structural.reduced.shocks import ShockSpace
 
 _BATCH = 250
 # Reduced forms that are drawn at once, and the most numbers that they may take.
@@ -66,10 +63,7 @@ class _Batch(NamedTuple):
 class _Sampler:
     """Everything that a batch of draws needs."""
 
-    procedure: Procedure
-    sample: FittedSample
-    form: ReducedForm
-    reference: Array
+    fitted: FittedModel
     dynamics: Conjugate
     space: ShockSpace
     loadings: LoadingPosterior
@@ -77,9 +71,14 @@ class _Sampler:
     extra: Statistic | None
     tries: int = 1
 
+    @property
+    def sample(self) -> ReducedFormEstimate:
+        """The estimate, with its data."""
+        return self.fitted.sample
+
     @cached_property
     def _explained(self) -> Array:
-        return self.sample.fit.factors[self.sample.equations]
+        return self.sample.factors[self.sample.var_rows]
 
     @property
     def chunk(self) -> int:
@@ -89,7 +88,7 @@ class _Sampler:
 
     def _reduced_forms(self, rng: np.random.Generator, size: int) -> _Drawn:
         params, roots = self.dynamics.draw(rng, size)
-        lags, r = self.procedure.estimator.lags, roots.shape[-1]
+        lags, r = self.fitted.estimator.lags, roots.shape[-1]
         coefs = params[:, -lags * r :].reshape(size, lags, r, r).mT
         if self.stable:
             keep = _are_stable(coefs)
@@ -102,7 +101,7 @@ class _Sampler:
             resid = self._explained[rows] - values[rows] @ params[which]
             return self.space.innovations(resid, weights[which], rows)
 
-        forms = FormDraws(self.form, loadings, coefs, impact, innovations)
+        forms = FormDraws(self.fitted.form, loadings, coefs, impact, innovations)
         return _Drawn(params, roots, intercepts, forms)
 
     def attempt(
@@ -112,13 +111,13 @@ class _Sampler:
         drawn = self._reduced_forms(rng, size)
         if len(drawn.forms) == 0:
             return drawn, None
-        scheme = self.procedure.scheme
+        scheme = self.fitted.scheme
         return drawn, scheme.posterior_rotations(drawn.forms, rng, self.tries)
 
-    def _as_sample(self, drawn: _Drawn, b: int) -> FittedSample:
+    def _as_sample(self, drawn: _Drawn, b: int) -> ReducedFormEstimate:
         form, params = drawn.forms[b], drawn.params[b]
-        fit = replace(
-            self.sample.fit,
+        return replace(
+            self.sample,
             loadings=form.loadings,
             intercepts=drawn.intercepts[b],
             params=params,
@@ -127,18 +126,16 @@ class _Sampler:
             innovations=form.innovations,
             impact=form.impact,
         )
-        return self.sample._replace(fit=fit)
 
     def _rows(self, drawn: _Drawn, kept: KeptRotations) -> list[Array]:
         """Give the arrays of `Draws` and the weights, less the pairs that fail."""
         (which, rotations, weights), forms = kept, drawn.forms
-        if match := self.procedure.scheme.match:
+        if match := self.fitted.scheme.match:
             spreads = np.linalg.norm(drawn.roots, axis=-1)
+            reference = self.sample.impact @ self.fitted.fit.rotation
             rotations = np.array(
                 [
-                    match_rotation(
-                        match, each, self.reference, forms.impact[b], spreads[b]
-                    )
+                    match_rotation(match, each, reference, forms.impact[b], spreads[b])
                     for b, each in zip(which, rotations, strict=True)
                 ]
             )
@@ -161,7 +158,7 @@ class _Sampler:
     def draws(self, rng: np.random.Generator, size: int) -> _Batch:
         """Draw until `size` pairs are accepted or, with no search, `size` are tried."""
         parts, accepted, tried = [], 0, 0
-        searching = self.stable or self.procedure.scheme.identified_set_size is not None
+        searching = self.stable or self.fitted.scheme.identified_set_size is not None
         with np.errstate(all="ignore"):
             while accepted < size and tried < (
                 _MOST_FORMS * (accepted + _GRACE) if searching else size
@@ -185,16 +182,13 @@ class Posterior(DrawSource[Draws]):
 
     Parameters
     ----------
+    fitted : FittedModel
+        The fit, with its data.
     plan : DrawPlan
         Its `reps` counts accepted draws.
-    procedure, sample
-        The specification and the fitted data.
-    rotation : ndarray
-        The estimate's identified shocks.
-    acceptance : float
-        For a set, the share of rotations that the estimate accepted.
-    stable : bool
-        Whether to give explosive VARs no prior probability.
+    stable : bool or None
+        Whether to give explosive VARs no prior probability; by default, if the scheme
+        breaks down at a unit root.
     extra : callable, optional
         Gives, from a draw's sample and rotation, an array to keep.
     """
@@ -205,24 +199,26 @@ class Posterior(DrawSource[Draws]):
 
     def __init__(
         self,
+        fitted: FittedModel,
         plan: DrawPlan,
-        procedure: Procedure,
-        sample: FittedSample,
-        rotation: Array,
-        acceptance: float = 1.0,
-        stable: bool = False,
+        stable: bool | None = None,
         extra: Statistic | None = None,
     ) -> None:
         super().__init__(plan)
-        self.procedure, self.sample, self.rotation = procedure, sample, rotation
-        self.acceptance, self.stable, self.extra = acceptance, stable, extra
+        self.fitted, self.sample, self.extra = fitted, fitted.sample, extra
+        fitted.scheme.check_posterior(fitted.form)
+        self.stable = fitted.scheme.avoids_unit_root if stable is None else stable
         # The share of candidates accepted, and what weighted draws are worth.
         self.rate, self.effective = 1.0, 0.0
-        each = sample.fit.loadings.size + sample.fit.params.size + rotation.size
+        each = (
+            self.sample.loadings.size
+            + self.sample.params.size
+            + fitted.fit.rotation.size
+        )
         check_cells(2 * plan.reps * each, "The posterior's draws", "lower reps")
-        if procedure.estimator.integrated:
+        if fitted.panel.integrated:
             cure = "Use bands='bootstrap'"
-            if procedure.prior:
+            if fitted.prior:
                 cure = "Fit without prior= and use the default bands"
             warn(
                 "With integrated=True, posterior bands take the trends as known and "
@@ -233,16 +229,13 @@ class Posterior(DrawSource[Draws]):
             )
 
     def _sampler(self) -> _Sampler:
-        procedure, sample = self.procedure, self.sample
-        explained = sample.fit.factors[sample.equations]
+        estimator, sample = self.fitted.estimator, self.sample
+        values, dynamics = sample.regressors.values, estimator.dynamics
         return _Sampler(
-            procedure,
-            sample,
-            procedure.form(sample),
-            sample.fit.impact @ self.rotation,
-            procedure.posterior(sample.regressors.values, explained),
-            shock_space(procedure.estimator, sample, procedure.df_resid),
-            LoadingPosterior(procedure.estimator, sample, procedure.rows.dates),
+            self.fitted,
+            dynamics.posterior(values, sample.factors[sample.var_rows]),
+            estimator.shocks.space(sample, dynamics.df_resid(*values.shape)),
+            LoadingPosterior(estimator, sample, self.fitted.rows.dates),
             self.stable,
             self.extra,
         )
@@ -254,9 +247,9 @@ class Posterior(DrawSource[Draws]):
         Any fixed number gives the same distribution. This one leaves a kept draw
         sharing its reduced form with about one other in two.
         """
-        if self.procedure.scheme.identified_set_size is None:
+        if self.fitted.scheme.identified_set_size is None:
             return 1
-        tries = min(int(2 / self.acceptance), _MOST_TRIES)
+        tries = min(int(2 / self.fitted.fit.acceptance), _MOST_TRIES)
         rng = np.random.default_rng(child(self.plan.seed, 0))
         pilot = replace(sampler, tries=tries, stable=False)
         size = min(pilot.chunk, _PILOT)
@@ -290,7 +283,7 @@ class Posterior(DrawSource[Draws]):
         if any(batch.short for batch in batches):
             unmet = ["were stable"] if self.stable else []
             cure = "Pass stable=False." if self.stable else self.cure
-            if self.procedure.scheme.identified_set_size is not None:
+            if self.fitted.scheme.identified_set_size is not None:
                 unmet.append("met the restrictions")
             raise ValueError(
                 f"Only {accepted} of {tried:,} posterior draws {' and '.join(unmet)}, "
@@ -318,11 +311,11 @@ class Posterior(DrawSource[Draws]):
 
     def notes(self) -> list[str]:
         """Describe the run, and say what it leaves out in levels."""
-        doubt = (
+        caveat = (
             "The series' trends are taken as known. Removing them hides unit roots, so "
             "these bands understate persistence and often miss at long horizons."
         )
-        return super().notes() + [doubt] * self.procedure.estimator.integrated
+        return super().notes() + ([caveat] if self.fitted.panel.integrated else [])
 
     def _traits(self) -> list[str]:
         parts = []
@@ -332,9 +325,7 @@ class Posterior(DrawSource[Draws]):
             parts.append("of stable VARs only")
         elif self.explosive:
             parts.append(f"{self.explosive} of them explosive")
-        parts.append(
-            "flat prior" if self.procedure.prior is None else "Minnesota prior"
-        )
-        if self.procedure.estimator.k_factors:
+        parts.append("flat prior" if self.fitted.prior is None else "Minnesota prior")
+        if self.fitted.estimator.k_factors:
             parts.append("factors taken as known")
         return parts

@@ -142,7 +142,9 @@ class Conditioned:
         rows = np.zeros((len(steps), width))
         for i in np.unique(series).tolist():
             mine = series == i
-            common = outlook.model.loadings[i] @ outlook.factor_responses
+            common = outlook.model.equations.of([i]).responses(
+                outlook.factor_responses
+            )[:, 0]
             common = cumulate(common, outlook.origin.orders[i])
             common = _lagged(common, outlook.unknown + steps[mine], self._shape[0])
             rows[mine, : self._common] = common.reshape(len(common), -1)
@@ -166,7 +168,7 @@ class Conditioned:
         for order, group in by_order(outlook.origin.orders):
             paths = np.ascontiguousarray(cumulate(factors, order)[-outlook.steps :])
             for series in in_blocks(group, outlook.steps * count):
-                effects = model.loadings[series] @ paths
+                effects = model.equations.of(series).responses(paths)
                 for j, i in enumerate(series.tolist()):
                     if i in self._own:
                         own = self._own_effects(i, np.arange(outlook.steps))

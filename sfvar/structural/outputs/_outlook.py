@@ -15,6 +15,7 @@ import numpy as np
 from sfvar._typing import Array
 from sfvar.numerics import var
 from sfvar.numerics.cumulation import by_order, cumulate, cumulate_each
+from sfvar.numerics.equations import SeriesEquations
 from sfvar.numerics.idiosyncratic import extend, ma_weights
 from sfvar.structural._fitted import FittedModel
 from sfvar.structural.outputs._levels import ShownSeries, last_observed
@@ -55,7 +56,7 @@ class Parameters(NamedTuple):
     """
 
     intercepts: Array
-    loadings: Array
+    equations: SeriesEquations
     terms: Array
     coefs: Array
     root: Array
@@ -75,14 +76,14 @@ def estimated(
     fitted: FittedModel, shown: ShownSeries, future: Array, noise_lags: int | str
 ) -> tuple[Origin, Parameters]:
     """Read the fit, given the trend and the controls at the `future` dates."""
-    fit, scored, idio = fitted.whole.fit, fitted.fit.scored, fitted.whole.idiosyncratic
+    fit, scored, idio = fitted.whole, fitted.fit.scored, fitted.whole.idiosyncratic
     noise = fitted.sample.noise_model(noise_lags)
     n, last = len(idio), last_observed(idio)
     missing = np.isnan(fit.factors if scored is None else scored)
     known = n - int(missing[::-1].any(axis=1).argmin())
     memory = max(len(fitted.coefs), noise[0].shape[1])
     first = max(min(last.min() + 1, shown.last.min() + 1, known) - memory, 0)
-    x = (fit.factors @ fit.loadings.T + extend(idio, noise[0], 0))[first:]
+    x = (fit.equations.common(fit.factors) + extend(idio, noise[0], 0))[first:]
     x[np.arange(first, n)[:, None] > last] = np.nan
     origin = Origin(
         x,
@@ -95,7 +96,7 @@ def estimated(
     )
     return origin, Parameters(
         np.zeros(len(last)),
-        fit.loadings,
+        fit.equations,
         fit.params[: future.shape[1]],
         fitted.coefs,
         shock_root(fit.sigma, fit.impact @ fitted.fit.rotation),
@@ -121,8 +122,8 @@ class Outlook:
             guess = var.simulate(model.coefs, past[t - lags : t], drift[None, [j]])
             past[t, unscored] = guess[0, -1, unscored]
         ahead = var.simulate(model.coefs, past[-lags:], drift[None, self.unknown :])
-        common = (
-            model.intercepts + np.vstack([past, ahead[0, lags:]]) @ model.loadings.T
+        common = model.intercepts + model.equations.common(
+            np.vstack([past, ahead[0, lags:]])
         )
         idio = origin.x - common[: len(past)]
         return common + extend(idio, model.noise_coefs, self.steps)
@@ -153,8 +154,8 @@ class Outlook:
         ages = np.arange(self.steps)[:, None] + self.origin.gaps
         out = np.take_along_axis((self.own_responses**2).cumsum(axis=0), ages, axis=0)
         for order, series in by_order(self.origin.orders):
-            common = self.model.loadings[series] @ cumulate(
-                self.factor_responses, order
+            common = self.model.equations.of(series).responses(
+                cumulate(self.factor_responses, order)
             )
             out[:, series] += (common**2).sum(axis=2).cumsum(axis=0)[-self.steps :]
         return out

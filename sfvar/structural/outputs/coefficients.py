@@ -13,7 +13,7 @@ from sfvar.structural._fitted import FittedModel
 
 def is_plain_var(fitted: FittedModel) -> bool:
     """Tell whether every series is a variable of the VAR."""
-    return len(fitted.fit.design.observed) == len(fitted.panel.names)
+    return len(fitted.estimator.observed) == len(fitted.panel.names)
 
 
 def _inverse_moments(fitted: FittedModel) -> Array:
@@ -40,16 +40,16 @@ def _score_terms(fitted: FittedModel, df_resid: int) -> tuple[Array, Array]:
 def coefficient_cov(fitted: FittedModel, which: Array, df_resid: int) -> Array:
     """Give the covariance of the coefficients at positions `which` of ``params``."""
     equation, row = np.divmod(which, len(fitted.estimate.params))
-    if fitted.procedure.prior is not None:
+    if fitted.prior is not None:
         return kronecker_cov(fitted, equation, row)
     resid, leverage = _score_terms(fitted, df_resid)
-    return long_run_cov(resid[:, equation] * leverage[:, row], fitted.procedure.weights)
+    return long_run_cov(resid[:, equation] * leverage[:, row], fitted.weights)
 
 
 def coefficient_variances(fitted: FittedModel, df_resid: int) -> Array:
     """Give the diagonal of that covariance, without forming the matrix."""
-    if fitted.procedure.prior is not None:
+    if fitted.prior is not None:
         sigma, inverse = fitted.estimate.sigma, _inverse_moments(fitted)
         return np.outer(sigma.diagonal(), inverse.diagonal()).ravel()
     terms = _score_terms(fitted, df_resid)
-    return product_variance(*terms, fitted.procedure.weights).ravel()
+    return product_variance(*terms, fitted.weights).ravel()

@@ -3,22 +3,21 @@
 from __future__ import annotations
 
 import copy
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from sfvar._limits import check_flag
 from sfvar._typing import Array
-from sfvar.base.bands import NoBands
+from sfvar.base.bands import DrawBands, NoBands
 from sfvar.base.display.labels import Labels
-from sfvar.base.draws import DrawBands, DrawPlan
+from sfvar.base.draws import DrawPlan
 from sfvar.base.responses import ImpulseResponses
 from sfvar.structural._fitted import FittedModel
-from sfvar.structural._scale import ResponseScale
-from sfvar.structural.bands.delta import DeltaBands
+from sfvar.structural._sizing import ResponseScale
 from sfvar.structural.bands.from_draws import PointBands
-from sfvar.structural.draws.options import BootstrapOptions
 from sfvar.structural.draws.posterior import Posterior
+from sfvar.structural.draws.source import BootstrapOptions
 from sfvar.structural.outputs.sets import SetResponses, set_responses
 
 
@@ -69,7 +68,7 @@ def _check_sizes(fitted: FittedModel, bands: PointBands) -> None:
     """Refuse to divide by an impact that has either sign among a set's draws."""
     draws, targets = bands.source.draws, bands.sizing.targets
     impacts = draws.impact @ draws.rotation
-    effects = np.einsum("bsr,brs->bs", draws.loadings[:, targets], impacts)
+    effects = draws.equations.of(targets).impacts(impacts).diagonal(0, 1, 2)
     if (crossing := (targets >= 0) & (np.ptp(np.sign(effects), axis=0) > 0)).any():
         j = int(crossing.argmax())
         raise ValueError(
@@ -98,9 +97,8 @@ def posterior_responses(
             return central
     elif not fitted.has_data:
         return ImpulseResponses(NoBands(point), *shown)
-    own = DeltaBands(fitted.procedure, fitted.sample, fit.rotation, sizing)
-    source = cast(Posterior, fitted.source("posterior", plan, options))
-    bands = PointBands(own, source, "percentile")
+    source = Posterior(fitted, plan, options.stable)
+    bands = PointBands(fitted, sizing, source)
     if fit.accepted is None:
         return PosteriorResponses(bands, *shown)
     _check_sizes(fitted, bands)

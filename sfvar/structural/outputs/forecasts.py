@@ -66,7 +66,7 @@ def forecast(
     dates = future_index(panel.index, steps)
     fixed = np.hstack(
         [
-            var.trend_terms(fitted.fit.design.trend, n, n + steps),
+            var.trend_terms(fitted.estimator.dynamics.trend, n, n + steps),
             _future_controls(panel, exog_future, dates),
         ]
     )

@@ -189,7 +189,7 @@ def shock_caveats(fitted: FittedModel) -> list[str]:
 
 def shock_forcing(fitted: FittedModel) -> dict[str, Array]:
     """Split the VAR's residuals, (dates, r), among the shocks."""
-    fit, rotation = fitted.whole.fit, fitted.fit.rotation
+    fit, rotation = fitted.whole, fitted.fit.rotation
     shocks, impacts = fit.innovations @ rotation, fit.impact @ rotation
     parts = np.einsum("ts,rs->str", shocks, impacts)
     forcing = dict(zip(fitted.fit.shock_names, parts, strict=True))
@@ -226,7 +226,7 @@ def decompose_history(
 ) -> HistoricalDecomposition:
     """Split each series at each date into the contributions of the shocks."""
     fitted.require_data("historical_decomposition()")
-    fit, lags, index = fitted.whole.fit, fitted.fit.design.lags, fitted.panel.index
+    fit, lags, index = fitted.whole, fitted.estimator.lags, fitted.panel.index
     forcing = shock_forcing(fitted)
     forcing[BASELINE] = fitted.fixed[lags:] @ fit.params[: fitted.fixed.shape[1]]
     check_cells(
@@ -237,7 +237,7 @@ def decompose_history(
     starts = np.zeros((len(forcing), lags, len(fit.sigma)))
     starts[-1] = fit.factors[:lags]
     paths = var.simulate(fitted.coefs, starts, np.array(list(forcing.values())))
-    parts = paths[:, lags:] @ fit.loadings.T
+    parts = fit.equations.common(paths[:, lags:])
     parts[-1] += fitted.trends(np.arange(lags, len(index)))
     every = np.stack([*parts, fitted.whole.idiosyncratic[lags:]], axis=-1)
     notes, in_levels = shock_caveats(fitted), levels is not None and levels is not False

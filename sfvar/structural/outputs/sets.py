@@ -17,10 +17,10 @@ from sfvar.base.display.labels import Labels
 from sfvar.base.draws import DrawPlan
 from sfvar.base.responses import ImpulseResponses
 from sfvar.structural._fitted import FittedModel
-from sfvar.structural._scale import ResponseScale
+from sfvar.structural._sizing import ResponseScale, point_responses, size_responses
 from sfvar.structural.bands.sets import ModelSet, SetBands, draw_escapes
-from sfvar.structural.draws.options import BootstrapOptions
-from sfvar.structural.outputs.sizing import point_responses, size_responses
+from sfvar.structural.draws.bootstrap import Bootstrap
+from sfvar.structural.draws.source import BootstrapOptions
 
 
 class SetResponses(ImpulseResponses):
@@ -118,7 +118,7 @@ def _escapes(
     escapes, crossing = fitted.fit.scheme.unbounded_directions(
         form, accepted, targets, tries
     )
-    effects = np.einsum("sq,mqs->ms", form.loadings[targets] @ form.impact, accepted)
+    effects = np.einsum("sq,mqs->ms", form._impacts(targets), accepted)
     crossing |= (targets >= 0) & (effects.min(axis=0) * effects.max(axis=0) < 0)
     if crossing.any():
         j = int(crossing.argmax())
@@ -139,7 +139,7 @@ def _model_set(fitted: FittedModel, sizing: ResponseScale) -> tuple[ModelSet, in
     if (sizing.targets >= 0).any():
         escapes = _escapes(fitted, sizing, fit.accepted, 10 * tries)
     models = ModelSet(
-        estimate.loadings, fitted.coefs, estimate.impact, fit.accepted, escapes
+        estimate.equations, fitted.coefs, estimate.impact, fit.accepted, escapes
     )
     return models, tries
 
@@ -168,7 +168,7 @@ def set_responses(
         raise ValueError("A set of models takes interval='percentile' only.")
     (models, tries), extra = _model_set(fitted, sizing), None
     if (sizing.targets >= 0).any():
-        extra = partial(draw_escapes, fitted.procedure, sizing, tries)
+        extra = partial(draw_escapes, fitted, sizing, tries)
     if (abs(models.escapes) > 0).any():
         notes.append(
             "That impact can be as small as zero, so some sets are unbounded; "
@@ -176,5 +176,5 @@ def set_responses(
         )
     bands: Bands = NoBands(point)
     if fitted.has_data:
-        bands = SetBands(point, models, sizing, fitted.bootstrap(plan, options, extra))
+        bands = SetBands(point, models, sizing, Bootstrap(fitted, plan, options, extra))
     return SetResponses(bands, labels, notes, sizing, models, fitted.fit.acceptance)

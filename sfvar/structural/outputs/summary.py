@@ -17,9 +17,9 @@ from sfvar.instruments.joint_stage import JointFirstStage
 from sfvar.numerics import var
 from sfvar.structural._fitted import FittedModel
 from sfvar.structural._records import StructuralFit
+from sfvar.structural._sizing import point_responses, size_responses
 from sfvar.structural.outputs.coefficients import is_plain_var
 from sfvar.structural.outputs.sets import impact_sets
-from sfvar.structural.outputs.sizing import point_responses, size_responses
 
 _HORIZONS = {"months": [0, 12, 24, 48], "quarters": [0, 4, 8, 16]}
 _SHORT = {"percent": "%", POINTS: "pp", "level": ""}
@@ -33,21 +33,21 @@ def _chosen(count: int, by: int | str | None) -> str:
 
 
 def _facts(fitted: FittedModel, model: str) -> list[tuple[str, Any]]:
-    panel, estimator = fitted.panel, fitted.fit.design
+    panel, estimator = fitted.panel, fitted.estimator
     facts = [
         ("Model", model),
         *fitted.fit.scheme.summary_lines()[0],
-        ("Sample", format_span(fitted.procedure.dates)),
-        ("Observations", len(fitted.procedure.dates)),
+        ("Sample", format_span(fitted.dates)),
+        ("Observations", len(fitted.dates)),
         ("Series", len(panel.names)),
         ("Latent factors", _chosen(estimator.k_factors, panel.spec.criterion)),
         ("Observed factors", len(estimator.observed)),
         ("Shocks", _chosen(estimator.k_shocks, panel.spec.k_shocks)),
         ("Lags", _chosen(estimator.lags, fitted.fit.ic)),
-        ("Trend", estimator.trend),
+        ("Trend", estimator.dynamics.trend),
         ("Largest eigenvalue", var.spectral_radius(fitted.coefs)),
     ]
-    if (prior := fitted.procedure.prior) is None:
+    if (prior := fitted.prior) is None:
         facts.append(("Covariance", fitted.fit.covariance.label))
     else:
         facts += prior.facts()
@@ -58,15 +58,15 @@ def _facts(fitted: FittedModel, model: str) -> list[tuple[str, Any]]:
 
 def _notes(fitted: FittedModel) -> list[str]:
     panel, notes = fitted.panel, fitted.panel.notes()
-    if fitted.fit.design.slow is not None:
+    if fitted.estimator.extractor.slow is not None:
         notes.append(
             "The latent factors are cleared of the observed ones through "
-            f"{len(fitted.fit.design.slow)} slow series."
+            f"{len(fitted.estimator.extractor.slow)} slow series."
         )
     if len(panel.factor_series) < len(panel.names):
         notes.append(f"Factors are extracted from {len(panel.factor_series)} series.")
-    if (prior := fitted.procedure.prior) is not None:
-        notes.append(prior.note(list(fitted.procedure.factor_names)))
+    if (prior := fitted.prior) is not None:
+        notes.append(prior.note(list(fitted.factor_names)))
     if panel.exog_names:
         notes.append(f"Controls: {', '.join(panel.exog_names)}.")
     return notes + fitted.caveats()
@@ -190,7 +190,7 @@ def _impact_table(
         table = impact_sets(fitted, shock).iloc[rows]
     else:
         table = res._params_table(alpha, at)
-    if fitted.fit.design.k_factors:
+    if fitted.estimator.k_factors:
         table = table.assign(**{"R²": [fixed(v, 2) for v in fitted.fit.rsquared[rows]]})
     return table.set_axis(fitted.labels().stubs(rows))
 

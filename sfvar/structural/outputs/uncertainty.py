@@ -16,17 +16,17 @@ import numpy as np
 from sfvar._limits import check_cells
 from sfvar._typing import Array
 from sfvar._warnings import BootstrapWarning, warn
-from sfvar.base.draws import DrawPlan
-from sfvar.base.parallel import child, one_thread
+from sfvar.base.draws import DrawPlan, child, one_thread
 from sfvar.numerics import var
 from sfvar.numerics.idiosyncratic import draw_autoregressions, with_unit_root
 from sfvar.structural._fitted import FittedModel
 from sfvar.structural.bands.mixture import NormalMixture
-from sfvar.structural.draws.options import BootstrapOptions
+from sfvar.structural.draws.choice import draw_source
+from sfvar.structural.draws.source import BootstrapOptions
 from sfvar.structural.outputs._conditioning import Conditioned, OutOfReachError
 from sfvar.structural.outputs._outlook import Origin, Outlook, Parameters, shock_root
 from sfvar.structural.outputs.scenarios import Scenario
-from sfvar.structural.reduced.estimate import FittedSample
+from sfvar.structural.reduced.estimate import ReducedFormEstimate
 
 # A child of the seed that no source of draws uses.
 _STAGE = 100
@@ -41,16 +41,16 @@ class Sampling(NamedTuple):
 
 
 def _deterministic(
-    count: int, lags: int, refit: bool, sample: FittedSample, rotation: Array
+    count: int, lags: int, refit: bool, sample: ReducedFormEstimate, rotation: Array
 ) -> Array:
     """Give a draw's intercepts, and then its VAR's `count` deterministic rows."""
-    fit, values = sample.fit, sample.regressors.values
+    fit, values = sample, sample.regressors.values
     terms = fit.params[:count]
     if len(fit.params) < count + lags * len(fit.sigma):
         raise np.linalg.LinAlgError("a control does not vary in this draw")
     if refit and count:
         # Correcting the lags' coefficients must leave the means as they were.
-        rest = fit.factors[sample.equations] - values[:, count:] @ fit.params[count:]
+        rest = fit.factors[sample.var_rows] - values[:, count:] @ fit.params[count:]
         terms = var.least_squares(values[:, :count], rest).params
     return np.append(fit.intercepts, terms)
 
@@ -64,15 +64,17 @@ def _rebased(
     The `k` latent ones are those that come nearest the data's common component.
     """
     factors = origin.factors.copy()
-    target = factors @ estimate.loadings.T - draw.intercepts
-    target -= factors[:, k:] @ draw.loadings[:, k:].T
-    fit = np.linalg.lstsq(draw.loadings[:, :k] * weights[:, None], (target * weights).T)
+    target = estimate.equations.common(factors) - draw.intercepts
+    factors[:, :k] = 0
+    target -= draw.equations.common(factors)
+    latent = draw.equations.impacts(np.eye(factors.shape[1], k))
+    fit = np.linalg.lstsq(latent * weights[:, None], (target * weights).T)
     factors[:, :k] = fit[0].T
     return origin._replace(factors=factors)
 
 
 def _drawn_noise(
-    sample: FittedSample, estimate: Parameters, rng: np.random.Generator
+    sample: ReducedFormEstimate, estimate: Parameters, rng: np.random.Generator
 ) -> Iterator[tuple[Array, Array]]:
     """Draw the idiosyncratic autoregressions, which no source of draws estimates."""
     # Ranking by fit ties the random numbers to series, not to their order.
@@ -95,20 +97,22 @@ def predictive(
     """Give the law of the future less its point forecast, and notes on it."""
     kind, plan, options = sampling
     origin, estimate = outlook.origin, outlook.model
-    design, x, width = fitted.fit.design, fitted.sample.stationary.x, len(origin.orders)
+    design, x, width = fitted.estimator, fitted.sample.stationary.x, len(origin.orders)
     cells = 2 * plan.reps * outlook.steps * width
     check_cells(cells, "The forecast's draws", "lower reps or steps")
     bootstrap = kind == "bootstrap"
     refit = bootstrap and bool(options.bias_correction)
     keep = partial(_deterministic, len(estimate.terms), design.lags, refit)
-    source = fitted.source(kind, plan, options, keep)
+    source = draw_source(fitted, kind, plan, options, keep)
     draws = source.draws
     # Samples that are generated from a model leave out its series' means.
     offset = -fitted.estimate.intercepts
     if bootstrap and options.resample != "panel":
-        offset = offset + draws.model.fit.intercepts
+        offset = offset + draws.model.intercepts
     k = design.k_factors if bootstrap and options.reestimate_factors else 0
-    weights = np.isin(range(width), design.factor_series) / np.nanstd(x, axis=0)
+    weights = np.isin(range(width), design.extractor.factor_series) / np.nanstd(
+        x, axis=0
+    )
     rng = np.random.default_rng(child(plan.seed, _STAGE))
     noise = _drawn_noise(fitted.sample, estimate, rng)
 
@@ -121,7 +125,7 @@ def predictive(
                 rotation = rotation[rng.integers(len(rotation))]
             model = Parameters(
                 extra[:width] + offset,
-                draws.loadings[b],
+                draws.equations.draw(b),
                 extra[width:].reshape(estimate.terms.shape),
                 draws.coefs[b],
                 shock_root(draws.sigma[b], draws.impact[b] @ rotation),
@@ -140,7 +144,7 @@ def predictive(
         *source.notes(),
     ]
     notes = [" ".join(notes), *_lost(len(means) - done, len(means))]
-    if design.integrated and bootstrap:  # the posterior says so itself
+    if fitted.panel.integrated and bootstrap:  # the posterior says so itself
         notes.append("The series' linear trends are taken as known.")
     if scenario and scenario.movers and fitted.fit.accepted is not None:
         notes.append("They average over the set's models, by a uniform rotation.")

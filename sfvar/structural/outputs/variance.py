@@ -29,8 +29,9 @@ from sfvar.structural.bands.shares import (
     variance_shares,
     with_discarded,
 )
-from sfvar.structural.draws.options import BootstrapOptions
+from sfvar.structural.draws.choice import draw_source
 from sfvar.structural.draws.posterior import Posterior
+from sfvar.structural.draws.source import BootstrapOptions
 from sfvar.structural.outputs.history import (
     IDIOSYNCRATIC,
     UNIDENTIFIED,
@@ -276,7 +277,7 @@ def decompose_variance(
     if fitted.fit.accepted is not None:
         notes.append("They are the model's nearest the median; bands cover the set.")
     paths = var.responses(fitted.coefs, impact, periods - 1)
-    responses = cumulate_each(fit.loadings @ paths, orders)
+    responses = cumulate_each(fit.equations.responses(paths), orders)
     shares = variance_shares(responses, rotation[None], noise)[..., 0]
     components = list(fitted.fit.shock_names)
     if len(components) < len(rotation):
@@ -291,7 +292,13 @@ def decompose_variance(
         extra = None if posterior else draw_noise
     notes += fitted.caveats(unit_effect=False)
     if fitted.has_data:
-        parts = shares, fitted.source(kind, plan, options, extra), orders, noise, r
+        parts = (
+            shares,
+            draw_source(fitted, kind, plan, options, extra),
+            orders,
+            noise,
+            r,
+        )
         bands = _PosteriorShareBands(*parts) if posterior else ShareBands(*parts)
     if isinstance(bands, _PosteriorShareBands) and fitted.fit.accepted is not None:
         bands.point = bands.mean()

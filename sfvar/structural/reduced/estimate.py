@@ -1,4 +1,4 @@
-"""What a reduced-form estimator takes and gives."""
+"""An estimated reduced form, and the rows that it uses."""
 
 from __future__ import annotations
 
@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sfvar._typing import Array
-from sfvar.base.records import data_field, record
+from sfvar.base.records import data_field, record, saved_fields, unsaved_field
 from sfvar.numerics import var
-from sfvar.numerics.em import Completed
+from sfvar.numerics.cumulation import trend_values
+from sfvar.numerics.equations import SeriesEquations
 from sfvar.numerics.idiosyncratic import noise_model, with_unit_root
 from sfvar.numerics.var import Regressors
 
@@ -23,12 +24,12 @@ class UsedRows(NamedTuple):
     ----------
     dates : ndarray of int
         The rows for means, components and loadings; repeats are allowed.
-    equations : ndarray of int
+    var_rows : ndarray of int
         The entries of `dates` that enter the VAR, each with its own lags.
     """
 
     dates: Array
-    equations: Array
+    var_rows: Array
 
     @classmethod
     def of(cls, dates: Array, lags: int) -> UsedRows:
@@ -38,22 +39,13 @@ class UsedRows(NamedTuple):
     @property
     def explained(self) -> Array:
         """The rows that the VAR explains."""
-        return self.dates[self.equations]
-
-
-class ExtractedFactors(NamedTuple):
-    """Factors, the latent ones' eigenvalues, and what EM made of their series."""
-
-    values: Array
-    eigenvalues: Array
-    completed: Completed | None = None
-    slow_completed: Completed | None = None
+        return self.dates[self.var_rows]
 
 
 @record("structural.estimate")
 class ReducedFormEstimate:
     """
-    An estimated reduced form, on the rows that were used.
+    An estimated reduced form: that of the data, or that of a draw.
 
     Attributes
     ----------
@@ -74,6 +66,16 @@ class ReducedFormEstimate:
     trends : ndarray, shape (2, N), or None
         For a panel in levels, each series' constant and its slope on the row number.
         `intercepts` are then zero.
+    x, z : ndarray
+        The used rows of the panel, net of any trends, and any instruments at the VAR's
+        rows. These and the rest follow from the data, so files do not hold them.
+    regressors, var_rows : Regressors, and ndarray of int
+        The VAR's regressors, and the rows of `x` that it explains.
+    steps : ndarray of int or None
+        For a panel in levels, the rows whose difference is over one period.
+    noise_scale : ndarray or None
+        In a draw that is corrected for bias, the ratio by which its residuals
+        understate each series' idiosyncratic standard deviation.
     """
 
     factors: Array = data_field()
@@ -86,42 +88,48 @@ class ReducedFormEstimate:
     innovations: Array = data_field()
     impact: Array
     trends: Array | None = None
+    x: Array = unsaved_field()
+    z: Array | None = unsaved_field()
+    regressors: Regressors = unsaved_field()
+    var_rows: Array = unsaved_field()
+    steps: Array | None = unsaved_field()
+    noise_scale: Array | None = unsaved_field()
 
-
-class FittedSample(NamedTuple):
-    """
-    The used rows of a panel, and their reduced form.
-
-    `equations` are the rows that the VAR explains, and `z` any instruments on those.
-    A panel in levels is net of its trends, and has `steps`: the rows whose difference
-    is over one period.
-    """
-
-    x: Array
-    fit: ReducedFormEstimate
-    regressors: Regressors
-    equations: Array
-    z: Array | None = None
-    steps: Array | None = None
+    def as_saved(self) -> ReducedFormEstimate:
+        """Give the same estimate, without what follows from the data."""
+        return type(self)(**{name: getattr(self, name) for name in saved_fields(self)})
 
     @property
-    def stationary(self) -> FittedSample:
+    def equations(self) -> SeriesEquations:
+        """How the series depend on the factors."""
+        return SeriesEquations(self.loadings)
+
+    def detrended(self, rows: Array, observed: Array) -> ReducedFormEstimate:
+        """Take any `trends` out of `x`, at the calendar's `rows`."""
+        if self.trends is None:
+            return self
+        x = self.x - trend_values(self.trends, rows)
+        # The observed series must stay exactly equal to their factors.
+        own = self.factors[:, self.factors.shape[1] - len(observed) :]
+        x[:, observed] = np.where(np.isnan(x[:, observed]), np.nan, own)
+        return replace(self, x=x)
+
+    @property
+    def stationary(self) -> ReducedFormEstimate:
         """The sample that the loadings were fitted to: the differences, of levels."""
         if (steps := self.steps) is None:
             return self
-        x, factors = (a[steps] - a[steps - 1] for a in (self.x, self.fit.factors))
-        means = np.nanmean(x - factors @ self.fit.loadings.T, axis=0)
-        return self._replace(
-            x=x,
-            fit=replace(self.fit, factors=factors, intercepts=means),
-            equations=steps.searchsorted(self.equations),
-            steps=None,
+        x, factors = (a[steps] - a[steps - 1] for a in (self.x, self.factors))
+        means = np.nanmean(x - self.equations.common(factors), axis=0)
+        rows = steps.searchsorted(self.var_rows)
+        return replace(
+            self, x=x, factors=factors, intercepts=means, var_rows=rows, steps=None
         )
 
     @property
     def idiosyncratic(self) -> Array:
         """The panel's residuals; those of observed factors are exactly zero."""
-        return self.x - self.fit.intercepts - self.fit.factors @ self.fit.loadings.T
+        return self.x - self.intercepts - self.equations.common(self.factors)
 
     def noise_model(self, lags: int | str) -> tuple[Array, Array]:
         """Fit each series' noise an autoregression; in levels, one with a unit root."""
@@ -133,4 +141,6 @@ class FittedSample(NamedTuple):
         """Each series' idiosyncratic variance, that of its differences in levels."""
         idio = self.stationary.idiosyncratic
         variance = np.einsum("ti,ti->i", idio, idio) / len(idio)
-        return np.nanmean(idio * idio, axis=0) if np.isnan(variance).any() else variance
+        if np.isnan(variance).any():
+            variance = np.nanmean(idio * idio, axis=0)
+        return variance if self.noise_scale is None else variance * self.noise_scale**2

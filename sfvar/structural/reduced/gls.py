@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import KW_ONLY, fields, replace
-
 import numpy as np
 
 from sfvar._typing import Array
 from sfvar.base.covariance import Covariance
 from sfvar.base.records import record
 from sfvar.numerics import var
-from sfvar.structural.reduced.components import ComponentsEstimator
-from sfvar.structural.reduced.estimate import ExtractedFactors, FittedSample, UsedRows
+from sfvar.structural.reduced.estimate import ReducedFormEstimate
+from sfvar.structural.reduced.estimator import LeastSquaresVAR, VARFit
 
 _MOST_STEPS = 2000
 # A step is the last if it moves no coefficient by more than this many standard errors.
@@ -52,16 +50,15 @@ def _correction(x: Array, resid: Array, masks: Array) -> Array:
     raise np.linalg.LinAlgError(f"GLS did not converge in {_MOST_STEPS} steps")
 
 
-@record("structural.gls")
-class GLSEstimator(ComponentsEstimator):
+@record("var.gls")
+class RegimeGLS(LeastSquaresVAR):
     """
-    Principal components, and their VAR by GLS with a covariance for each regime.
+    The VAR by GLS, with a covariance for each regime.
 
     Coefficients and covariances are estimated in turn until they settle, which
     maximises the Gaussian likelihood. `regimes` labels each date that the VAR explains.
     """
 
-    _: KW_ONLY
     regimes: Array
 
     @property
@@ -71,34 +68,15 @@ class GLSEstimator(ComponentsEstimator):
     def _covariances(self, resid: Array) -> Array:
         return np.array([resid[own].T @ resid[own] / own.sum() for own in self._masks])
 
-    def reweighted(self, sample: FittedSample) -> FittedSample:
-        """Replace a sample's least-squares VAR, and all that follows from it."""
-        fit, (values, root) = sample.fit, sample.regressors
-        back = var.inverse_lower(root).T
-        change = _correction(values @ back, fit.innovations, self._masks)
-        change = back @ change @ fit.impact.T
-        resid = fit.resid - values @ change
-        sigma = resid.T @ resid / (len(resid) - len(change))
-        impact = var.cholesky(sigma)
-        fit = replace(
-            fit,
-            params=fit.params + change,
-            resid=resid,
-            sigma=sigma,
-            innovations=resid @ var.inverse_lower(impact).T,
-            impact=impact,
-        )
-        return sample._replace(fit=fit)
-
-    def estimate(
-        self,
-        x: Array,
-        fixed: Array,
-        found: ExtractedFactors,
-        rows: UsedRows | None = None,
-    ) -> FittedSample:
-        """Estimate the loadings by least squares, and the VAR by GLS."""
-        return self.reweighted(super().estimate(x, fixed, found, rows))
+    def fit(self, regressors: Array, y: Array) -> VARFit:
+        """Start from least squares, and add what GLS changes."""
+        params, resid, sigma, root = super().fit(regressors, y)
+        back, impact = var.inverse_lower(root).T, var.cholesky(sigma)
+        whitened = resid @ var.inverse_lower(impact).T
+        change = back @ _correction(regressors @ back, whitened, self._masks) @ impact.T
+        resid = resid - regressors @ change
+        sigma = resid.T @ resid / (len(y) - len(params))
+        return VARFit(params + change, resid, sigma, root)
 
     def loglike(self, resid: Array) -> float:
         """Give the Gaussian log-likelihood, with a covariance for each regime."""
@@ -106,13 +84,15 @@ class GLSEstimator(ComponentsEstimator):
         constant = resid.size * (1 + np.log(2 * np.pi))
         return float(-(constant + self._masks.sum(axis=1) @ logdets) / 2)
 
-    def coefficient_rows(self, sample: FittedSample, covariance: Covariance) -> Array:
+    def coefficient_rows(
+        self, sample: ReducedFormEstimate, covariance: Covariance
+    ) -> Array:
         """
         Give rows whose long-run covariance is that of the coefficients.
 
         Columns go equation by equation. If `covariance` is robust, rows are dates.
         """
-        values, resid, masks = sample.regressors.values, sample.fit.resid, self._masks
+        values, resid, masks = sample.regressors.values, sample.resid, self._masks
         n, k = values.shape
         precisions = np.linalg.inv(self._covariances(resid))
         grams = np.array([values[own].T @ values[own] for own in masks])
@@ -124,14 +104,12 @@ class GLSEstimator(ComponentsEstimator):
         return rows * np.sqrt(n / (n - k)) if covariance.corrected else rows
 
 
-def by_gls(
-    estimator: ComponentsEstimator, sample: FittedSample, regimes: Array | None
-) -> tuple[GLSEstimator, FittedSample]:
-    """Turn a least-squares estimator and its fit into those of GLS, or say why not."""
-    size, width = sample.fit.params.shape
+def check_regimes(estimate: ReducedFormEstimate, regimes: Array | None) -> Array:
+    """Refuse regimes in which GLS could not replace a least-squares `estimate`."""
+    size, width = estimate.params.shape
     if regimes is None:
         raise ValueError("gls=True needs a scheme whose strata give the regimes.")
-    if estimator.k_shocks < width:
+    if estimate.impact.shape[1] < width:
         raise ValueError(
             "gls=True weights by the inverse of each regime's covariance, which is "
             "singular with fewer shocks than factors. Leave k_shocks or gls out."
@@ -143,12 +121,4 @@ def by_gls(
             f"VAR could fit fewer exactly; the regimes have {counts.tolist()}. Use "
             "fewer lags or breaks, or leave gls out."
         )
-    own = {f.name: getattr(estimator, f.name) for f in fields(estimator)}
-    gls = GLSEstimator(**own, regimes=np.asarray(regimes))
-    try:
-        return gls, gls.reweighted(sample)
-    except np.linalg.LinAlgError as error:
-        raise ValueError(
-            f"gls=True failed: {error}. A variable may be constant within a regime. "
-            "Use fewer lags or breaks, or leave gls out."
-        ) from None
+    return np.asarray(regimes)

@@ -8,9 +8,10 @@ from sfvar._typing import Array
 from sfvar.base.hypothesis import Selection
 from sfvar.base.panel import Panel
 from sfvar.data.frames import check_full_rank
+from sfvar.extraction.extractor import ExtractedFactors
 from sfvar.numerics import var
-from sfvar.structural.reduced.components import ComponentsEstimator
-from sfvar.structural.reduced.estimate import ExtractedFactors, UsedRows
+from sfvar.structural.reduced.estimate import UsedRows
+from sfvar.structural.reduced.estimator import Estimator
 
 LAG_CRITERIA = ("aic", "bic", "hqic", "fpe")
 
@@ -26,11 +27,15 @@ def factor_names(panel: Panel) -> tuple[str, ...]:
     return (*(f"{stem}{j}" for j in numbers), *observed)
 
 
-def regressor_names(panel: Panel, estimator: ComponentsEstimator) -> list[str]:
+def regressor_names(panel: Panel, estimator: Estimator) -> list[str]:
     """Name the rows of the VAR's parameters."""
     names = factor_names(panel)
     lags = [f"L{j}.{name}" for j in range(1, estimator.lags + 1) for name in names]
-    return [*_TREND_NAMES[: len(var.TRENDS[estimator.trend])], *panel.exog_names, *lags]
+    return [
+        *_TREND_NAMES[: len(var.TRENDS[estimator.dynamics.trend])],
+        *panel.exog_names,
+        *lags,
+    ]
 
 
 def fixed_terms(panel: Panel, trend: str) -> Array:
@@ -44,7 +49,7 @@ def used_rows(panel: Panel, lags: int) -> UsedRows:
 
 
 def explain_singular(
-    panel: Panel, estimator: ComponentsEstimator, fixed: Array, found: ExtractedFactors
+    panel: Panel, estimator: Estimator, fixed: Array, found: ExtractedFactors
 ) -> ValueError:
     """Find out which columns made the reduced form singular."""
     names, values = factor_names(panel), found.values
@@ -65,9 +70,9 @@ def explain_singular(
 
 
 def lag_criteria(
-    panel: Panel, estimator: ComponentsEstimator, fixed: Array, found: ExtractedFactors
+    panel: Panel, estimator: Estimator, fixed: Array, found: ExtractedFactors
 ) -> dict[str, Array]:
-    """Compute the information criteria for 1 to ``design.lags`` lags."""
+    """Compute the information criteria for 1 to ``estimator.lags`` lags."""
     try:
         rows = used_rows(panel, estimator.lags).explained
         return var.information_criteria(found.values, estimator.lags, fixed, rows)

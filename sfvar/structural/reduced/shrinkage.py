@@ -1,11 +1,10 @@
-"""The reduced form under a Minnesota prior, and the choice of its tightness."""
+"""The VAR under a Minnesota prior, and the choice of its tightness."""
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Callable
-from dataclasses import KW_ONLY, replace
-from typing import Any
+from dataclasses import replace
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import optimize, stats
@@ -13,17 +12,11 @@ from scipy import optimize, stats
 from sfvar._typing import Array
 from sfvar.base.records import record
 from sfvar.data.frames import positions
+from sfvar.extraction.extractor import Extractor
 from sfvar.numerics import var
-from sfvar.numerics.var import Regressors
-from sfvar.structural.reduced.components import ComponentsEstimator
 from sfvar.structural.reduced.conjugate import Conjugate, ConjugatePrior, compress
-from sfvar.structural.reduced.estimate import (
-    ExtractedFactors,
-    FittedSample,
-    UsedRows,
-)
+from sfvar.structural.reduced.estimator import LeastSquaresVAR, VARFit
 from sfvar.structural.reduced.prior import Minnesota
-from sfvar.structural.reduced.space import shock_space
 
 # The mode and the standard deviation of each tightness's gamma density.
 _HYPERPRIORS = {"tightness": (0.2, 0.4), "sum_of_coefficients": (1.0, 1.0)}
@@ -35,10 +28,10 @@ def _log_gamma(value: float, mode: float, spread: float) -> float:
     return float(stats.gamma.logpdf(value, 1 + mode / scale, scale=scale))
 
 
-@record("structural.shrinkage")
-class ShrinkageEstimator(ComponentsEstimator):
+@record("var.minnesota")
+class MinnesotaVAR(LeastSquaresVAR):
     """
-    Principal components, and the posterior mean of their VAR under a Minnesota prior.
+    The posterior mean of the VAR under a Minnesota prior.
 
     Attributes
     ----------
@@ -54,7 +47,8 @@ class ShrinkageEstimator(ComponentsEstimator):
         The log marginal likelihood, and an equation's effective number of parameters.
     """
 
-    _: KW_ONLY
+    has_prior: ClassVar[bool] = True
+
     prior: Minnesota
     chosen: tuple[str, ...]
     walks: Array
@@ -110,36 +104,28 @@ class ShrinkageEstimator(ComponentsEstimator):
         prior = self._conjugate(k_fixed)
         if not (mu := self.prior.sum_of_coefficients):
             return prior.update(rows, n)
-        # Made-up observations in which one variable rests at its starting level.
+        # Dummy observations in which one variable rests at its starting level.
         resting = np.tile(np.diag(self.start / mu)[self.walks], self.lags + 1)
         stacked = np.vstack([rows, np.pad(resting, [(0, 0), (k_fixed, 0)])])
         found, log_ml = prior.update(stacked, n + len(resting))
         return found, log_ml - self._conjugate(0).update(resting, len(resting))[1]
 
-    def estimate(
-        self,
-        x: Array,
-        fixed: Array,
-        found: ExtractedFactors,
-        rows: UsedRows | None = None,
-    ) -> FittedSample:
-        """Estimate the loadings, and take the VAR's posterior means."""
-        # The loadings owe nothing to the VAR, so they are those of the smallest one.
-        rows = rows or UsedRows.of(np.arange(len(x)), self.lags)
-        small = replace(self, lags=1, k_shocks=len(self.psi))
-        sample = ComponentsEstimator.estimate(small, x, fixed[:, :0], found, rows)
-        values = var.lagged(found.values, self.lags, fixed)[rows.explained - self.lags]
-        y = found.values[rows.explained]
-        posterior = self.update(np.hstack([values, y]), len(y))[0]
-        resid, root = y - values @ posterior.params, var.cholesky(posterior.sigma)
-        fit = replace(
-            sample.fit, params=posterior.params, resid=resid, sigma=posterior.sigma
-        )
-        sample = sample._replace(fit=fit, regressors=Regressors(values, posterior.root))
-        space = shock_space(self, sample, len(y) - self.df_model)
-        impact, weights = space.shocks(root)
-        innovations = space.innovations(resid, weights, slice(None))
-        return sample._replace(fit=replace(fit, innovations=innovations, impact=impact))
+    def posterior(self, regressors: Array, y: Array) -> Conjugate:
+        """Give the VAR's posterior."""
+        return self.update(np.hstack([regressors, y]), len(y))[0]
+
+    def fit(self, regressors: Array, y: Array) -> VARFit:
+        """Take the posterior means."""
+        own = self.posterior(regressors, y)
+        return VARFit(own.params, y - regressors @ own.params, own.sigma, own.root)
+
+    def root(self, regressors: Array, y: Array) -> Array:
+        """Give the root of the posterior precision."""
+        return self.posterior(regressors, y).root
+
+    def df_resid(self, nobs: int, k_regressors: int) -> float:
+        """Subtract the effective number of parameters."""
+        return nobs - self.df_model
 
 
 def _autoregressions(values: Array, y: Array, k_fixed: int) -> tuple[Array, Array]:
@@ -160,7 +146,7 @@ def _autoregressions(values: Array, y: Array, k_fixed: int) -> tuple[Array, Arra
 
 def random_walks(
     prior: Minnesota,
-    estimator: ComponentsEstimator,
+    extractor: Extractor,
     names: tuple[str, ...],
     slopes: Array,
 ) -> Array:
@@ -171,7 +157,7 @@ def random_walks(
         named = positions(prior.random_walk, names, "random_walk")
         return np.isin(np.arange(len(names)), named)
     walks = slopes > 0.5
-    walks[: estimator.k_factors] = estimator.integrated
+    walks[: extractor.k_factors] = extractor.integrated
     return walks
 
 
@@ -187,20 +173,21 @@ def _maximise(objective: Callable[[Array], float], size: int) -> Array:
 
 
 def shrink(
-    estimator: ComponentsEstimator,
+    extractor: Extractor,
+    dynamics: LeastSquaresVAR,
     prior: Minnesota,
     names: tuple[str, ...],
     factors: Array,
     fixed: Array,
     explained: Array,
-) -> ShrinkageEstimator:
+) -> MinnesotaVAR:
     """Put `prior` on the VAR's rows `explained`, making the choices that it leaves."""
-    lags, first = estimator.lags, explained[0]
+    lags, first = dynamics.lags, explained[0]
     values, y = var.lagged(factors, lags, fixed)[explained - lags], factors[explained]
     slopes, psi = _autoregressions(values, y, fixed.shape[1])
     if given := prior.innovation_variances:
         psi[positions(list(given), names, "innovation_variances")] = [*given.values()]
-    walks = random_walks(prior, estimator, names, slopes)
+    walks = random_walks(prior, extractor, names, slopes)
     if prior.sum_of_coefficients and not walks.any():
         raise ValueError(
             "sum_of_coefficients applies to the variables that are shrunk towards "
@@ -208,8 +195,9 @@ def shrink(
         )
     chosen: tuple[str, ...] = ("tightness",) if prior.tightness is None else ()
     chosen += ("sum_of_coefficients",) if prior.sum_of_coefficients is True else ()
-    base = ShrinkageEstimator(
-        **{f.name: getattr(estimator, f.name) for f in dataclasses.fields(estimator)},
+    base = MinnesotaVAR(
+        lags,
+        dynamics.trend,
         prior=replace(prior, random_walk=np.array(names)[walks].tolist()),
         chosen=chosen,
         walks=walks,
@@ -218,7 +206,7 @@ def shrink(
     )
     rows = compress(np.hstack([values, y]))
 
-    def at(logs: Array, digits: int = 17) -> ShrinkageEstimator:
+    def at(logs: Array, digits: int = 17) -> MinnesotaVAR:
         numbers = [float(f"{v:.{digits}g}") for v in np.exp(logs.clip(-12, 6))]
         settings: dict[str, Any] = dict(zip(chosen, numbers, strict=True))
         trial = replace(base, prior=replace(base.prior, **settings))

@@ -51,7 +51,7 @@ def _factors(given: Any, fitted: FittedModel) -> dict[str, int | str]:
 
 
 def _lags(given: Any, fitted: FittedModel) -> dict[str, int]:
-    own = None if fitted.fit.ic else fitted.fit.design.lags
+    own = None if fitted.fit.ic else fitted.estimator.lags
     counts = [check_count(p, "lags", 1) for p in as_list(given)]
     return {_counted(p, "lag"): p for p in counts if p != own}
 

@@ -31,7 +31,7 @@ class Compared(NamedTuple):
         evidence = self.results._fit.evidence
         weak = evidence is not None and evidence.first_stage.is_weak
         fitted = self.results._fitted
-        unstable = fitted.procedure.is_unstable(fitted.estimate)
+        unstable = fitted.is_unstable
         return ["weak"] * bool(weak) + ["unstable"] * bool(unstable)
 
     @property

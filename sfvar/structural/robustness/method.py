@@ -92,9 +92,9 @@ def compare_refits(
         with _warning_as(label):
             try:
                 panel = changed_panel(fitted.panel, change)
-                fit = changed_fit(fitted, panel, change.lags)
+                refit = changed_fit(fitted, panel, change.lags)
                 model = baseline.model._from_inputs(panel)
-                found[label] = respond(type(baseline)(model, fit))
+                found[label] = respond(type(baseline)._of(model, refit))
             except ValueError as error:
                 failures[label] = str(error)
                 warn(f"The refit failed: {error}", EstimationWarning)

@@ -10,7 +10,6 @@ from sfvar.base.panel import Panel, build_panel
 from sfvar.structural._arguments import add_instruments, specify
 from sfvar.structural._fitted import FittedModel
 from sfvar.structural._fitting import fit_model
-from sfvar.structural._records import StructuralFit
 from sfvar.structural.robustness.changes import Change
 
 
@@ -54,7 +53,7 @@ def changed_panel(panel: Panel, change: Change) -> Panel:
     return add_instruments(own, endog, z, named(spec.named), spec.instrument_missing)
 
 
-def changed_fit(fitted: FittedModel, panel: Panel, lags: int | None) -> StructuralFit:
+def changed_fit(fitted: FittedModel, panel: Panel, lags: int | None) -> FittedModel:
     """Fit `panel` with the arguments of `fitted`, or with exactly `lags` lags."""
     fit, covariance = fitted.fit, fitted.fit.covariance
     maxlags, ic, kwds = fit.design.lags, None, covariance.kwds
@@ -66,7 +65,14 @@ def changed_fit(fitted: FittedModel, panel: Panel, lags: int | None) -> Structur
         maxlags, ic = lags, None
     errors = covariance.kind, kwds, covariance.noise
     return fit_model(
-        panel, fit.scheme, maxlags, ic, fit.design.trend, *errors, fit.prior
+        panel,
+        type(fit.design.extractor),
+        fit.scheme,
+        maxlags,
+        ic,
+        fit.design.dynamics.trend,
+        *errors,
+        fit.prior,
     )
 
 

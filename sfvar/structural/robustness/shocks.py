@@ -12,7 +12,7 @@ from sfvar.data.dates import align
 from sfvar.data.frames import listing, positions
 from sfvar.data.tcodes import IN_LOGS
 from sfvar.structural._fitted import FittedModel
-from sfvar.structural.outputs.sizing import size_note, size_responses
+from sfvar.structural._sizing import size_note, size_responses
 
 
 class SizedShocks:
@@ -57,16 +57,18 @@ class SizedShocks:
         """Minus one for a shock that is reversed, to raise the series that sizes it."""
         estimate, rotation = self.fitted.estimate, self.fitted.fit.rotation
         targets = self.sizing.targets
-        effects = (estimate.loadings[targets] @ estimate.impact @ rotation).diagonal()
+        effects = (
+            estimate.equations.of(targets)
+            .impacts(estimate.impact @ rotation)
+            .diagonal()
+        )
         return pd.Series(np.where(targets >= 0, np.sign(effects), 1), self.names)
 
     @property
     def dated(self) -> pd.DataFrame:
         """The shocks, with those signs."""
         values = self.fitted.estimate.innovations @ self.fitted.fit.rotation
-        return (
-            pd.DataFrame(values, self.fitted.procedure.dates, self.names) * self.signs
-        )
+        return pd.DataFrame(values, self.fitted.dates, self.names) * self.signs
 
     def check_sized(self, shocks: list[str]) -> None:
         """Refuse shocks of one standard deviation, unless they were asked for."""
@@ -86,7 +88,7 @@ class SizedShocks:
     def check_observable(self, shocks: list[str]) -> None:
         """Refuse shocks that are defined by latent factors, which are to change."""
         fitted = self.fitted
-        latent = fitted.procedure.factor_names[: fitted.fit.design.k_factors]
+        latent = fitted.factor_names[: fitted.estimator.k_factors]
         if found := [s for s in shocks if s in latent and s not in fitted.panel.names]:
             raise ValueError(
                 f"The shocks {listing(found)} are those of latent factors, which "

@@ -1,11 +1,11 @@
-"""The size of the shocks that responses are shown for."""
+"""From the factors' responses to what is shown: the shocks' size, and levels."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
 from numbers import Real
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,8 +14,59 @@ from sfvar._limits import MAX_PERIODS, check_cells, check_count
 from sfvar._typing import Array, Columns
 from sfvar.base.levels import differences, percent, shock_size
 from sfvar.data.frames import listing, position, positions
+from sfvar.numerics import var
+from sfvar.numerics.cumulation import cumulate_each
+from sfvar.numerics.equations import SeriesEquations
 from sfvar.structural._fitted import FittedModel
-from sfvar.structural._scale import ResponseScale
+
+
+class ResponseScale(NamedTuple):
+    """
+    How responses are scaled and shown.
+
+    Attributes
+    ----------
+    periods : int
+        The last horizon.
+    scale : ndarray, shape (s,)
+        The size of each shock.
+    targets : ndarray of int, shape (s,)
+        The series that each shock moves by `scale` on impact; -1 for unit variance.
+    orders, multipliers : ndarray, shape (N,)
+        How often each series' response is summed, and what it is then multiplied by.
+    known : ndarray of bool, shape (N, s)
+        The impacts that identification or normalisation fixes.
+    """
+
+    periods: int
+    scale: Array
+    targets: Array
+    orders: Array
+    multipliers: Array
+    known: Array
+
+    def sized(self, equations: SeriesEquations, paths: Array) -> Array:
+        """Scale the factors' paths, (..., horizons, r, s), to the shocks' sizes."""
+        impacts = equations.of(self.targets).impacts(paths[..., 0, :, :])
+        effect = impacts.diagonal(0, -2, -1)
+        size = self.scale / np.where(self.targets >= 0, effect, 1.0)
+        return paths * size[..., None, None, :]
+
+    def responses(
+        self, equations: SeriesEquations, coefs: Array, impact: Array
+    ) -> Array:
+        """Give the panel's responses, (horizons, N, s), to the factors' `impact`."""
+        paths = self.sized(equations, var.responses(coefs, impact, self.periods))
+        out = cumulate_each(equations.responses(paths), self.orders)
+        return self.pinned(out * self.multipliers[:, None])
+
+    def pinned(self, values: Array) -> Array:
+        """Clear the rounding error off the impacts that are fixed, in place."""
+        own = np.arange(len(self.known))[:, None] == self.targets
+        exact = own * self.scale * self.multipliers[:, None] + 0.0
+        values[0][self.known] = exact[self.known]
+        return values
+
 
 Normalize: TypeAlias = Columns | Mapping[str, Hashable] | bool | None
 Scale: TypeAlias = float | Mapping[str, float] | Sequence[float] | pd.Series | Array
@@ -99,7 +150,7 @@ def size_responses(
     """Check how the responses are to be shown."""
     periods = check_count(periods, "periods", 0, MAX_PERIODS)
     scales = _scales(scale, fitted.fit.shock_names)
-    reach = fitted.estimate.loadings @ fitted.estimate.impact
+    reach = fitted.form._impacts()
     effects = reach @ fitted.fit.rotation
     check_cells(4 * (periods + 1) * effects.size, "The responses", "lower periods")
     silent = abs(effects) <= 1e-11 * np.linalg.norm(reach, axis=1)[:, None]
@@ -117,7 +168,7 @@ def size_responses(
 def point_responses(fitted: FittedModel, sizing: ResponseScale) -> Array:
     """Compute the responses at the estimate, (horizons, series, shocks)."""
     impact = fitted.estimate.impact @ fitted.fit.rotation
-    return sizing.responses(fitted.estimate.loadings, fitted.coefs, impact)
+    return sizing.responses(fitted.estimate.equations, fitted.coefs, impact)
 
 
 def _size(fitted: FittedModel, sizing: ResponseScale, shock: int) -> str:

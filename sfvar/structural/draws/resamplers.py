@@ -1,18 +1,84 @@
-"""Resamplers of the idiosyncratic errors."""
+"""Resamplers of the VAR's innovations, and of the idiosyncratic errors."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from sfvar._typing import Array
 from sfvar.numerics.idiosyncratic import one_step_errors
-from sfvar.numerics.resample import default_block_length
+from sfvar.numerics.resample import (
+    BlockSampler,
+    default_block_length,
+    volatility_block_length,
+)
 from sfvar.numerics.sieve import fit_sieve, local_volatility
-from sfvar.structural.reduced.components import ComponentsEstimator
-from sfvar.structural.reduced.estimate import FittedSample
+from sfvar.structural.reduced.estimate import ReducedFormEstimate
+
+
+class DrawnInnovations:
+    """
+    Residuals drawn with replacement, singly or in moving blocks, and centred.
+
+    Parameters
+    ----------
+    resid : ndarray, shape (n, r)
+        The residuals.
+    blocks : BlockSampler
+        Their strata, and the block length.
+    """
+
+    def __init__(self, resid: Array, blocks: BlockSampler) -> None:
+        self.resid, self.blocks = resid, blocks
+        self.mean = blocks.expectation(resid)
+
+    def draw(self, rng: np.random.Generator, size: int) -> tuple[Array, Array]:
+        """Give `size` sets of innovations, and the rows that they came from."""
+        rows = self.blocks.rows(rng, size)
+        return self.resid[rows] - self.mean, rows
+
+
+class SignedInnovations(DrawnInnovations):
+    """
+    Residuals in blocks, each with a random sign.
+
+    The blocks keep the clustering of volatility. Without the signs they would also
+    keep the chance autocorrelations of the few most volatile stretches, and the draws'
+    variance would rest on those few.
+    """
+
+    def draw(self, rng: np.random.Generator, size: int) -> tuple[Array, Array]:
+        """Give `size` sets of innovations, and the rows that they came from."""
+        rows = self.blocks.rows(rng, size)
+        signs = rng.choice([-1.0, 1.0], rows.shape)
+        for own, _ in self.blocks.groups:
+            if len(own) == 1:
+                signs[:, own] = 1
+        return self.resid[rows] * signs[..., None], rows
+
+
+class WildInnovations(DrawnInnovations):
+    """
+    Residuals kept in place, and multiplied by one random number a block.
+
+    Signs alone would leave their covariance, and so the impact, the same in every
+    draw (Brüggemann, Jentsch and Trenkler 2016). So the squares are exponential with
+    mean one in each stratum, which gives that covariance its sampling variance.
+    """
+
+    def draw(self, rng: np.random.Generator, size: int) -> tuple[Array, Array]:
+        """Give `size` sets of innovations, and the rows that they came from."""
+        weights = np.ones((size, len(self.resid)))
+        for rows, length in self.blocks.groups:
+            if (n := len(rows)) > 1:
+                each = rng.laplace(size=(size, n))[:, np.arange(n) // length]
+                squares = abs(each) / abs(each).mean(axis=1, keepdims=True)
+                weights[:, rows] = np.sign(each) * np.sqrt(squares)
+        return self.resid * weights[..., None], np.indices(weights.shape)[1]
+
 
 # A batch's idiosyncratic errors are cut from a sample this many times as long.
 _POOL = 4
@@ -24,14 +90,14 @@ class Noise:
 
     Parameters
     ----------
-    sample, estimator
-        The fitted data, and how they were fitted.
-    length : int
-        The block length.
+    sample : ReducedFormEstimate
+        The estimate, with its stationary data.
+    k_factors, length : int
+        The number of latent factors, and the block length.
     """
 
     def __init__(
-        self, sample: FittedSample, estimator: ComponentsEstimator, length: int
+        self, sample: ReducedFormEstimate, k_factors: int, length: int
     ) -> None:
         self.values, self.length = np.ascontiguousarray(sample.idiosyncratic.T), length
         # Ranking by fit ties the random numbers to series, not to their order.
@@ -128,11 +194,11 @@ class SieveNoise(Noise):
     """
 
     def __init__(
-        self, sample: FittedSample, estimator: ComponentsEstimator, length: int
+        self, sample: ReducedFormEstimate, k_factors: int, length: int
     ) -> None:
-        super().__init__(sample, estimator, length)
-        idio, k = self.values.T, estimator.k_factors
-        self.sieve = fit_sieve(idio, sample.fit.factors, k)
+        super().__init__(sample, k_factors, length)
+        idio = self.values.T
+        self.sieve = fit_sieve(idio, sample.factors, k_factors)
         errors = one_step_errors(idio, self.sieve.coefs)
         self.volatility = local_volatility(errors, default_block_length(len(idio)) | 1)
 
@@ -174,3 +240,29 @@ class SummedNoise(Noise):
             out[self.steps] = changes
             out[np.isnan(out)] = 0
             yield out.cumsum(axis=0)
+
+
+class Resamplers(NamedTuple):
+    """Resamplers of the noise and the innovations, and the latter's block length."""
+
+    noise: type[Noise]
+    innovations: type[DrawnInnovations] = DrawnInnovations
+    blocks: Callable[[Array], int] | None = None
+
+
+# What each value of `resample` names; "panel" draws the data and needs neither.
+RESAMPLERS = {
+    "sieve": Resamplers(SieveNoise, SignedInnovations, volatility_block_length),
+    "sieve-unsigned": Resamplers(SieveNoise, blocks=volatility_block_length),
+    "series": Resamplers(SeriesNoise),
+    "rows": Resamplers(RowNoise),
+    "wild": Resamplers(WildNoise),
+    "blocks": Resamplers(BlockNoise),
+}
+# A plain VAR has no noise, so there these apply to the innovations.
+PLAIN_RESAMPLERS = RESAMPLERS | {
+    "wild": Resamplers(WildNoise, WildInnovations),
+    "blocks": Resamplers(
+        BlockNoise, blocks=lambda resid: default_block_length(len(resid))
+    ),
+}

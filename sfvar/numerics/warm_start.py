@@ -62,31 +62,31 @@ class _Holes:
         return np.where(seen, values, slopes @ design)
 
 
-class GuidedPanel:
+class WarmStart:
     """
-    A panel's moments, from which any set of its series gives its components.
+    A panel's moments, from which any set of its series gives its components quickly.
 
     Parameters
     ----------
     x : ndarray, shape (T, N)
         The panel, NaN where missing.
-    guide : ndarray, shape (T, r)
+    start : ndarray, shape (T, r)
         Factors that roughly span the components. Missing cells start from them.
     standardize : bool
         Whether to scale each series to unit variance.
     """
 
-    def __init__(self, x: Array, guide: Array, standardize: bool) -> None:
+    def __init__(self, x: Array, start: Array, standardize: bool) -> None:
         n, ones = len(x), np.ones(len(x))
-        mean, guide = ones @ x / n, guide - ones @ guide / n
+        mean, start = ones @ x / n, start - ones @ start / n
         self.x, self.holed = x - mean, np.isnan(mean)
         if some := self.holed.any():
             self.given, _, own = centre(
                 np.asfortranarray(x[:, self.holed]), standardize
             )
             self.holes = _Holes(self.given.T)
-            self.x[:, self.holed] = self.holes.fill(np.arange(len(own)), guide).T
-        gram, self.start = self.x.T @ self.x, guide.T @ self.x
+            self.x[:, self.holed] = self.holes.fill(np.arange(len(own)), start).T
+        gram, self.start = self.x.T @ self.x, start.T @ self.x
         self.scale = np.sqrt(gram.diagonal() / n) if standardize else np.ones(len(mean))
         if some:
             self.scale[self.holed] = own

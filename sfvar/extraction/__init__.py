@@ -1,0 +1,1 @@
+"""Factor extractors: from a panel to its factors."""
