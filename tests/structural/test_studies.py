@@ -134,7 +134,7 @@ def test_the_monetary_instruments_are_weak_and_not_rejected():
 
 @pytest.mark.parametrize(
     ("source", "effective_f"),
-    [(section(STUDIES["oil"]), 14.36), (text(ROOT / "README.md"), 14.04)],
+    [(section(STUDIES["oil"]), 14.36), (text(ROOT / "README.md"), 14.36)],
     ids=["manual", "readme"],
 )
 def test_the_oil_study_equals_a_transcription(source, effective_f):
