@@ -127,3 +127,13 @@ def test_a_year_that_stands_beside_one_month_is_refused():
     rows = [f"{year * (m == 2)},{m},1.5" for year in ("1991", "1992") for m in (2, 3)]
     with pytest.raises(ValueError, match="rearrange the dates"), says("|"):
         read(lines("year,month,x", *rows))
+
+
+@pytest.mark.parametrize("base", [2002, 2003, 2015])
+def test_a_year_beside_its_base_year_is_no_row_of_dates(base):
+    rows = [["REF_AREA", "Area", "TIME_PERIOD", "OBS_VALUE", "BASE_PER"]]
+    expected = frame("2001", "YS", AL=np.arange(16) + 0.5, BO=np.arange(16) + 20.5)
+    for code, values in expected.items():
+        rows += [[code, f"{code}and", d.year, v, base] for d, v in values.items()]
+    with pytest.warns(UserWarning, match="The table is long"):
+        assert_same(read(as_csv(rows)), expected)

@@ -96,8 +96,8 @@ def _heads_a_table(grid: Grid, i: int, at: Array, options: DateOptions) -> bool:
     left = [j for j in range(at[0]) if (below[:, j] != "").any()]
     first = left[:1] + [j for j in left if not is_numeric(below[:, j])][:1]
     for j in range(grid.cells.shape[1]):
-        if j in at:
-            continue
+        if j in at and not (i and is_year(grid.cells[i - 1, j])):
+            continue  # but a year below a year may be one of a column of dates
         heads = [name_key(cell) for cell in grid.cells[: i + 2, j]]
         named = any(DATE_NAME.fullmatch(h) or date_part(h) == "year" for h in heads)
         if named and usual_form(below[:, j], options):
