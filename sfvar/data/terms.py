@@ -15,12 +15,17 @@ from patsy.parse_formula import parse_formula
 
 from sfvar._limits import MAX_FORMULA_TERMS, check_count
 from sfvar._typing import Array
+from sfvar._warnings import DataWarning, warn
 from sfvar.data.design import KeepMissing, plain_columns, without_empty_levels
 from sfvar.data.formula import Formula, TermBlock, mentioned, shifts
 from sfvar.data.frames import listing, to_pandas
 from sfvar.data.spans import for_lookup
 
 _QUOTED = re.compile(r"""Q\(\s*(["'])((?:(?!\1).)*)\1\s*\)""")
+# A comparison, in code that does not itself deal with missing values.
+_COMPARISON = re.compile(r"(?!.*\b(fillna|(is|not)(nan?|null)|nan)\b).*([<>]|[=!]=)")
+    r"(?!.*(fillna|isna|notna|isnull|notnull|nan))(.*[<>]|.*[=!]=)"
+)
 
 
 def caller_env(eval_env: int | Mapping[str, Any]) -> patsy.EvalEnvironment:
@@ -243,9 +248,25 @@ class Evaluator:
                     [fewer], lambda: [data], env, action
                 )
             names = [unquote(name) for name in info.column_names]
-            return pd.DataFrame(action.build(info, data), data.index, names), info
+            frame = pd.DataFrame(action.build(info, data), data.index, names)
         except Exception as error:  # the terms are the user's own code
             raise _patsy_error(error, [t.name() for t in terms if t.factors]) from None
+        self._check_comparisons(terms, rows[frame.iloc[rows].notna().all(axis=1)])
+        return frame, info
+
+    def _check_comparisons(self, terms: list[patsy.Term], rows: Array) -> None:
+        """Warn if a term such as ``I(z > 0)`` has a value where z has none."""
+        codes = sorted({f.code for term in terms for f in term.factors})
+        for code in (c for c in codes if _COMPARISON.match(_QUOTED.sub("", c))):
+            names = sorted(mentioned(code) & set(self.data))
+            if (holes := self.data[names].iloc[rows].isna().sum()).any():
+                warn(
+                    f"{holes.idxmax()!r} is missing in {holes.max()} rows, yet {code} "
+                    "gives them a value, so they count as observed. For a column z, "
+                    "np.where(z.isna(), np.nan, z > 0) keeps them missing, and "
+                    "I(z.fillna(0) > 0) counts them as zeros.",
+                    DataWarning,
+                )
 
     def _beside_constant(self, block: TermBlock) -> dict[frozenset[str], pd.DataFrame]:
         """Code a block's terms together, as in a regression that has a constant."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,6 +12,7 @@ import pandas as pd
 import patsy
 
 from sfvar._typing import Array, Columns
+from sfvar._warnings import DataWarning
 from sfvar.data.dates import check_index
 from sfvar.data.formula import TermBlock, split_formula
 from sfvar.data.frames import as_list, listing
@@ -120,11 +122,12 @@ def formula_inputs(
     rows, drop = None, str(missing).lower() == "drop"
     if drop or any("lag" in t or "lead" in t for t in formula.instruments.terms):
         # Which rows are used is known only once every term has been evaluated.
-        blocks = [
-            endog,
-            evaluator.design([*exogenous, *endogenous])[0],
-            _instruments(evaluator, excluded, exogenous, None)[0],
-        ]
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            blocks = [
+                endog,
+                evaluator.design([*exogenous, *endogenous])[0],
+                _instruments(evaluator, excluded, exogenous, None)[0],
+            ]
         rows = evaluator.sample
         if drop:
             holes = np.any([block.isna().any(axis=1) for block in blocks], axis=0)
