@@ -24,8 +24,6 @@ from sfvar.data.spans import for_lookup
 _QUOTED = re.compile(r"""Q\(\s*(["'])((?:(?!\1).)*)\1\s*\)""")
 # A comparison, in code that does not itself deal with missing values.
 _COMPARISON = re.compile(r"(?!.*\b(fillna|(is|not)(nan?|null)|nan)\b).*([<>]|[=!]=)")
-    r"(?!.*(fillna|isna|notna|isnull|notnull|nan))(.*[<>]|.*[=!]=)"
-)
 
 
 def caller_env(eval_env: int | Mapping[str, Any]) -> patsy.EvalEnvironment:
