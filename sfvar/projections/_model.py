@@ -252,19 +252,22 @@ class LocalProjections(FactorPanelModel):
 
 def project_panel(
     panel: Panel,
-    impulse: int,
+    impulse: int | tuple[str, Array, str],
     factors: Array,
     series: list[int] | None,
     caveats: tuple[str, ...],
 ) -> LocalProjections:
     """
-    Build the model on an instrumented model's `panel` and its latent `factors`.
+    Build the model on a structural model's `panel` and its latent `factors`.
 
-    If `series` are given, only they, the impulse and the observed factors are kept.
+    `impulse` is the instrumented series' position, or a fitted shock's name, values and
+    size in words. If `series` are given, only they, the impulse and the observed
+    factors are kept.
     """
     given, kept = panel.spec, np.arange(len(panel.names))
+    own = [] if isinstance(impulse, tuple) else [impulse]
     if series is not None:
-        kept = np.unique([*series, impulse, *given.observed])
+        kept = np.unique([*series, *given.observed, *own])
         panel = replace(
             panel,
             endog=panel.endog[:, kept],
@@ -276,13 +279,17 @@ def project_panel(
             given=(),
             counts=None if panel.counts is None else panel.counts[kept],
         )
-    column = int(kept.searchsorted(impulse))
+    if isinstance(impulse, tuple):
+        column, (name, values, size), z = -1, impulse, factors[:, :0]
+    else:
+        column, z = int(kept.searchsorted(impulse)), given.instruments
+        name, values, size = panel.names[column], panel.endog[:, column].copy(), ""
     spec = ProjectionArguments(
         impulse=column,
-        impulse_name=panel.names[column],
-        impulse_values=panel.endog[:, column].copy(),
-        instruments=given.instruments,
-        instrument_names=given.instrument_names,
+        impulse_name=name,
+        impulse_values=values,
+        instruments=z,
+        instrument_names=given.instrument_names[: z.shape[1]],
         instrument_missing=given.instrument_missing,
         k_factors=factors.shape[1],
         criterion=given.criterion,
@@ -293,5 +300,6 @@ def project_panel(
         states=np.zeros(len(factors)),
         state_names=("",),
         caveats=caveats,
+        fitted_shock=size,
     )
     return LocalProjections._from_inputs(replace(panel, spec=spec, formula=None))

@@ -35,6 +35,9 @@ class ProjectionArguments:
         Notes on the sample and the factors, which every table and plot carries.
     impulse_code : int
         The tcode of an impulse that has no column; 1 if none is known.
+    fitted_shock : str
+        If the impulse is a model's shock, its size in words. Its lags are then no
+        controls, since the factors' lags hold them.
     """
 
     impulse: int
@@ -53,6 +56,7 @@ class ProjectionArguments:
     state_names: tuple[str, ...]
     caveats: tuple[str, ...]
     impulse_code: int = 1
+    fitted_shock: str = ""
 
 
 @record("projections.covariance")

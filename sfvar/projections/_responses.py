@@ -53,6 +53,12 @@ def make_request(
     orders, sizes = differences(panel, levels), percent(panel, levels)
     if not check_flag(multiplier, "multiplier"):
         return Request(periods, orders, sizes * float(scale))
+    if panel.spec.fitted_shock:
+        raise ValueError(
+            "A multiplier divides by the response of a series, and this impulse is a "
+            "fitted shock. Pass that series to LocalProjections as the impulse, with "
+            "the fit's shocks as instruments."
+        )
     order, unit = impulse_units(panel, levels)
     return Request(periods, orders + 1, sizes / unit, order + 1)
 

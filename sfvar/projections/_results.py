@@ -254,6 +254,10 @@ class LocalProjectionsResults(BaseResults):
         labels = make_labels(panel, levels or panel.integrated)
         unit, impulse = impulse_units(panel, levels)[1], panel.spec.impulse_name
         notes = [f"Shock size: {shock_size(scale, unit, labels, impulse)} on impact."]
+        if size := panel.spec.fitted_shock:
+            notes = [
+                f"Shock size: {size if scale == 1 else f'{scale:g} times {size}'}."
+            ]
         if check_flag(bias_correction, "bias_correction"):
             request = with_bias_correction(request, panel, fit.trend)
             notes.append("Corrected for bias as in Herbst and Johannsen (2024).")

@@ -58,12 +58,13 @@ def list_caveats(fit: ProjectionFit, bands: str = "") -> list[str]:
 def _controls_note(panel: Panel, fit: ProjectionFit) -> str:
     spec = panel.spec
     lagged = [f"{spec.k_factors} factors"] if spec.k_factors else []
+    own = [] if spec.fitted_shock else [spec.impulse_name]
     if len(spec.observed) == len(panel.names):
         lagged.append("every series")
         if spec.impulse < 0:
-            lagged.append(spec.impulse_name)
+            lagged += own
     else:
-        shared = [spec.impulse_name, *(panel.names[i] for i in spec.observed)]
+        shared = [*own, *(panel.names[i] for i in spec.observed)]
         lagged += [*dict.fromkeys(shared), "the series itself"]
     parts = [", ".join(panel.exog_names)]
     if fit.lags:
@@ -102,8 +103,13 @@ def make_report(
         ("Covariance", fit.covariance.label),
     ]
     impulse = labels.title_of(spec.impulse_name)
-    tables = [(f"Impact of a shock that raises {impulse} by one", table)]
+    heading = f"Impact of a shock that raises {impulse} by one"
+    tables = [
+        (f"Impact of the {impulse} shock" if spec.fitted_shock else heading, table)
+    ]
     notes = [_controls_note(panel, fit)]
+    if spec.fitted_shock:
+        notes.append(f"Shock size: {spec.fitted_shock}.")
     if fit.stages:
         tables.append(("First stage", pd.concat([s._strength() for s in fit.stages])))
         notes.append(f"Instruments: {', '.join(spec.instrument_names)}.")

@@ -55,6 +55,8 @@ class ProjectionData(NamedTuple):
         The dates that are not excluded.
     states : ndarray, shape (T,)
         Each date's position in `state_names`, which is ``("",)`` without states.
+    impulse_lags : bool
+        Whether the impulse's own lags are controls.
     """
 
     y: Array
@@ -69,6 +71,7 @@ class ProjectionData(NamedTuple):
     names: tuple[str, ...]
     core_names: tuple[str, ...]
     state_names: tuple[str, ...]
+    impulse_lags: bool = True
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -80,6 +83,7 @@ class ProjectionData(NamedTuple):
         """Which lags of `core` are controls, (lags, c)."""
         used = np.ones((self.lags, self.core.shape[1]), dtype=bool)
         used[self.instrument_lags :, : self.k] = False
+        used[:, self.k] = self.impulse_lags
         return used
 
     def controls(self) -> Array:
@@ -142,4 +146,5 @@ def gather(panel: Panel, lags: int, instrument_lags: int, trend: str) -> Project
         names=panel.names,
         core_names=tuple(names),
         state_names=spec.state_names,
+        impulse_lags=not spec.fitted_shock,
     )

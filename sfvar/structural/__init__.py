@@ -8,6 +8,7 @@ from sfvar.structural._proxy_model import SFMIV, ProxySVAR
 from sfvar.structural._proxy_results import ProxyResults
 from sfvar.structural._results import StructuralResults, fitted_model
 from sfvar.structural.diagnostics.fundamentalness import FundamentalnessTest
+from sfvar.structural.diagnostics.response_check import ResponseCheck
 from sfvar.structural.outputs.counterfactuals import Counterfactual
 from sfvar.structural.outputs.credible import PosteriorResponses
 from sfvar.structural.outputs.history import HistoricalDecomposition
@@ -32,6 +33,7 @@ __all__ = [
     "PosteriorResponses",
     "ProxyResults",
     "ProxySVAR",
+    "ResponseCheck",
     "Robustness",
     "SetResponses",
     "StructuralResults",

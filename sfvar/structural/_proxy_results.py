@@ -210,7 +210,7 @@ class ProxyResults(StructuralResults):
 
     # Comparison with local projections
 
-    def local_projections(
+    def local_projections(  # type: ignore[override]
         self,
         series: Columns | None = None,
         *,
@@ -299,7 +299,7 @@ class ProxyResults(StructuralResults):
             raise ValueError("series and horizons must each name at least one.")
         projected, fitted = (
             projection_model(self._fitted, rows, what)._inputs,
-            self._instrumented,
+            self._point_identified,
         )
         assert fitted is not None  # one instrumented shock is a point
         fitted.require_stationary(what, "Compare local_projections()")
@@ -316,7 +316,7 @@ class ProxyResults(StructuralResults):
         Estimates, standard errors and summaries remain, and the parameters' covariance
         if it is small or smaller than the data. The fitted model keeps its own data.
         """
-        if self._instrumented is not None:
+        if self._point_identified is not None:
             super().remove_data()
             return
         model = self.model._from_inputs(without_data(self._inputs))
@@ -357,17 +357,19 @@ class ProxyResults(StructuralResults):
         return self._fit.scheme.instrument_moments(self._fitted.form_of(sample))
 
     @cached_property
-    def _instrumented(self) -> FittedModel | None:
+    def _point_identified(self) -> FittedModel | None:
         """The fit of the instrumented shocks alone; None if they form a set."""
         fit: Any = self._fit
         if (scheme := fit.scheme.point_identified(self._fitted.form)) is None:
             return None
+        if scheme is fit.scheme:
+            return self._fitted
         m = len(self._inputs.spec.named)
         own = {"rotation": fit.rotation[:, :m], "shock_names": fit.shock_names[:m]}
         return self._fitted.changed(scheme=scheme, accepted=None, **own)
 
     def _impact_bands(self) -> DeltaBands:
-        if (fitted := self._instrumented) is None:
+        if (fitted := self._point_identified) is None:
             raise Unavailable(
                 "Signs identify these impacts only as a set, so they have no standard "
                 "errors. Use irf(0).identified_set(), or irf(0).conf_int()."

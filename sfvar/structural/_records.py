@@ -78,6 +78,8 @@ class StructuralFit:
         again. Files of format 1 have no `maxlags`.
     default_bandwidth : bool
         Whether the sample's length set the lags of HAC.
+    contradicted : tuple of int
+        What `remove_data` keeps of the check of responses: the series that fail it.
     """
 
     design: Estimator
@@ -98,6 +100,7 @@ class StructuralFit:
     maxlags: int | None = None
     prior: Minnesota | None = None
     default_bandwidth: bool = False
+    contradicted: tuple[int, ...] = ()
 
 
 def _composed(dynamics: type[LeastSquaresVAR]) -> Any:

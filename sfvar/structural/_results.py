@@ -4,15 +4,22 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from sfvar._limits import MAX_PERIODS, check_choice, check_count, check_flag
+from sfvar._limits import (
+    MAX_PERIODS,
+    check_choice,
+    check_count,
+    check_flag,
+    check_level,
+)
 from sfvar._typing import Array, Columns, Date, Seed, Table
+from sfvar.base.display.labels import Labels, choose_horizons
 from sfvar.base.display.sheet import Sheet, Size, Target
 from sfvar.base.display.tables import Report
 from sfvar.base.draws import plan_draws
@@ -27,6 +34,7 @@ from sfvar.data.frames import has_constant, listing, position, positions
 from sfvar.identification.scheme import saveable
 from sfvar.numerics import var
 from sfvar.numerics.longrun import long_run_cov
+from sfvar.projections import LocalProjectionsResults
 from sfvar.stability.methods import LoadingStability
 from sfvar.stability.sample import LoadingSample
 from sfvar.structural._fitted import FittedModel
@@ -36,6 +44,16 @@ from sfvar.structural.diagnostics import var_tests
 from sfvar.structural.diagnostics.fundamentalness import (
     FundamentalnessTest,
     fundamentalness_test,
+)
+from sfvar.structural.diagnostics.projection_gaps import (
+    projection_trend,
+    shock_projections,
+)
+from sfvar.structural.diagnostics.response_check import (
+    ALPHA,
+    HORIZONS,
+    ResponseCheck,
+    contradicted_series,
 )
 from sfvar.structural.diagnostics.zero_responses import (
     split_horizons,
@@ -436,9 +454,8 @@ class StructuralResults(LoadingStability):
         levels = check_flag(levels, "levels") or fitted.panel.integrated
         plan = plan_draws(reps, rng, n_jobs, progress)
         sizing = size_responses(fitted, periods, scale, levels, normalize)
-        return impulse_responses(
-            fitted, sizing, fitted.labels(levels), kind, plan, options
-        )
+        labels = self._checked(fitted.labels(levels))
+        return impulse_responses(fitted, sizing, labels, kind, plan, options)
 
     def fevd(
         self,
@@ -491,7 +508,7 @@ class StructuralResults(LoadingStability):
             The shares, with percentile bands that are computed at first need.
         """
         kind = check_choice(bands or self._fitted.default_source, "bands", SOURCES)
-        return decompose_variance(
+        shares = decompose_variance(
             self._fitted,
             check_count(periods, "periods", 1, MAX_PERIODS),
             check_flag(levels, "levels"),
@@ -500,6 +517,8 @@ class StructuralResults(LoadingStability):
             draw_options(self._fitted, kind, bootstrap),
             kind,
         )
+        shares._labels = self._checked(shares._labels)
+        return shares
 
     def historical_decomposition(
         self, *, levels: pd.DataFrame | bool | None = None
@@ -522,7 +541,9 @@ class StructuralResults(LoadingStability):
         """
         if np.isscalar(levels):
             levels = check_flag(levels, "levels")
-        return decompose_history(self._fitted, levels)
+        history = decompose_history(self._fitted, levels)
+        history._labels = self._checked(history._labels)
+        return history
 
     def counterfactual(
         self,
@@ -556,7 +577,9 @@ class StructuralResults(LoadingStability):
             The actual paths, those without the shocks, and the difference.
         """
         self.model._require_data("counterfactual()")
-        return counterfactual(self._fitted, shocks, start, end, levels)
+        paths = counterfactual(self._fitted, shocks, start, end, levels)
+        paths._labels = self._checked(paths._labels)
+        return paths
 
     def forecast(
         self,
@@ -662,6 +685,98 @@ class StructuralResults(LoadingStability):
         return self._fit.scheme.regime_variances(self._fitted.form, self._fit.rotation)
 
     # Tests and robustness. The tests of stable loadings are inherited.
+
+    def check_responses(
+        self,
+        horizons: int | Sequence[int] = HORIZONS,
+        *,
+        impulse: Columns | None = None,
+        alpha: float = ALPHA,
+        scale: Scale = 1.0,
+        normalize: Normalize = None,
+    ) -> ResponseCheck:
+        """
+        Test each series' response against its projection on the fitted shock.
+
+        If the loadings and the VAR are right, the two differ by sampling error alone.
+        Both take the shock as given, so this does not test its identification.
+
+        Parameters
+        ----------
+        horizons : int or list of int
+            The horizons to compare.
+        impulse : name or list of names, optional
+            The shocks; by default those that plots show.
+        alpha : float
+            The level of the test, for all series, horizons and shocks together.
+        scale : float, list or dict
+            The shocks' size, as in `irf`. It does not change the test.
+        normalize : name, dict or False, optional
+            The series whose impact sets that size, as in `irf`.
+
+        Returns
+        -------
+        ResponseCheck
+            Its ``summary``, ``to_frame`` and ``plot`` put the worst series first.
+        """
+        fitted = self._require_shocks("check_responses()")
+        steps = sorted({*choose_horizons(np.ravel(horizons).tolist(), 0, MAX_PERIODS)})
+        shocks = sorted({*fitted.labels().choose_shocks(impulse)[0]})
+        if not steps or not shocks:
+            raise ValueError("horizons and impulse must each name at least one.")
+        levels = fitted.panel.integrated
+        sizing = size_responses(fitted, steps[-1], scale, levels, normalize)
+        return ResponseCheck(fitted, sizing, shocks, steps, check_level(alpha))
+
+    def local_projections(
+        self,
+        series: Columns | None = None,
+        *,
+        maxlags: int | None = None,
+        cov_type: str = "HC1",
+        cov_kwds: dict[str, Any] | None = None,
+        impulse: Columns | None = None,
+        normalize: Normalize = None,
+    ) -> LocalProjectionsResults:
+        """
+        Estimate the responses to a fitted shock by local projections.
+
+        The controls are the lags of the factors and of the series itself, with this
+        fit's controls, trend and excluded dates. The projections do not rest on the
+        loadings. Their errors take the shock as observed.
+
+        Parameters
+        ----------
+        series : name or list of names, optional
+            Keep only these, with the observed factors.
+        maxlags : int, optional
+            The lags among the controls; by default the fit's.
+        cov_type : {"HC1", "HC0", "HAC", "nonrobust"}
+            The projections' errors.
+        cov_kwds : dict, optional
+            For HAC: ``maxlags``, by default ``"h+1"``; ``kernel``; ``use_correction``.
+        impulse : name, optional
+            The shock, if plots show several.
+        normalize : name, optional
+            Size the shock so that the model's impact on this series is one. By default
+            it is of one standard deviation.
+
+        Returns
+        -------
+        LocalProjectionsResults
+            Call its ``irf``, and overlay the two with `sfvar.plot_irfs`.
+        """
+        fitted = self._require_shocks("local_projections()")
+        shocks = fitted.labels().choose_shocks(impulse)[0]
+        if len(shocks) != 1:
+            raise ValueError(f"impulse must name one of {listing(self.shock_names)}.")
+        if not isinstance(normalize, Mapping | None):
+            normalize = {self.shock_names[shocks[0]]: normalize}
+        rows = None if series is None else self._inputs.find(series, "series")
+        sizing = size_responses(fitted, 0, 1.0, fitted.panel.integrated, normalize)
+        model = shock_projections(fitted, shocks[0], rows, sizing)
+        lags = self.k_ar if maxlags is None else maxlags
+        return model.fit(lags, cov_type, cov_kwds, trend=projection_trend(fitted))
 
     def test_whiteness(
         self, nlags: int | None = None, *, adjusted: bool = False
@@ -994,6 +1109,17 @@ class StructuralResults(LoadingStability):
 
     # What the base classes need for standard errors, summaries and saving
 
+    def remove_data(self) -> None:
+        """
+        Remove the data and every series as long as the sample.
+
+        Estimates, standard errors and summaries remain. The parameters' covariance
+        is kept whole if it is small or smaller than the data, and otherwise within
+        each equation or series. The model that was fitted keeps its own data.
+        """
+        self._keep_check()
+        super().remove_data()
+
     @staticmethod
     def _labelled(panel: Panel, fit: StructuralFit) -> pd.Series:
         rows, equations = regressor_names(panel, fit.design), factor_names(panel)
@@ -1058,6 +1184,35 @@ class StructuralResults(LoadingStability):
         )
 
     # Helpers of the methods above
+
+    @property
+    def _point_identified(self) -> FittedModel | None:
+        """The fit of the shocks that are identified as points; None if none is."""
+        return self._fitted if self._fit.accepted is None else None
+
+    def _require_shocks(self, what: str) -> FittedModel:
+        """Give that fit with its data, or refuse the call `what`."""
+        self._fitted.require_data(what)
+        if (fitted := self._point_identified) is None:
+            raise ValueError(
+                f"{what} projects on one fitted shock, and {self._fit.scheme!r} "
+                "identifies only a set of them. Fit with a scheme that gives a point, "
+                "such as Recursive; the loadings do not depend on the scheme."
+            )
+        return fitted
+
+    def _checked(self, labels: Labels) -> Labels:
+        """Let `labels` find the contradicted series once a table or a plot asks."""
+        if (fitted := self._point_identified) is None:
+            return labels
+        find = partial(contradicted_series, fitted)
+        return dataclasses.replace(labels, contradicted=find)
+
+    def _keep_check(self) -> None:
+        """Store the contradicted series, which cannot be found without the data."""
+        if (fitted := self._point_identified) is not None:
+            found = contradicted_series(fitted)
+            self._fit = dataclasses.replace(self._fit, contradicted=found)
 
     def _dated(self, values: Array | None, columns: list[str]) -> pd.DataFrame | None:
         """Label values at every date, or at the dates that the VAR explains."""

@@ -131,6 +131,7 @@ PROXY = {
     "calls": VAR_CALLS
     | {
         "first_stage": lambda r, d: r.first_stage,
+        "check_responses": lambda r, d: r.check_responses([0, 2]),
         "select_instruments": lambda r, d: r.select_instruments(),
         "compare_instruments": lambda r, d: r.compare_instruments(2),
     },

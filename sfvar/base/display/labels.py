@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ import pandas as pd
 from sfvar._limits import check_count
 from sfvar._typing import Array, BySeries, Columns
 from sfvar._warnings import DataWarning, warn
-from sfvar.base.display.notes import advised
+from sfvar.base.display.notes import advised, joined
 from sfvar.base.display.plotting import MOST_SERIES
 from sfvar.data.calendar import frequency, is_dated
 from sfvar.data.frames import listing, position, positions
@@ -87,6 +87,8 @@ class Labels:
         The dates that time plots shade.
     quantity : str
         What the numbers are, in the singular: ``"response"`` or ``"multiplier"``.
+    contradicted : tuple of int, or a function that finds them at first need
+        The series whose responses fail the check against projections.
     """
 
     names: tuple[str, ...]
@@ -99,6 +101,29 @@ class Labels:
     given: tuple[str, ...] = ()
     excluded: pd.Series | None = None
     quantity: str = "response"
+    contradicted: tuple[int, ...] | Callable[[], tuple[int, ...]] = ()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"contradicted": self._contradicted()}
+
+    def _contradicted(self) -> tuple[int, ...]:
+        return self.contradicted() if callable(self.contradicted) else self.contradicted
+
+    def check_note(self, series: Sequence[int] | None = None) -> str:
+        """Name those of `series` that are contradicted; by default all, by name."""
+        failing = [i for i in self._contradicted() if series is None or i in series]
+        if not failing:
+            return ""
+        shown = listing((self.names[i] for i in failing), 30)
+        if series is not None:
+            shown = "; ".join(self.stubs(failing))
+        shocks = [self.shocks[j] for j in self.choose_shocks(None)[0]]
+        shock = "fitted shocks" if shocks[1:] else f"{self.title_of(shocks[0])} shock"
+        return advised(
+            f"Projections on the {shock} contradict the responses of {shown}. "
+            "Static loadings are the usual cause, which loading_lags='bic' relaxes; "
+            "see check_responses()."
+        )
 
     def heading(self, cumulative: bool = False) -> str:
         """Give the title of a table of responses or of multipliers."""
@@ -199,16 +224,16 @@ class Labels:
     def choose_series(
         self, keys: Columns | None, what: str, most: int = MOST_SERIES
     ) -> tuple[list[int], str]:
-        """Find the series to show, with a note if the default leaves some out."""
+        """Find the series to show; a note says if any are left out or contradicted."""
+        total, note = len(self.names), ""
         if keys is not None:
-            return self.find(keys, what), ""
-        total = len(self.names)
-        if total <= most:
-            return list(range(total)), ""
-        chosen = list(dict.fromkeys([*self.first, *range(most)]))[:most]
-        return chosen, advised(
-            f"Showing {most} of {total} series; choose with {what}=."
-        )
+            chosen = self.find(keys, what)
+        elif total <= most:
+            chosen = list(range(total))
+        else:
+            chosen = list(dict.fromkeys([*self.first, *range(most)]))[:most]
+            note = advised(f"Showing {most} of {total} series; choose with {what}=.")
+        return chosen, joined(self.check_note(chosen), note)
 
     def choose_shocks(self, keys: Columns | None) -> tuple[list[int], str]:
         """Find the shocks to show, with a note if the default leaves some out."""

@@ -21,6 +21,7 @@ _BRIEF = {
     r"|The VAR has a root of|The data do not reject|.* is nearly collinear with": (
         "Weak identification."
     ),
+    r"Projections on the .* contradict": "Projections contradict some responses.",
     r"Only \d+ of the \d+ rotations": "Few rotations were accepted.",
     r"That impact can be as small as zero": "Some sets are unbounded.",
     r"\d+ draws, \d+ of which failed": "Some draws failed.",
@@ -41,6 +42,13 @@ def advised(text: str, start: str = "; ") -> str:
         return text
     note = _Advised(text)
     note.fact = text.rpartition(start)[0].rstrip(".") + "."
+    return note
+
+
+def joined(*notes: str) -> str:
+    """Make one note of several, whose advice figures still leave out."""
+    note = _Advised(" ".join(filter(None, notes)))
+    note.fact = " ".join(for_reader(notes))
     return note
 
 

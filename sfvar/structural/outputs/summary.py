@@ -165,7 +165,7 @@ def structural_report(res: BaseResults, series: Columns | None, alpha: float) ->
         caption = f"Equation of {res.factor_names[-1]}, to the first lag"
         caption += " (all are in params)"
     notes = [key, *_scheme_notes(fit, "The table is of one central model.")]
-    notes += [note, *_notes(fitted)]
+    notes += [note, *_notes(fitted), res._checked(labels).check_note()]
     if len(shocks) < len(fit.shock_names):
         notes.append(
             f"Showing {len(shocks)} of {len(fit.shock_names)} shocks; see irf()."
@@ -186,7 +186,7 @@ def _impact_table(
     """Lay out one shock's impacts, with their errors or else their set."""
     fitted = res._fitted
     at = [shock * len(fitted.panel.names) + i for i in rows]
-    if shock >= len(fitted.panel.spec.named) or res._instrumented is None:
+    if shock >= len(fitted.panel.spec.named) or res._point_identified is None:
         table = impact_sets(fitted, shock).iloc[rows]
     else:
         table = res._params_table(alpha, at)
@@ -219,4 +219,5 @@ def proxy_report(res: BaseResults, series: Columns | None, alpha: float) -> Repo
     tables.append(("First stage", stage._strength()))
     notes += _scheme_notes(fit, "Sets leave out sampling error.")
     notes += [*labels.unit_notes(rows), note, *_notes(fitted)]
+    notes.append(res._checked(labels).check_note())
     return Report(f"{model} results", facts, tables, notes)

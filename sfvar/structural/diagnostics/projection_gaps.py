@@ -1,0 +1,216 @@
+"""
+The gaps between a model's responses and the projections on its own fitted shocks.
+
+A projection is a weighted sum of the series' values. Substituting the fitted model for
+those values shows that its gap from the model's response is a weighted sum of the
+residuals of the VAR and of the series' own equation. The standard error comes from
+those weights. The manual's page "Checking the responses" has the derivation.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import signal
+
+from sfvar._typing import Array
+from sfvar.base.levels import shock_size
+from sfvar.numerics import var
+from sfvar.numerics.idiosyncratic import MOST_LAGS, fit_autoregressions, ma_weights
+from sfvar.projections import LocalProjections, project_panel
+from sfvar.projections.data import gather, lag_stack
+from sfvar.projections.regressions import NotEstimable, series_groups
+from sfvar.structural._fitted import FittedModel
+from sfvar.structural._sizing import ResponseScale, size_responses
+from sfvar.structural.reduced.estimator import LeastSquaresVAR
+
+# A standard error below this share of its natural scale is rounding error.
+_ROUNDING = 1e-7
+
+
+class Gaps(NamedTuple):
+    """
+    Responses to shocks of unit variance, each of shape (horizons, series, shocks).
+
+    `stderr` is that of ``projection - model``, and zero where the two are equal by
+    construction. All but `model` are NaN where a series is too short to project.
+    """
+
+    model: Array
+    projection: Array
+    projection_stderr: Array
+    stderr: Array
+
+
+def projection_trend(fitted: FittedModel) -> str:
+    """Give the fit's trend, with the constant or slope that each series has besides."""
+    trend = fitted.estimator.dynamics.trend
+    least = "ct" if fitted.panel.integrated else "c"
+    return max(trend, least, key=len)
+
+
+def projection_lags(fitted: FittedModel) -> int:
+    """Give the VAR's lags, or up to four for the series' sake if the sample allows."""
+    affordable = len(fitted.dates) // (4 * (len(fitted.factor_names) + 1))
+    return max(fitted.estimator.lags, min(MOST_LAGS, affordable))
+
+
+def shock_projections(
+    fitted: FittedModel, shock: int, series: list[int] | None, sizing: ResponseScale
+) -> LocalProjections:
+    """Set up projections on a fitted shock, whose unit `sizing` sets."""
+    panel, fit, k = fitted.panel, fitted.fit, fitted.estimator.k_factors
+    factors = _dated(fit.estimate.factors[:, :k], panel.used, len(panel.index))
+    values = (
+        fit.estimate.innovations
+        @ fit.rotation[:, shock]
+        / shock_sizes(fitted, sizing)[shock]
+    )
+    values = _dated(values, fitted.rows.explained, len(factors))
+    impulse = fit.shock_names[shock], values, size_in_words(fitted, sizing, shock)
+    caveats = "The errors take the fitted shock as observed.", *fitted.caveats()
+    return project_panel(panel, impulse, factors, series, caveats)
+
+
+def shock_sizes(fitted: FittedModel, sizing: ResponseScale) -> Array:
+    """Give each shock's size in standard deviations."""
+    impact = fitted.estimate.impact @ fitted.fit.rotation
+    effects = fitted.estimate.equations.of(sizing.targets).impacts(impact).diagonal()
+    return sizing.scale / np.where(sizing.targets >= 0, effects, 1)
+
+
+def size_in_words(fitted: FittedModel, sizing: ResponseScale, shock: int) -> str:
+    """Describe a shock of scale one."""
+    if (i := sizing.targets[shock]) < 0:
+        return "one standard deviation"
+    size = shock_size(1, sizing.multipliers[i], fitted.labels(), fitted.panel.names[i])
+    return f"{size} on impact"
+
+
+def _dated(values: Array, rows: Array, length: int) -> Array:
+    """Put `values` at their `rows` of the calendar, with NaN at the others."""
+    out = np.full((length, *values.shape[1:]), np.nan)
+    out[rows] = values
+    return out
+
+
+def _carried(weights: Array, responses: Array) -> Array:
+    """
+    Turn weights on a series h dates ahead into weights on the errors up to then.
+
+    `weights` are (m, T), and `responses` (h + 1, m, k) are those to k errors. Entry s
+    of the result, (m, T, k), sums ``weights[s - j] * responses[h - j]`` over j.
+    """
+    padded = np.pad(weights, ((0, 0), (len(responses) - 1, 0)))
+    windows = sliding_window_view(padded, len(responses), axis=1)
+    return np.ascontiguousarray(windows) @ responses.swapaxes(0, 1)
+
+
+class _VARErrors:
+    """The part of the gaps that is due to the innovations of the factors' VAR."""
+
+    def __init__(self, fitted: FittedModel, last: int) -> None:
+        sample, self.rows = fitted.sample, fitted.rows.explained
+        paths = var.responses(fitted.coefs, np.eye(len(sample.sigma)), last)
+        self.responses = sample.equations.responses(paths)
+        self.regressors, self.resid = sample.regressors, sample.resid
+        leverage = np.vecdot(self.regressors.values, self.regressors.leverage)
+        self.inflation = 1 / np.maximum(1 - leverage, _ROUNDING)
+        self.least_squares = type(fitted.estimator.dynamics) is LeastSquaresVAR
+        self.controls = fitted.fixed[self.rows] @ sample.params[: fitted.fixed.shape[1]]
+
+    def terms(
+        self, weights: Array, series: Array, h: int, shock: Array
+    ) -> tuple[Array, Array]:
+        """Give the effect of later controls on the projections, and the variance."""
+        responses = self.responses[: h + 1, series].copy()
+        now, direct = weights[:, self.rows], shock / (shock @ shock)
+        others = responses[h] @ (self.resid - np.outer(shock, direct @ self.resid)).T
+        responses[h] = 0
+        later = _carried(weights, responses)[:, self.rows].swapaxes(0, 1)
+        controls = np.einsum("tmr,tr->m", later, self.controls)
+        # Other estimators fit the sample less closely, so less of the projection's
+        # error cancels. Taking none to cancel errs on the safe side.
+        if self.least_squares:
+            flat = self.regressors.residuals(later.reshape(len(later), -1))
+            later, now = flat.reshape(later.shape), now - direct
+        scores = np.einsum("tmr,tr->mt", later, self.resid) + now * others
+        return controls, scores**2 @ self.inflation
+
+
+class _SeriesErrors:
+    """The part that is due to the errors of some series' own equations."""
+
+    def __init__(
+        self, fitted: FittedModel, series: Array, lags: int, last: int
+    ) -> None:
+        sample, panel = fitted.sample.stationary, fitted.panel
+        dates = panel.used[fitted.sample.steps] if panel.integrated else panel.used
+        factors = sample.factors - sample.factors.mean(axis=0)
+        common = sample.equations.of(series).common(sample.factors)
+        resid = sample.x[:, series] - sample.intercepts[series] - common
+        order = lags - panel.integrated
+        self.coefs, variance = fit_autoregressions(resid, order, False, factors)
+        resid = _dated(resid, dates, len(panel.index))
+        errors = resid - np.einsum("tjm,mj->tm", lag_stack(resid, order), self.coefs)
+        self.seen = ~np.isnan(resid.T)
+        count = self.seen.sum(axis=1)
+        inflation = count / np.maximum(count - factors.shape[1] - 1 - order, 1)
+        self.squares = (np.where(np.isnan(errors), variance, errors**2) * inflation).T
+        shared = np.zeros((len(resid), 1 + factors.shape[1]))
+        shared[dates] = np.column_stack([np.ones(len(dates)), factors / factors.std(0)])
+        self.regressors = np.broadcast_to(shared, (len(series), *shared.shape))
+        used = self.regressors * self.seen[..., None]
+        self.leverage = used @ np.linalg.pinv(used.mT @ used, 1e-12, True)
+        # The series' responses to its equation's residual, and to that's innovation.
+        self.responses = np.stack(
+            [ma_weights(a, last + 1) for a in (0 * self.coefs, self.coefs)], axis=-1
+        )
+        if panel.integrated:
+            self.responses = self.responses.cumsum(axis=0)
+
+    def variance(self, weights: Array, h: int) -> Array:
+        """Give the variance of the projection's error, less the equation's."""
+        on_resid, on_errors = _carried(weights, self.responses[: h + 1]).transpose(
+            2, 0, 1
+        )
+        fitted = (self.leverage @ (on_resid[:, None] @ self.regressors).mT)[..., 0]
+        # An innovation stays in the later residuals that the estimates are made from.
+        for own, coefs in zip(fitted, self.coefs, strict=True):
+            own[::-1] = signal.lfilter([1.0], np.append(1, -coefs), own[::-1])
+        return np.vecdot((on_errors - fitted) ** 2, self.squares)
+
+
+def projection_gaps(
+    fitted: FittedModel, shocks: Sequence[int], horizons: Sequence[int]
+) -> Gaps:
+    """Project every series on each of the `shocks`, at increasing `horizons`."""
+    lags, last, sample = projection_lags(fitted), horizons[-1], fitted.sample
+    rotation, factor_part = fitted.fit.rotation[:, shocks], _VARErrors(fitted, last)
+    model = factor_part.responses[horizons] @ sample.impact @ rotation
+    unit = size_responses(fitted, 0, normalize=False)
+    found = np.full((3, *model.shape), np.nan)
+    spread, own_parts = np.nanstd(sample.stationary.x, axis=0), {}
+    for j, values in enumerate((sample.innovations @ rotation).T):
+        panel = shock_projections(fitted, shocks[j], None, unit)._inputs
+        data = gather(panel, lags, lags, projection_trend(fitted))
+        for group in series_groups(data, np.zeros(len(spread), int)):
+            series = group.series
+            if series[0] not in own_parts:
+                own_parts[series[0]] = _SeriesErrors(fitted, series, lags, last)
+            with suppress(NotEstimable):  # a short series keeps its first horizons
+                for step, fit in enumerate(group.regressions(horizons)):
+                    slopes, weights, resid = fit.solve()
+                    alone = np.vecdot(weights**2, resid**2) * fit.df_correction(1)
+                    weights, h = fit.on_calendar(weights), fit.horizon
+                    controls, variance = factor_part.terms(weights, series, h, values)
+                    variance += own_parts[series[0]].variance(weights, h)
+                    scale = np.vecdot(weights, weights) * spread[series] ** 2
+                    variance[variance < _ROUNDING**2 * scale] = 0
+                    own = slopes - controls, np.sqrt(alone), np.sqrt(variance)
+                    found[..., j][:, step, series] = own
+    return Gaps(model, *found)
