@@ -10,6 +10,7 @@ import numpy as np
 
 from sfvar._limits import check_choice, check_count, check_flag
 from sfvar._typing import Array
+from sfvar._warnings import DataWarning, warn
 from sfvar.base.records import record
 from sfvar.data.frames import listing
 
@@ -73,18 +74,32 @@ class Covariance:
         return np.asarray(cls(np.zeros(nobs), bandwidth=self.maxlags).kernel_weights)
 
 
+def _check_bandwidth(covariance: Covariance, nobs: int) -> Covariance:
+    """Warn if a kernel spans over a fifth of the sample, where HAC errors shrink."""
+    if covariance.kind == "HAC" and covariance.maxlags > max(nobs / 5, 4):
+        warn(
+            f"The {covariance.maxlags} lags of HAC span over a fifth of the {nobs} "
+            "observations, so standard errors will be too small. Lower "
+            "cov_kwds['maxlags'], or leave it out.",
+            DataWarning,
+        )
+    return covariance
+
+
 def parse_covariance(
     cov_type: str,
     cov_kwds: Mapping[str, Any] | None,
     nobs: int,
     allowed: tuple[str, ...] = ("nonrobust", "HC0", "HC1", "HAC"),
     extra_keys: tuple[str, ...] = (),
+    quiet: bool = False,
 ) -> Covariance:
     """
     Check `cov_type` and `cov_kwds`.
 
     HAC takes ``maxlags``, by default ``floor(4 (nobs / 100) ** (2 / 9))``,
-    ``kernel`` and ``use_correction``. The caller reads any `extra_keys` itself.
+    ``kernel`` and ``use_correction``. The caller reads any `extra_keys` itself, and if
+    `quiet` it gives its own warning about a kernel that is too wide.
     """
     kind = check_choice(cov_type, "cov_type", allowed)
     if not isinstance(cov_kwds, Mapping | None):
@@ -101,9 +116,10 @@ def parse_covariance(
     maxlags = kwds.get("maxlags")
     if maxlags is None:
         maxlags = int(4 * (nobs / 100) ** (2 / 9))
-    return Covariance(
+    covariance = Covariance(
         kind,
         check_count(maxlags, "cov_kwds['maxlags']", 0, nobs - 1),
         check_choice(kwds.get("kernel", "bartlett"), "cov_kwds['kernel']", KERNELS),
         check_flag(kwds.get("use_correction", False), "cov_kwds['use_correction']"),
     )
+    return covariance if quiet else _check_bandwidth(covariance, nobs)

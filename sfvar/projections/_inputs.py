@@ -103,12 +103,12 @@ def read_states(
 def extract_factors(panel: Panel, extractor: Extractor) -> tuple[Array, list[str]]:
     """Extract the factors, NaN at excluded dates; give any caveats."""
     k, used = extractor.k_factors, panel.used
-    factors = np.full((len(panel.index), k), np.nan)
     if k == 0:
-        return factors, []
+        return np.empty((len(panel.index), 0)), []
     check_k_factors(
         panel.stationary, k, panel.factor_series, "the panel (factor_series)"
     )
     found, caveats = extract_checked(panel, extractor)
+    factors = np.full(found.values.shape, np.nan)
     factors[used] = found.values[used]
     return factors, caveats + check_sample(panel, extractor.stationary(factors[used]))

@@ -80,7 +80,7 @@ class HorizonCovariance:
                 check_choice(lags.replace(" ", ""), what, (_GROWING,))
             if growing := lags is None or isinstance(lags, str):
                 cov_kwds = {**(cov_kwds or {}), "maxlags": 1}
-        return cls(parse_covariance(kind, cov_kwds, nobs, allowed), growing)
+        return cls(parse_covariance(kind, cov_kwds, nobs, allowed, quiet=True), growing)
 
     @property
     def kind(self) -> str:

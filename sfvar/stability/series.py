@@ -104,7 +104,7 @@ def loading_breaks(
             f"autoregression of {order} in each series' errors."
         ]
     else:
-        covariance = parse_covariance("HAC", {"maxlags": maxlags}, n)
+        covariance = parse_covariance("HAC", {"maxlags": maxlags}, n, quiet=True)
         filters, weights = np.empty((len(chosen), 0)), covariance.weights(n)
         notes = [f"Wald tests, {covariance.label}. {_WALD_CAVEAT}"]
     start, trim = None if date is None else sample.break_row(date), check_trim(trim)

@@ -84,7 +84,7 @@ def panel_test(
                 f"It compares the covariances of the factors' VAR({maxlags}) residuals."
             )
         else:
-            covariance = parse_covariance("HAC", {"maxlags": maxlags}, n)
+            covariance = parse_covariance("HAC", {"maxlags": maxlags}, n, quiet=True)
             found = han_inoue_statistics(values, cuts, covariance.weights(n))
             how = (
                 f"Han and Inoue's (2015) LM test, {covariance.label}. {_KERNEL_CAVEAT}"

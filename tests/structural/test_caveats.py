@@ -1,8 +1,10 @@
 """A doubt about a fit reaches each of its tables and plots, saved or not."""
 
 import copy
+import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, ModelWarning
 
@@ -77,3 +79,25 @@ def test_em_names_the_series_that_does_not_settle():
     with pytest.warns(ModelWarning, match="EM .*'ACOGNO'"):
         fit = sfvar.SFM(panel, 8, missing="em").fit(2)
     assert "ACOGNO" in words(fit.fevd(2).plot("INDPRO"))
+
+
+@pytest.mark.parametrize("model", [sfvar.FactorModel, sfvar.SFM])
+def test_a_kernel_that_spans_much_of_the_sample_draws_a_warning(model):
+    x, lags = sfvar.simulate.yamamoto(60, rng=0).endog, [1] * (model is sfvar.SFM)
+    with pytest.warns(sfvar.DataWarning, match="30 lags of HAC span over a fifth"):
+        model(x, 2).fit(*lags, cov_type="HAC", cov_kwds={"maxlags": 30})
+    with warnings.catch_warnings(action="error", category=sfvar.DataWarning):
+        model(x, 2).fit(*lags, cov_type="HAC")
+
+
+@pytest.mark.parametrize(("freq", "form"), [("M", "%Y-%m"), ("Y", "%Y")])
+def test_future_controls_dated_by_text_are_joined_by_date(freq, form):
+    dates = pd.period_range("1900", periods=62, freq=freq)
+    x = sfvar.simulate.yamamoto(60, rng=0).endog.set_axis(dates[:60])
+    w = pd.DataFrame({"w": np.arange(62.0) % 7}, dates)
+    res = sfvar.SFM(x, 2, exog=w[:60]).fit(1)
+    text = w.set_axis(dates.strftime(form))
+    ours, theirs = (res.forecast(2, exog_future=f) for f in (text[:59:-1], w[60:]))
+    assert ours.predicted_mean.equals(theirs.predicted_mean)
+    with pytest.raises(ValueError, match="exog_future"):
+        res.forecast(2, exog_future=text[:2])

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 
@@ -10,7 +12,7 @@ from sfvar._typing import Array, Columns, Table
 from sfvar.base.forecast import Forecast
 from sfvar.base.panel import Panel
 from sfvar.data.calendar import frequency, is_dated
-from sfvar.data.dates import align, future_index
+from sfvar.data.dates import align, check_index, future_index
 from sfvar.data.frames import as_frame, check_finite, positions, to_pandas
 from sfvar.numerics import var
 from sfvar.structural._fitted import FittedModel
@@ -35,6 +37,14 @@ def _future_controls(panel: Panel, given: Table | None, dates: pd.Index) -> Arra
         frame = frame.iloc[:, positions(panel.exog_names, list(frame), "exog")]
     if frame.shape[1] != len(panel.exog_names):
         raise ValueError(f"exog_future needs the columns {list(panel.exog_names)}.")
+    if frame.index.dtype.kind == "O" and frame.index.astype(str).str.isdigit().all():
+        frame = frame.set_axis(frame.index.astype(int))
+    if is_dated(dates) and frame.index.dtype.kind == "O":  # dates written as text
+        with suppress(ValueError, TypeError):
+            ordered = frame.sort_index()
+            frame = ordered.set_axis(
+                check_index(ordered.index, "exog_future", regular=False)
+            )
     own, labelled = frame.index, is_dated(frame.index)
     if own.dtype.kind in "iuf" and not own.equals(pd.RangeIndex(len(own))):
         annual = is_dated(dates) and frequency(panel.index) == "Y"
