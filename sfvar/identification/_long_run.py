@@ -68,9 +68,11 @@ class LongRun(Recursive):
         return np.linalg.inv(form._at_one())
 
     def _rows(self, form: ReducedForm) -> Array:
-        return super()._rows(form) @ self._gain(form)
+        named = form._equations.of(form.positions(form._named(self.names)))
+        return named.summed.loadings @ self._gain(form)
 
     def _rows_influence(self, form: ReducedForm, scores: Scores) -> Array:
         sums = np.tile(np.eye(len(form.impact)), len(form.coefs))
         through_var = (scores.push(sums) @ self._rows(form).T).transpose(0, 2, 1)
-        return (super()._rows_influence(form, scores) + through_var) @ self._gain(form)
+        direct = super()._rows_influence(form, scores.summed)
+        return (direct + through_var) @ self._gain(form)

@@ -17,7 +17,7 @@ from sfvar.data.frames import as_list, positions
 from sfvar.data.tcodes import DIFFERENCES
 from sfvar.numerics import var
 from sfvar.numerics.cumulation import cumulate_each
-from sfvar.numerics.equations import SeriesEquations
+from sfvar.numerics.equations import SeriesEquations, series_equations
 from sfvar.numerics.var import Regressors
 
 _DEFAULT_COVARIANCE = Covariance("HC0")
@@ -35,7 +35,7 @@ class ReducedForm:
     names, factor_names : tuple of str
         The N series, and the r factors with the observed ones last.
     loadings : ndarray, shape (N, r)
-        In the units of the series.
+        On today's factors, in the units of the series.
     coefs : ndarray, shape (p, r, r)
         The factor VAR, as [lag, equation, variable].
     impact : ndarray, shape (r, q)
@@ -58,6 +58,9 @@ class ReducedForm:
         positions of those that are not left out, and what all the draws look up alike.
     integrated : bool
         Whether the panel is in levels, so that the VAR may have unit roots.
+    lagged : ndarray, shape (N, lags, r + 1), or None
+        With ``loading_lags``, each series' coefficients on the lagged factors and then
+        on its own lag. `responses` and `long_run` allow for them.
     """
 
     names: tuple[str, ...]
@@ -78,6 +81,7 @@ class ReducedForm:
     calendar: tuple[pd.Index, Array] | None = None
     lookups: dict[Hashable, Any] = dataclasses.field(default_factory=dict, repr=False)
     integrated: bool = False
+    lagged: Array | None = None
 
     @property
     def k_shocks(self) -> int:
@@ -86,7 +90,7 @@ class ReducedForm:
 
     @property
     def _equations(self) -> SeriesEquations:
-        return SeriesEquations(self.loadings)
+        return series_equations(self.loadings, self.lagged)
 
     def _impacts(self, rows: Array | list[int] | None = None) -> Array:
         """Give the impacts of the q shocks on some series; by default on all."""

@@ -12,7 +12,7 @@ from sfvar._typing import Array, Columns
 from sfvar.identification.form import ReducedForm
 from sfvar.numerics import var
 from sfvar.numerics.cumulation import cumulate
-from sfvar.numerics.equations import SeriesEquations
+from sfvar.numerics.equations import SeriesEquations, series_equations
 
 
 @dataclasses.dataclass(frozen=True)
@@ -28,6 +28,8 @@ class FormDraws:
         As in `ReducedForm`, with the draws along a first axis.
     innovations : callable
         Takes some draws and some rows, and gives their shocks, (draws, rows, q).
+    lagged : ndarray or None
+        As in `ReducedForm`, with the draws along a first axis.
     """
 
     estimate: ReducedForm
@@ -35,6 +37,11 @@ class FormDraws:
     coefs: Array
     impact: Array
     innovations: Callable[[Array | slice, Array | slice], Array]
+    lagged: Array | None = None
+
+    @property
+    def _equations(self) -> SeriesEquations:
+        return series_equations(self.loadings, self.lagged)
 
     def __len__(self) -> int:
         return len(self.coefs)
@@ -43,6 +50,7 @@ class FormDraws:
         return dataclasses.replace(
             self.estimate,
             loadings=self.loadings[b],
+            lagged=self._equations.draw(b).lagged,
             coefs=self.coefs[b],
             impact=self.impact[b],
             innovations=self.innovations(np.array([b]), slice(None))[0],
@@ -52,7 +60,7 @@ class FormDraws:
         """Do as `ReducedForm.responses` does, giving (draws, horizons, series, q)."""
         rows = self.estimate.positions(series)
         paths = var.responses(self.coefs, self.impact, periods)
-        out = SeriesEquations(self.loadings).of(rows).responses(paths)
+        out = self._equations.of(rows).responses(paths)
         for i, row in enumerate(rows if levels else []):
             out[:, :, i] = cumulate(out[:, :, i], self.estimate.differences(row), 1)
         return out

@@ -2,14 +2,14 @@
 Delta-method inference on responses, from influence functions.
 
 An estimate's influence function is an array with a row per date whose column sums
-are its error, to first order. A response is ``loadings[i] @ path[h]``, so all the
-work is done on the r-dimensional path, and the N series enter last.
+are its error, to first order. A response is the factors' path passed through a series'
+equation, so the work is done on the r-dimensional path, and the N series enter last.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -18,7 +18,7 @@ import numpy as np
 from sfvar._typing import Array
 from sfvar.numerics import var
 from sfvar.numerics.cumulation import cumulate
-from sfvar.numerics.equations import SeriesEquations
+from sfvar.numerics.equations import LaggedEquations, SeriesEquations
 from sfvar.numerics.idiosyncratic import innovations, whitened_scores
 from sfvar.numerics.longrun import smooth
 from sfvar.numerics.pca import loading_leverage
@@ -56,8 +56,8 @@ class Scores:
         The kernel's weights at lags 0, 1, ...
     resid, leverage : ndarray, shapes (rows, r) and (rows, regressors)
         Row t of the VAR coefficients' influence is their outer product.
-    loading : callable
-        Gives the influence of one series' loadings, (rows, r).
+    params : callable
+        Gives the influence of the `params` of one series' equation, a row per date.
     shock_rows : ndarray, shape (rows, q, k) or (rows, q, q)
         The influence of the moments that identify the shocks.
     """
@@ -67,8 +67,17 @@ class Scores:
     weights: Array
     resid: Array
     leverage: Array
-    loading: Callable[[int], Array]
+    params: Callable[[int], Array]
     shock_rows: Array
+
+    def loading(self, series: int) -> Array:
+        """Give the influence of one series' loadings on today's factors, (rows, r)."""
+        return self.params(series)[:, : self.coefs.shape[1]]
+
+    @property
+    def summed(self) -> Scores:
+        """The scores of the equations between sums over all horizons."""
+        return self
 
     def push(self, states: Array) -> Array:
         """Give the influence of the lags' effect on `states`, (rows, states, r)."""
@@ -88,7 +97,7 @@ class Scores:
         return Path(value, var.simulate(self.coefs, start, forcing)[:, lags:])
 
     def long_run(self, impact: Array, influence: Array) -> Path:
-        """Sum the path over all horizons; the result has one horizon."""
+        """Sum the path over all horizons, giving one horizon of a path for `summed`."""
         gain = np.linalg.inv(np.eye(len(impact)) - self.coefs.sum(axis=0))
         value = gain @ impact
         push = self.push(np.tile(value, len(self.coefs))[None])
@@ -117,8 +126,8 @@ class Scores:
         rows, horizons, _ = paths[0].influence.shape
         for block in _blocks(series, rows * horizons):
             own = np.stack([self.loading(i) for i in block.tolist()], axis=-1)
-            common = self.equations.of(block).common
-            yield block, [common(path.influence) + path.value @ own for path in paths]
+            effects = self.equations.of(block).effects
+            yield block, [effects(path.influence) + path.value @ own for path in paths]
 
     def variances(self, path: Path, series: Array) -> Array:
         """
@@ -146,6 +155,46 @@ class Scores:
     def covariance(self, first: Array, second: Array) -> Array:
         """Compute the covariance of two arrays of influences, entry by entry."""
         return np.einsum("t...,t...->...", first, smooth(second, self.weights))
+
+
+@dataclass(frozen=True)
+class LaggedScores(Scores):
+    """The same for equations with lags, whose responses are not linear in `params`."""
+
+    equations: LaggedEquations
+
+    @property
+    def summed(self) -> Scores:
+        """The scores of the equations between sums over all horizons."""
+        equations, r = self.equations, self.coefs.shape[1]
+
+        def params(i: int) -> Array:  # the derivative of b(1) / a(1)
+            total = (
+                self.params(i)[:, r:].reshape(len(self.resid), -1, r + 1).sum(axis=1)
+            )
+            top = total[:, :r] + total[:, r:] * equations.summed.loadings[i]
+            return (self.loading(i) + top) / equations.at_one[i]
+
+        return replace(Scores(**vars(self)), equations=equations.summed, params=params)
+
+    def responses(
+        self, paths: list[Path], series: Array
+    ) -> Iterator[tuple[Array, list[Array]]]:
+        """Yield some `series` and their `response` to paths, (rows, horizons, n)."""
+        for block in _blocks(series, paths[0].influence[..., 0].size):
+            equations, out = self.equations.of(block), []
+            own = np.array([self.params(i) for i in block.tolist()])
+            for path in paths:
+                direct = own @ equations.gradient(path.value).transpose(1, 2, 0)
+                out.append(
+                    equations.effects(path.influence) + direct.transpose(1, 2, 0)
+                )
+            yield block, out
+
+    def variances(self, path: Path, series: Array) -> Array:
+        """Give the variances of some series' responses, (horizons, series)."""
+        blocks = self.responses([path], series)
+        return np.hstack([self.covariance(rows, rows) for _, (rows,) in blocks])
 
 
 def second_moment_rows(eta: Array, robust: bool) -> Array:
@@ -177,6 +226,7 @@ def build_scores(
     corrected: bool,
     var_rows: Array,
     noise: Array | None = None,
+    regressors: Callable[[int, int, int], tuple[Array, Array]] | None = None,
 ) -> Scores:
     """
     Line up the influence functions of the loadings, the VAR and the shocks.
@@ -196,29 +246,34 @@ def build_scores(
         The rows of `idio` that the VAR explains.
     noise : ndarray, shape (N, lags), optional
         Each idiosyncratic part's autoregression; it needs `weights`.
+    regressors : callable, optional
+        For equations with lags, `LagSample.regressors`. No two series then share their
+        regressors, so their block has a row per date even without `weights`.
     """
     seen = ~np.isnan(idio)
     memory = np.zeros((idio.shape[1], 0)) if noise is None else noise
     idio = innovations(idio, memory)
     if corrected:
         count = seen.sum(axis=0)
-        idio = idio * np.sqrt(count / (count - factors.shape[1] - 1))
+        idio = idio * np.sqrt(count / (count - (equations.params != 0).sum(axis=1) - 1))
         resid = resid * np.sqrt(len(resid) / (len(resid) - leverage.shape[1]))
     common = loading_leverage(factors)
     own = {
         i: loading_leverage(factors, seen[:, i])
         for i in np.flatnonzero(~seen.all(axis=0)).tolist()
+        if regressors is None
     }
     if weights is not None:
         total = len(idio)
         moment_rows = var_rows
     else:
-        idio = idio * np.sqrt(len(idio) / seen.sum(axis=0))
-        idio, paired = kronecker_rows(idio, common)
-        for i, lev in own.items():  # same rotation as `paired`, own covariance
-            roots = [var.cholesky(m.T @ m) for m in (common, lev)]
-            own[i] = paired @ np.linalg.solve(roots[0].T, roots[1].T)
-        common = paired
+        if regressors is None:
+            idio = idio * np.sqrt(len(idio) / seen.sum(axis=0))
+            idio, paired = kronecker_rows(idio, common)
+            for i, lev in own.items():  # same rotation as `paired`, own covariance
+                roots = [var.cholesky(m.T @ m) for m in (common, lev)]
+                own[i] = paired @ np.linalg.solve(roots[0].T, roots[1].T)
+            common = paired
         resid, leverage = kronecker_rows(resid, leverage)
         total = len(idio) + len(resid) + len(shock_rows)
         var_rows, moment_rows = np.split(np.arange(len(idio), total), [len(resid)])
@@ -228,18 +283,25 @@ def build_scores(
         out[rows] = block
         return out
 
-    @lru_cache(_KEPT_SERIES)
-    def loading(i: int) -> Array:
-        return place(
-            whitened_scores(own.get(i, common), idio[:, i], memory[i]), slice(len(idio))
-        )
+    def own_leverage(i: int) -> Array:
+        if regressors is None:
+            return own.get(i, common)
+        values, free = regressors(i, equations.orders[i], equations.lagged.shape[1])
+        out, cells = np.zeros(values.shape), np.ix_(seen[:, i], free)
+        out[cells] = loading_leverage(values[cells]) if free.any() else 0
+        return out
 
-    return Scores(
+    @lru_cache(_KEPT_SERIES)
+    def params(i: int) -> Array:
+        rows = whitened_scores(own_leverage(i), idio[:, i], memory[i])
+        return place(rows, slice(len(idio)))
+
+    return (Scores if regressors is None else LaggedScores)(
         equations,
         coefs,
         np.ones(1) if weights is None else weights,
         place(resid, var_rows),
         place(leverage, var_rows),
-        loading,
+        params,
         place(shock_rows, moment_rows),
     )

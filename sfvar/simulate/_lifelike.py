@@ -14,7 +14,7 @@ from sfvar._typing import Array, Seed
 from sfvar.base.draws import seed_sequence
 from sfvar.data.calendar import frequency, is_dated
 from sfvar.numerics import var
-from sfvar.numerics.idiosyncratic import noise_model, one_step_errors
+from sfvar.numerics.idiosyncratic import one_step_errors
 from sfvar.numerics.pca import fit_loadings
 from sfvar.numerics.sieve import Sieve, linked_groups, local_volatility
 from sfvar.simulate._structural import SimulatedPanel
@@ -112,7 +112,8 @@ def like(
         Seeds the sample.
     serial : bool
         Give each idiosyncratic part its autoregression of order four. False makes it
-        white noise of the same variance.
+        white noise of the same variance. A series whose equation has lags keeps those
+        either way, and its residual is white.
     cross : bool
         Keep the correlations above 0.3 in size between those parts' innovations.
     volatility : bool
@@ -164,7 +165,7 @@ def like(
     generator = np.random.default_rng(seed_sequence(rng))
     panel, design, sample = fitted.panel, fitted.estimator, fitted.sample
     rotation, lags = fitted.fit.rotation, design.lags
-    if design.extractor.slow is not None and design.k_factors:
+    if design.extractor.slow is not None and design.k_factors and sample.lagged is None:
         sample = _exact_slow(sample, design.extractor.slow, design.k_factors)
         if fitted.fit.accepted is None:
             rotation = fitted.rotation_of(sample)
@@ -183,16 +184,15 @@ def like(
         fitted.coefs, fitted.whole.factors[:lags], (shocks @ impact.T + drift)[None]
     )[0]
     order = min(_NOISE_LAGS, len(factors) // 3) if serial else 0
-    coefs, variance = noise_model(sample.idiosyncratic, order)
-    errors = one_step_errors(sample.idiosyncratic, coefs)
+    coefs, variance = sample.residual_model(order)
+    errors = one_step_errors(sample.residuals, coefs)
     sieve = Sieve(
         coefs, np.sqrt(variance), linked_groups(errors, _CUTOFF) if cross else []
     )
-    x = (
-        fit.intercepts
-        + fit.equations.common(factors)
-        + sieve.draw(generator, len(factors))
-    )
+    noise = iter([sieve.draw(generator, len(factors))])
+    x = fit.intercepts + next(fit.equations.panels(factors[None], noise))
+    if (transient := fitted.whole.transient) is not None:
+        x += transient
     x[np.isnan(panel.endog)] = np.nan
     names = list(panel.spec.instrument_names)
     z = np.full((len(x), len(names)), np.nan)
@@ -209,4 +209,5 @@ def like(
         impact=impact,
         k_identified=rotation.shape[1],
         tcodes=panel.tcodes,
+        lagged=None if fit.lagged is None else fit.lagged.copy(),
     )

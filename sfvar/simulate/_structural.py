@@ -19,6 +19,7 @@ from sfvar._typing import Array, Seed
 from sfvar.base.levels import differences, percent
 from sfvar.numerics import var
 from sfvar.numerics.cumulation import cumulate_each
+from sfvar.numerics.equations import series_equations
 
 _BURN = 200
 
@@ -40,6 +41,9 @@ class SimulatedPanel:
         How many of the shocks `irf` gives; by default all.
     tcodes : ndarray of int or None
         How the series were transformed, in a panel from `like`.
+    lagged : ndarray, shape (N, lags, r + 1), or None
+        If the series' equations have lags, their coefficients on the lagged factors
+        and then on the series' own lag.
     """
 
     endog: pd.DataFrame
@@ -51,6 +55,7 @@ class SimulatedPanel:
     impact: Array
     k_identified: int | None = None
     tcodes: Array | None = None
+    lagged: Array | None = None
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -92,7 +97,8 @@ class SimulatedPanel:
         impact = self.impact[:, : self.k_identified]
         if normalize is not None or impulse is not None:
             impact = impact[:, [impulse or 0]]
-        out = self.loadings @ var.responses(self.coefs, impact, periods)
+        equations = series_equations(self.loadings, self.lagged)
+        out = equations.responses(var.responses(self.coefs, impact, periods))
         if normalize is not None:
             out /= out[0, self.endog.columns.get_loc(normalize), 0]
         if not check_flag(levels, "levels"):

@@ -47,6 +47,7 @@ def specify(
     shock_method: str,
     observed: Columns | None,
     slow: Columns | None = None,
+    loading_lags: int | str = 0,
 ) -> Panel:
     """Check the arguments that shape the reduced form, and add them to `panel`."""
     known = np.array(panel.find([] if observed is None else observed, "observed"), int)
@@ -79,10 +80,11 @@ def specify(
             f"factors, {width} (k_factors={k} plus {len(known)} observed): it counts "
             "all shocks, and cannot exceed the factors."
         )
-    slow_series = None
+    slow_series = slow_named = None
     if slow is not None:
         chosen = panel.find(slow, "slow", skip_dropped=True)
-        slow_series = np.intersect1d(np.array(chosen, int), panel.factor_series)
+        slow_named = np.array(chosen, int)
+        slow_series = np.intersect1d(slow_named, panel.factor_series)
         if not names:
             raise ValueError("slow= needs observed factors; name them in observed=.")
         if both := [panel.names[i] for i in known if i in chosen]:
@@ -95,7 +97,14 @@ def specify(
         what = "slow" if whole else "slow, within factor_series,"
         check_k_factors(panel, k, slow_series, what)
     method = check_choice(shock_method, "shock_method", ("panel", "factor"))
-    spec = StructuralArguments(k, criterion, q, method, known, slow_series, None)
+    if isinstance(loading_lags, str):
+        loading_lags = check_choice(loading_lags, "loading_lags", ("bic", "aic"))
+    else:
+        loading_lags = check_count(loading_lags, "loading_lags", 0)
+    shared = k, criterion, q, method, known, slow_series, None
+    spec = StructuralArguments(
+        *shared, loading_lags=loading_lags, slow_named=slow_named
+    )
     return dataclasses.replace(own, spec=spec)
 
 

@@ -21,7 +21,6 @@ from sfvar.identification.form import ReducedForm
 from sfvar.instruments.checks import usable
 from sfvar.numerics import var
 from sfvar.numerics.cumulation import trend_values
-from sfvar.numerics.idiosyncratic import noise_model
 from sfvar.numerics.influence import Scores, build_scores
 from sfvar.structural._records import StructuralFit
 from sfvar.structural.reduced.estimate import ReducedFormEstimate
@@ -104,12 +103,14 @@ class FittedModel:
             lags, factors = self.estimator.lags, self.estimate.factors
             values = var.lagged(factors, lags, self.fixed[dates])[rows - lags]
             root = self.estimator.dynamics.root(values, factors[rows])
+            x, extractor = self.panel.included.endog, self.estimator.extractor
             sample = replace(
                 self.estimate,
-                x=self.panel.included.endog,
+                x=x,
+                lag_sample=self.estimator.equations.sample(extractor, x, factors),
                 regressors=var.Regressors(values, root),
                 var_rows=rows,
-                steps=self.estimator.extractor.steps,
+                steps=extractor.steps,
             ).detrended(dates, self.estimator.observed)
         if (z := spec.instruments) is None:
             return sample
@@ -177,6 +178,7 @@ class FittedModel:
             calendar=self._calendar,
             lookups=self._lookups,
             integrated=self.panel.integrated,
+            lagged=sample.lagged,
         )
 
     @cached_property
@@ -200,9 +202,9 @@ class FittedModel:
     def scores_of(self, sample: ReducedFormEstimate) -> Scores:
         """Collect a reduced form's influence functions."""
         own, covariance, noise = sample.stationary, self.fit.covariance, None
-        idio, form = own.idiosyncratic, self.form_of(own)
+        idio, form = own.residuals, self.form_of(own)
         if covariance.noise == "sieve" and idio.any():
-            noise = noise_model(idio, "bic", own.factors)[0]
+            noise = own.residual_model("bic", own.factors)[0]
         return build_scores(
             own.equations,
             form.coefs,
@@ -215,6 +217,7 @@ class FittedModel:
             covariance.corrected,
             own.var_rows,
             noise,
+            own.lag_sample and own.lag_sample.regressors,
         )
 
     @cached_property

@@ -35,6 +35,7 @@ from sfvar.structural.reduced.estimator import (
     StaticLoadings,
 )
 from sfvar.structural.reduced.gls import RegimeGLS, check_regimes
+from sfvar.structural.reduced.lagged_loadings import choose_equations
 from sfvar.structural.reduced.lags import (
     LAG_CRITERIA,
     explain_singular,
@@ -201,17 +202,18 @@ def _correlations(x: Array, y: Array) -> Array:
     return (a * b).sum(axis=0) / np.where((count >= 30) & (size > 0), size, np.inf)
 
 
-def _check_transformations(panel: Panel) -> tuple[str, ...]:
+def _check_transformations(panel: Panel, orders: Array) -> tuple[str, ...]:
     """
     Warn of series that are differenced, yet track an observed factor in levels.
 
-    A static loading on a level cannot describe its change. A factor is in levels if
-    its first autocorrelation is above 1/2, so that differencing lowers its variance.
+    A static loading on a level cannot describe its change. One with a lag can, so only
+    series whose `orders` are zero count. A factor is in levels if its first
+    autocorrelation is above 1/2, so that differencing lowers its variance.
     A series tracks its change if their correlation is positive and its square is
     above 1/2. With `tcodes`, only code 2 counts beside 1, and only 5 beside 4.
     """
     observed, codes = panel.spec.observed, panel.tcodes
-    others = np.setdiff1d(np.arange(len(panel.names)), observed)
+    others = np.setdiff1d(np.flatnonzero(orders == 0), observed)
     rows = panel.used[1:][np.diff(panel.used) == 1]
     caveats = []
     for i in () if panel.integrated else observed:
@@ -229,8 +231,9 @@ def _check_transformations(panel: Panel) -> tuple[str, ...]:
                 f"to {r.max():.2f}). Their responses will not follow its own."
             )
             warn(
-                f"{caveats[-1]} Keep them in levels too, or difference the factor. For "
-                "FRED's data, pass fred.structural_tcodes to transform() and tcodes=.",
+                f"{caveats[-1]} Pass loading_lags='bic', keep them in levels too, or "
+                "difference the factor. For FRED's data, pass fred.structural_tcodes "
+                "to transform() and tcodes=.",
                 DataWarning,
             )
     return tuple(caveats)
@@ -269,7 +272,7 @@ def _check_fit(fitted: FittedModel, sample: ReducedFormEstimate) -> tuple[str, .
     """Warn of what is doubtful in a reduced form, and give the caveats."""
     panel, resid = fitted.panel, sample.resid
     caveats = _check_innovations(sample, fitted.factor_names)
-    caveats += _check_transformations(panel)
+    caveats += _check_transformations(panel, sample.equations.orders)
     if fitted.estimator.k_factors:
         caveats += tuple(check_sample(panel, sample.stationary.factors))
     else:  # observed series may be in levels, and their innovations are not
@@ -328,6 +331,14 @@ def fit_model(
         estimator = replace(estimator, dynamics=dynamics)
     data = panel.endog, fixed, found, None if panel.excluded is None else rows
     try:
+        if panel.spec.loading_lags:
+            equations, notes = choose_equations(
+                panel, estimator.extractor, found.values
+            )
+            estimator, caveats = (
+                replace(estimator, equations=equations),
+                caveats + notes,
+            )
         sample = estimator.estimate(*data)
     except np.linalg.LinAlgError:
         raise explain_singular(panel, estimator, fixed, found) from None

@@ -155,7 +155,8 @@ class FAVAR(_SchemeModel):
     slow : list of names, optional
         Series that do not respond to the observed factors within the period. They
         are used to clear the latent factors of the observed ones (Bernanke, Boivin
-        and Eliasz 2005). Those outside `factor_series` play no part.
+        and Eliasz 2005), in which those outside `factor_series` play no part. With
+        `loading_lags`, none of them loads on today's observed factors.
     k_shocks : int or str, optional
         The number of shocks, the observed factors' included; by default as many as
         there are factors.
@@ -186,6 +187,10 @@ class FAVAR(_SchemeModel):
         differences, and the VAR is in levels. `tcodes` then only tell which series
         are in logs, whose responses are shown in percent. With `exog`, the VAR has at
         least ``trend="ct"``, since the controls are not detrended.
+    loading_lags : int or {"bic", "aic"}
+        Give each series an equation with so many lags of itself and of the factors, or
+        let that criterion choose 0 to 4 for each. With 0 a series loads on today's
+        factors alone. The factors and their VAR do not depend on it.
 
     References
     ----------
@@ -228,6 +233,7 @@ class FAVAR(_SchemeModel):
         labels: BySeries | None = None,
         exclude: Exclude = None,
         integrated: bool = False,
+        loading_lags: int | str = 0,
     ) -> None:
         panel = build_panel(
             endog,
@@ -241,7 +247,8 @@ class FAVAR(_SchemeModel):
             integrated=integrated,
             cure=UNLESS_OBSERVED,
         )
-        self._attach(specify(panel, k_factors, k_shocks, shock_method, observed, slow))
+        sizes = k_factors, k_shocks, shock_method
+        self._attach(specify(panel, *sizes, observed, slow, loading_lags))
 
     @classmethod
     def _formula_arguments(
@@ -293,6 +300,10 @@ class SFM(_SchemeModel):
         differences, and the VAR is in levels. `tcodes` then only tell which series
         are in logs, whose responses are shown in percent. With `exog`, the VAR has at
         least ``trend="ct"``, since the controls are not detrended.
+    loading_lags : int or {"bic", "aic"}
+        Give each series an equation with so many lags of itself and of the factors, or
+        let that criterion choose 0 to 4 for each. With 0 a series loads on today's
+        factors alone. The factors and their VAR do not depend on it.
 
     References
     ----------
@@ -326,6 +337,7 @@ class SFM(_SchemeModel):
         labels: BySeries | None = None,
         exclude: Exclude = None,
         integrated: bool = False,
+        loading_lags: int | str = 0,
     ) -> None:
         panel = build_panel(
             endog,
@@ -338,4 +350,5 @@ class SFM(_SchemeModel):
             exclude=exclude,
             integrated=integrated,
         )
-        self._attach(specify(panel, k_factors, k_shocks, shock_method, None))
+        sizes = k_factors, k_shocks, shock_method
+        self._attach(specify(panel, *sizes, None, None, loading_lags))

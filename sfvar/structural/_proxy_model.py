@@ -185,6 +185,10 @@ class SFMIV(_ProxyModel):
         differences, and the VAR is in levels. `tcodes` then only tell which series
         are in logs, whose responses are shown in percent. With `exog`, the VAR has at
         least ``trend="ct"``, since the controls are not detrended.
+    loading_lags : int or {"bic", "aic"}
+        Give each series an equation with so many lags of itself and of the factors, or
+        let that criterion choose 0 to 4 for each. With 0 a series loads on today's
+        factors alone. The factors and their VAR do not depend on it.
 
     References
     ----------
@@ -221,6 +225,7 @@ class SFMIV(_ProxyModel):
         labels: BySeries | None = None,
         exclude: Exclude = None,
         integrated: bool = False,
+        loading_lags: int | str = 0,
     ) -> None:
         panel = build_panel(
             endog,
@@ -234,7 +239,8 @@ class SFMIV(_ProxyModel):
             integrated=integrated,
             cure=UNLESS_OBSERVED,
         )
-        panel = specify(panel, k_factors, k_shocks, shock_method, observed)
+        sizes = k_factors, k_shocks, shock_method
+        panel = specify(panel, *sizes, observed, None, loading_lags)
         self._attach(
             add_instruments(panel, endog, instruments, normalize, instrument_missing)
         )

@@ -39,6 +39,9 @@ class StructuralArguments:
     instrument_missing: str = "common"
     normalize: int = -1
     normalize_later: tuple[int, ...] = ()
+    loading_lags: int | str = 0
+    # All the slow series; `slow` holds those that are also among the factor series.
+    slow_named: Array | None = None
 
     @property
     def named(self) -> list[int]:

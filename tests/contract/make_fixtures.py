@@ -86,6 +86,8 @@ def extended_fits():
     yield "FAVAR-extended-prior", case, case.fit(d, prior=sfvar.Minnesota())
     scheme = identification.Heteroskedasticity("1966-01", gls=True)
     yield "FAVAR-extended-gls", case, case.fit(d, identification=scheme)
+    model = case.build(d, slow=["output", "prices", "s3"], loading_lags=1)
+    yield "FAVAR-extended-lags", case, case.fit_model(model)
 
     case = BY_NAME["FactorModel"]
     ties = {"normalize": {"tied": ["output", "s3"]}, "tie": "proportional"}

@@ -35,6 +35,7 @@ SWEEP = Sweep(
     Never(None, model=["ProxySVAR"], missing=["em", "drop-series"]),
     Never(None, model=["ProxySVAR"], shock_method=["panel", "factor"]),
     Never(None, model=["ProxySVAR"], factor_series=[True]),
+    Never(None, model=["ProxySVAR"], loading_lags=[1, "bic"]),
     *(Never(None, bands=["bootstrap"], **{name: [None]}) for name in BOOTSTRAP),
     *(
         Never("only with bands='bootstrap'", bands=ANALYTIC, **{name: values})
@@ -65,6 +66,7 @@ SWEEP = Sweep(
     shock_method=[None, "panel", "factor"],  # None has as many shocks as factors
     size=[None, "scale", "normalize"],
     factor_series=[False, True],
+    loading_lags=[0, 1, "bic"],
     exclude=[False, True],
     noise=["sieve", "white"],
     levels=[False, True],
@@ -175,7 +177,7 @@ def fit(case, seed, disguise):
     if case.model == "FAVAR-slow":
         given["slow"] = keys(SLOW)
     if case.model != "ProxySVAR":
-        given["k_factors"] = 3 - len(known)
+        given |= {"k_factors": 3 - len(known), "loading_lags": case.loading_lags}
         given |= {"observed": keys(known)} if known else {}
     options = {"trend": case.trend, "cov_type": case.cov_type, "noise": case.noise}
     if case.model in PROXIED:

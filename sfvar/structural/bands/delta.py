@@ -123,14 +123,13 @@ class DeltaBands(Bands):
         values, rows = [], []
         base = self.path(shock)
         for i in series:
-            parts = [
-                (base.cumulate(self.sizing.orders[i] + cumulative), list(horizons))
-            ]
+            path = base.cumulate(self.sizing.orders[i] + cumulative)
+            parts = [(self.scores, path, list(horizons))]
             if long_run:
-                parts.append((self.path(shock, long_run=True), [0]))
-            for path, at in parts:
-                values.append(self.scores.value(path, [i])[at, 0])
-                rows.append(self.scores.response(path, i)[:, at])
+                parts.append((self.scores.summed, self.path(shock, long_run=True), [0]))
+            for scores, path, at in parts:
+                values.append(scores.value(path, [i])[at, 0])
+                rows.append(scores.response(path, i)[:, at])
         return np.concatenate(values), long_run_cov(
             np.hstack(rows), self.scores.weights
         )

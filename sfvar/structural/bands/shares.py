@@ -14,6 +14,8 @@ from sfvar.base.bands import DrawBands
 from sfvar.base.draws import DrawSource
 from sfvar.numerics import var
 from sfvar.numerics.cumulation import by_order, cumulate
+from sfvar.numerics.equations import LaggedEquations, SeriesEquations
+from sfvar.numerics.idiosyncratic import ma_weights
 from sfvar.structural.bands.from_draws import in_blocks
 from sfvar.structural.draws.source import Draws
 from sfvar.structural.reduced.estimate import ReducedFormEstimate
@@ -70,6 +72,17 @@ def draw_noise(sample: ReducedFormEstimate, rotation: Array) -> Array:
     return sample.noise_variance
 
 
+def _unit_noise(equations: SeriesEquations, estimate: Array, sums: int) -> Array:
+    """Give the draws' `ShareBands.noise`, by their own lags if they have any."""
+    if not isinstance(equations, LaggedEquations):
+        return estimate
+    own, steps = equations.own, len(estimate)
+    weights = cumulate(ma_weights(own.reshape(-1, own.shape[-1]), steps), sums)
+    drawn = (weights**2).cumsum(axis=0).reshape(steps, len(own), -1).swapaxes(0, 1)
+    # The first step holds the correction for the degrees of freedom.
+    return np.where(equations.orders[:, None] > 0, drawn * estimate[0], estimate)
+
+
 class ShareBands(DrawBands):
     """
     Percentile bands for shares.
@@ -109,11 +122,12 @@ class ShareBands(DrawBands):
         for order, group in by_order(self.orders):
             paths = cumulate(every, order, axis=1)
             for series in in_blocks(group, every[:, :, 0].size):
-                responses, noise = draws.equations.of(series).responses(paths), None
+                equations, noise = draws.equations.of(series), None
+                responses = equations.responses(paths)
                 if self.noise is not None:
-                    noise = (
-                        self.noise[:, series] * self._noise_variances[:, None, series]
-                    )
+                    sums = order + (draws.model.steps is not None)
+                    noise = _unit_noise(equations, self.noise[:, series], sums)
+                    noise = noise * self._noise_variances[:, None, series]
                 if rotation.ndim == 3:
                     shares = variance_shares(responses, rotation[:, None], noise)
                     low = high = np.moveaxis(shares[..., 0], 0, -1)

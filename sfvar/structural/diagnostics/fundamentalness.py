@@ -14,6 +14,7 @@ from sfvar.base.display.sheet import Sheet, Size, Target
 from sfvar.base.draws import DrawPlan
 from sfvar.base.hypothesis import HypothesisTest
 from sfvar.base.records import record
+from sfvar.data.frames import listing
 from sfvar.identification import FactorCholesky
 from sfvar.numerics.statistics import determinant_roots
 from sfvar.structural._fitted import FittedModel
@@ -102,6 +103,12 @@ def fundamentalness_test(
         raise ValueError(
             "series must name as many series as there are shocks, "
             f"{fit.impact.shape[1]}, not {len(rows)}."
+        )
+    if lagged := [fitted.panel.names[i] for i in rows if fit.equations.orders[i]]:
+        raise ValueError(
+            "test_fundamentalness() finds the roots that static loadings imply, and "
+            f"the equations of {listing(lagged)} have lags. Fit with loading_lags=0, "
+            "which gives the same factors and VAR."
         )
     # The roots do not depend on how the shocks are identified.
     panel = replace(fitted.panel, spec=replace(fitted.panel.spec, instruments=None))

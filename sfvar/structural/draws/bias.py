@@ -33,9 +33,9 @@ def basis_change(factors: Array, generating: Array, k_latent: int) -> Array:
 def in_basis(
     fit: ReducedFormEstimate, coefs: Array, change: Array
 ) -> tuple[Array, Array, Array, Array]:
-    """Give a draw's lags, covariance, loadings and noise, in the generating basis."""
+    """Give a draw's lags, covariance, equations and noise, in the generating basis."""
     back = np.linalg.inv(change)
-    sigma, loadings = back @ fit.sigma @ back.T, fit.loadings @ change
+    sigma, loadings = back @ fit.sigma @ back.T, fit.equations.rotated(change).params
     return back @ coefs @ change, sigma, loadings, fit.noise_variance
 
 
@@ -51,7 +51,7 @@ class Bias(NamedTuple):
     Attributes
     ----------
     coefs, loadings : ndarray
-        What to subtract from the lag coefficients and the loadings.
+        What to subtract from the VAR's lags, and from the series' equations' `params`.
     shocks, noise : ndarray
         What to multiply the VAR's innovations and each series' noise by.
     variance_only : ndarray or None
@@ -77,7 +77,7 @@ class Bias(NamedTuple):
         own = truth.noise_variance
         return cls(
             coefs - fitted.coefs,
-            loadings - truth.loadings,
+            loadings - truth.equations.params,
             shocks if fitted.scheme.corrects_variance else np.eye(len(sigma)),
             np.sqrt(own / np.where(own > 0, noise, 1)),
             shocks if noisy_factors and truth.z is not None else None,
@@ -94,14 +94,19 @@ class Bias(NamedTuple):
         coefs = var.subtract_bias(coefs, change @ self.coefs @ back, max_root)
         params, rows = fit.params.copy(), coefs.mT.reshape(-1, len(change))
         params[len(params) - len(rows) :] = rows
-        shift, shrink = self.loadings @ back, change @ self.shocks @ back
+        before, shrink = fit.equations, change @ self.shocks @ back
+        shift = before.with_params(self.loadings).rotated(back).params
         shift[observed] = 0
+        shift[(current := before.params) == 0] = 0  # restrictions stay
+        after = before.with_params(current - shift * before.stable_share(-shift))
         # The series keep their means, wherever a factor has its origin.
         means = np.ones(len(fit.factors)) @ fit.factors / len(fit.factors)
+        gap = before.summed.loadings - after.summed.loadings
         return replace(
             fit,
-            loadings=fit.loadings - shift,
-            intercepts=fit.intercepts + shift @ means,
+            loadings=after.loadings,
+            lagged=after.lagged,
+            intercepts=fit.intercepts + gap @ means,
             params=params,
             resid=fit.resid @ shrink.T,
             **_with_impact(fit, shrink @ fit.impact),

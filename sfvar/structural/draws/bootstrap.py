@@ -95,7 +95,8 @@ class _Refitter:
                 )
         extra = self.extra(fit, rotation) if self.extra else np.empty(0)
         coefs = fitted.estimator.coefs(fit)
-        return fit.loadings, coefs, fit.impact, fit.sigma, rotation, extra
+        arrays = fit.loadings, coefs, fit.impact, fit.sigma, rotation, extra
+        return arrays if fit.lagged is None else (*arrays, fit.lagged)
 
 
 def _check_signs(fitted: FittedModel, samples: ModelSamples) -> None:
@@ -160,7 +161,7 @@ class Bootstrap(DrawSource[Draws]):
         centred = correction is True and options.sieve and not fitted.panel.integrated
         self.kilian = bool(correction) and not centred
         models = fitted.scheme.identified_set_size or 1
-        each = self.sample.loadings.size + self.sample.params.size
+        each = self.sample.equations.params.size + self.sample.params.size
         each += models * fitted.fit.rotation.size
         check_cells(2 * plan.reps * each, "The bootstrap's draws", "lower reps")
 
@@ -199,7 +200,7 @@ class Bootstrap(DrawSource[Draws]):
             refitter = _Refitter(fitted, samples, self.extra, bias, self.kilian)
         seed = child(self.plan.seed, 1)
         arrays = self._replicate(refitter.generate, refitter.for_bands, seed)
-        return Draws._make([*arrays, model])
+        return Draws.of(arrays, model)
 
     def notes(self) -> list[str]:
         """Describe the run, and its known shortfall in levels."""
@@ -213,6 +214,8 @@ class Bootstrap(DrawSource[Draws]):
         if self.fitted.estimator.k_factors:
             kept = "re-estimated" if options.reestimate_factors else "taken as known"
             parts.append(f"factors {kept}")
+        if isinstance(self.fitted.panel.spec.loading_lags, str):
+            parts.append("each series' lag order held fixed")
         if options.bias_correction:
             parts.append("bias-corrected")
         if self.kilian:

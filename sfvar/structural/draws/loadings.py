@@ -7,8 +7,8 @@ from scipy import linalg, signal
 
 from sfvar._typing import Array
 from sfvar.numerics import var
-from sfvar.numerics.idiosyncratic import ma_weights, noise_model
-from sfvar.numerics.sieve import fit_sieve
+from sfvar.numerics.equations import SeriesEquations
+from sfvar.numerics.idiosyncratic import ma_weights
 from sfvar.structural.reduced.estimate import ReducedFormEstimate
 from sfvar.structural.reduced.estimator import Estimator
 
@@ -52,7 +52,7 @@ def _error_root(weights: Array, coefs: Array, n: int) -> tuple[Array, float]:
 
 class LoadingPosterior:
     """
-    Each series' intercept and loadings: Student t about their least-squares values.
+    Each series' coefficients: Student t about their least-squares values.
 
     That is the posterior given those estimates, under a flat prior (Müller 2013). The
     covariance is the one that the series' autoregression implies, and series whose
@@ -66,43 +66,56 @@ class LoadingPosterior:
         self.has_intercepts = sample.steps is None
         dates = dates if sample.steps is None else dates[sample.steps]
         sample = sample.stationary
-        fit, idio = sample, sample.idiosyncratic
-        self.centre = np.column_stack([fit.intercepts, fit.loadings])
+        self.equations, idio = sample.equations, sample.residuals
+        constants = sample.intercepts * self.equations.at_one
+        self.centre = np.column_stack([constants, self.equations.params])
         self.roots: Array | None = None
         if len(estimator.observed) == len(self.centre):
             return
-        sieve, size = (
-            fit_sieve(idio, fit.factors, estimator.k_factors),
-            len(fit.sigma) + 1,
-        )
-        design = np.column_stack([np.ones(len(idio)), fit.factors])
-        basis, upper = np.linalg.qr(design)
-        self.back = np.linalg.inv(upper).T * np.sign(upper.diagonal())[:, None]
-        basis *= np.sign(upper.diagonal())
+        sieve, size = sample.sieve(estimator.k_factors), self.centre.shape[1]
         self.roots = np.zeros((len(self.centre), size, size))
         self.df, self.groups = np.full(len(self.centre), float(len(idio))), sieve.groups
+        free = np.ones(size, bool)
+        basis, back = _orthonormal(sample.factors)
         for i in np.flatnonzero(sieve.spread > 0):
             seen = ~np.isnan(idio[:, i])
-            own, weights = basis[seen], np.zeros((dates[-1] + 1, size))
+            if sample.lagged is None:
+                own = basis[seen]
+            else:
+                order, most = self.equations.orders[i], sample.lagged.shape[1]
+                values, free[1:] = sample.lag_sample.regressors(i, order, most)
+                own, back = _orthonormal(values[np.ix_(seen, free[1:])])
+            weights = np.zeros((dates[-1] + 1, len(back)))
             weights[dates[seen]] = var.cho_solve(var.cholesky(own.T @ own), own.T).T
             root, self.df[i] = _error_root(
-                weights, sieve.coefs[i], max(len(own) - size, 1)
+                weights, sieve.coefs[i], max(len(own) - len(back), 1)
             )
-            self.roots[i] = root * sieve.spread[i]
+            self.roots[i][np.ix_(free, free)] = root * sieve.spread[i] @ back
         self.order = _streams(sample)
 
-    def draw(self, rng: np.random.Generator, size: int) -> tuple[Array, Array]:
-        """Draw loadings, (size, N, r), and intercepts, (size, N)."""
-        out = np.broadcast_to(self.centre, (size, *self.centre.shape))
+    def draw(
+        self, rng: np.random.Generator, size: int
+    ) -> tuple[SeriesEquations, Array]:
+        """Draw the series' equations, and their intercepts, (size, N)."""
+        errors = np.zeros((size, *self.centre.shape))
         if self.roots is not None:
-            white = rng.standard_normal((len(self.centre), size, len(self.back)))
+            white = rng.standard_normal((len(self.centre), size, self.centre.shape[1]))
             white = white[self.order]
             for columns, _, root in self.groups:
                 white[columns] = np.tensordot(root, white[columns], 1)
-            errors = (white @ self.roots @ self.back).swapaxes(0, 1)
             ratios = _variance_ratios(rng, self.df, self.order, size)
-            out = out + errors * np.sqrt(ratios)[..., None]
-        return out[..., 1:], out[..., 0] * self.has_intercepts
+            errors = (white @ self.roots).swapaxes(0, 1) * np.sqrt(ratios)[..., None]
+        errors *= self.equations.stable_share(errors[..., 1:])
+        out = self.centre + errors
+        equations = self.equations.with_params(out[..., 1:])
+        return equations, out[..., 0] / equations.at_one * self.has_intercepts
+
+
+def _orthonormal(regressors: Array) -> tuple[Array, Array]:
+    """Give a basis of a constant and `regressors`, and the map back to those."""
+    basis, upper = np.linalg.qr(np.column_stack([np.ones(len(regressors)), regressors]))
+    signs = np.sign(upper.diagonal())
+    return basis * signs, np.linalg.inv(upper).T * signs[:, None]
 
 
 def _streams(sample: ReducedFormEstimate) -> Array:
@@ -123,9 +136,10 @@ def noise_variances(
 ) -> Array:
     """Draw the idiosyncratic variances, (size, N); persistent noise tells less."""
     sample = sample.stationary
-    idio = sample.idiosyncratic
+    idio = sample.residuals
     power = (
-        abs(np.fft.fft(ma_weights(noise_model(idio, "bic")[0], _MEMORY), axis=0)) ** 2
+        abs(np.fft.fft(ma_weights(sample.residual_model("bic")[0], _MEMORY), axis=0))
+        ** 2
     )
     # The sum of the squared autocorrelations, over all leads and lags.
     overlap = (power**2).mean(axis=0) / power.mean(axis=0) ** 2

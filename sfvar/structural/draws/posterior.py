@@ -93,7 +93,7 @@ class _Sampler:
         if self.stable:
             keep = _are_stable(coefs)
             params, roots, coefs = params[keep], roots[keep], coefs[keep]
-        loadings, intercepts = self.loadings.draw(rng, len(params))
+        equations, intercepts = self.loadings.draw(rng, len(params))
         impact, weights = self.space.shocks(roots)
         values = self.sample.regressors.values
 
@@ -101,7 +101,8 @@ class _Sampler:
             resid = self._explained[rows] - values[rows] @ params[which]
             return self.space.innovations(resid, weights[which], rows)
 
-        forms = FormDraws(self.fitted.form, loadings, coefs, impact, innovations)
+        reduced = equations.loadings, coefs, impact, innovations, equations.lagged
+        forms = FormDraws(self.fitted.form, *reduced)
         return _Drawn(params, roots, intercepts, forms)
 
     def attempt(
@@ -119,6 +120,7 @@ class _Sampler:
         return replace(
             self.sample,
             loadings=form.loadings,
+            lagged=form.lagged,
             intercepts=drawn.intercepts[b],
             params=params,
             resid=self._explained - self.sample.regressors.values @ params,
@@ -153,7 +155,8 @@ class _Sampler:
         which = which[good]
         reduced = forms.loadings[which], forms.coefs[which], forms.impact[which]
         sigma = drawn.roots[which] @ drawn.roots[which].mT
-        return [*reduced, sigma, rotations[good], extra, weights[good]]
+        lagged = [] if forms.lagged is None else [forms.lagged[which]]
+        return [*reduced, sigma, rotations[good], extra, *lagged, weights[good]]
 
     def draws(self, rng: np.random.Generator, size: int) -> _Batch:
         """Draw until `size` pairs are accepted or, with no search, `size` are tried."""
@@ -211,7 +214,7 @@ class Posterior(DrawSource[Draws]):
         # The share of candidates accepted, and what weighted draws are worth.
         self.rate, self.effective = 1.0, 0.0
         each = (
-            self.sample.loadings.size
+            self.sample.equations.params.size
             + self.sample.params.size
             + fitted.fit.rotation.size
         )
@@ -297,7 +300,7 @@ class Posterior(DrawSource[Draws]):
         if weights.min() < weights.max():
             picks = self._resample(weights)
             arrays = [array[picks] for array in arrays]
-        return Draws._make([*arrays, self.sample])
+        return Draws.of(arrays, self.sample)
 
     def noise_variances(self) -> Array:
         """Draw each series' idiosyncratic variance, (draws, N)."""

@@ -15,7 +15,7 @@ from sfvar.numerics.resample import (
     default_block_length,
     volatility_block_length,
 )
-from sfvar.numerics.sieve import fit_sieve, local_volatility
+from sfvar.numerics.sieve import local_volatility
 from sfvar.structural.reduced.estimate import ReducedFormEstimate
 
 
@@ -86,7 +86,7 @@ _POOL = 4
 
 class Noise:
     """
-    Resampled idiosyncratic errors. A subclass implements `draws`.
+    Resampled residuals of the series' equations. A subclass implements `draws`.
 
     Parameters
     ----------
@@ -99,7 +99,7 @@ class Noise:
     def __init__(
         self, sample: ReducedFormEstimate, k_factors: int, length: int
     ) -> None:
-        self.values, self.length = np.ascontiguousarray(sample.idiosyncratic.T), length
+        self.values, self.length = np.ascontiguousarray(sample.residuals.T), length
         # Ranking by fit ties the random numbers to series, not to their order.
         share = np.nanvar(self.values, axis=1) / np.nanvar(sample.x, axis=0)
         self.order = share.argsort(kind="stable").argsort()
@@ -198,7 +198,7 @@ class SieveNoise(Noise):
     ) -> None:
         super().__init__(sample, k_factors, length)
         idio = self.values.T
-        self.sieve = fit_sieve(idio, sample.factors, k_factors)
+        self.sieve = sample.sieve(k_factors)
         errors = one_step_errors(idio, self.sieve.coefs)
         self.volatility = local_volatility(errors, default_block_length(len(idio)) | 1)
 

@@ -126,6 +126,7 @@ class ModelSamples(Samples):
         values = self.sample.regressors.values
         (n, k), self.coefs = values.shape, self.estimator.coefs(model)
         self.equations, self.scale = model.equations, scale
+        self.transient = model.transient
         self.innovations = self.resampler(
             model.resid * np.sqrt(n / (n - k)), self.blocks
         )
@@ -161,13 +162,17 @@ class ModelSamples(Samples):
         dates[:, rows] = rows[picks]
         if len(rows) + len(self.coefs) < n:
             used = UsedRows(np.arange(n), rows)
-        noise = self.noise and self.noise.draws(rng, dates, self.scale)
-        for factors in self._paths(resid + self.drift):
-            # The series' means are left out, since no estimate depends on them.
-            x = self.equations.common(factors)
-            if noise:
-                x += next(noise)
-                x.put(self.holes, np.nan)
+        noise = self.noise.draws(rng, dates, self.scale) if self.noise else None
+        paths, in_levels = (
+            self._paths(resid + self.drift),
+            self.sample.steps is not None,
+        )
+        # The series' means are left out, since no estimate depends on them.
+        panels = self.equations.panels(paths, noise, in_levels)
+        for factors, x in zip(paths, panels, strict=True):
+            if self.transient is not None:
+                x += self.transient
+            x.put(self.holes, np.nan)
             yield Generated(x, factors, None, used)
 
     def generate(self, rng: np.random.Generator, size: int) -> Iterator[Generated]:

@@ -11,7 +11,7 @@ from scipy.optimize import linear_sum_assignment
 from sfvar._limits import check_choice, check_count, check_flag
 from sfvar._typing import Array
 from sfvar.data.frames import listing
-from sfvar.numerics.equations import SeriesEquations
+from sfvar.numerics.equations import SeriesEquations, series_equations
 from sfvar.structural._fitted import FittedModel
 from sfvar.structural.draws.resamplers import (
     RESAMPLERS,
@@ -111,6 +111,8 @@ class Draws(NamedTuple):
         What the caller's `Statistic` gave for each draw; of no length without one.
     model : ReducedFormEstimate
         The estimate around which the draws lie, with the data.
+    lagged : ndarray or None
+        As in the reduced form.
     """
 
     loadings: Array
@@ -120,11 +122,18 @@ class Draws(NamedTuple):
     rotation: Array
     extra: Array
     model: ReducedFormEstimate
+    lagged: Array | None = None
+
+    @classmethod
+    def of(cls, arrays: list[Array], model: ReducedFormEstimate) -> Draws:
+        """Join the arrays, in their order and with or without `lagged`, to `model`."""
+        loadings, coefs, impact, sigma, rotation, extra, *lagged = arrays
+        return cls(loadings, coefs, impact, sigma, rotation, extra, model, *lagged)
 
     @property
     def equations(self) -> SeriesEquations:
         """The draws' equations for the series."""
-        return SeriesEquations(self.loadings)
+        return series_equations(self.loadings, self.lagged)
 
 
 def match_rotation(

@@ -166,9 +166,9 @@ class Conditioned:
         start = np.zeros(model.coefs.shape[:2])
         factors = var.simulate(model.coefs, start, forcing).transpose(1, 2, 0)
         for order, group in by_order(outlook.origin.orders):
-            paths = np.ascontiguousarray(cumulate(factors, order)[-outlook.steps :])
+            paths = np.ascontiguousarray(cumulate(factors, order)[len(start) :])
             for series in in_blocks(group, outlook.steps * count):
-                effects = model.equations.of(series).responses(paths)
+                effects = model.equations.of(series).responses(paths)[-outlook.steps :]
                 for j, i in enumerate(series.tolist()):
                     if i in self._own:
                         own = self._own_effects(i, np.arange(outlook.steps))

@@ -83,7 +83,7 @@ def estimated(
     known = n - int(missing[::-1].any(axis=1).argmin())
     memory = max(len(fitted.coefs), noise[0].shape[1])
     first = max(min(last.min() + 1, shown.last.min() + 1, known) - memory, 0)
-    x = (fit.equations.common(fit.factors) + extend(idio, noise[0], 0))[first:]
+    x = (fit.common + extend(idio, noise[0], 0))[first:]
     x[np.arange(first, n)[:, None] > last] = np.nan
     origin = Origin(
         x,

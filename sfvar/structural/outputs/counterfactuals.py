@@ -192,7 +192,7 @@ def counterfactual(
     rows = np.array(window) - lags
     forcing[0, rows] = sum(parts[name][rows] for name in names)
     factors = var.simulate(fitted.coefs, np.zeros(fitted.coefs.shape[:2]), forcing)[0]
-    effect = cumulate_each(fitted.estimate.equations.common(factors), shown.orders)
+    effect = cumulate_each(fitted.estimate.equations.effects(factors), shown.orders)
     span = " to ".join(format_rows(index, sorted({window[0], window[-1]})))
     titles = listing(fitted.labels().titles_of(names))
     note = (

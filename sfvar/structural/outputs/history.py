@@ -237,7 +237,9 @@ def decompose_history(
     starts = np.zeros((len(forcing), lags, len(fit.sigma)))
     starts[-1] = fit.factors[:lags]
     paths = var.simulate(fitted.coefs, starts, np.array(list(forcing.values())))
-    parts = fit.equations.common(paths[:, lags:])
+    parts = fit.equations.effects(paths[:, lags:])
+    # The series' own first values are initial conditions too, if they have lags.
+    parts[-1] += fit.common[lags:] - fit.equations.effects(fit.factors[lags:])
     parts[-1] += fitted.trends(np.arange(lags, len(index)))
     every = np.stack([*parts, fitted.whole.idiosyncratic[lags:]], axis=-1)
     notes, in_levels = shock_caveats(fitted), levels is not None and levels is not False

@@ -18,6 +18,7 @@ from sfvar._typing import Array
 from sfvar._warnings import BootstrapWarning, warn
 from sfvar.base.draws import DrawPlan, child, one_thread
 from sfvar.numerics import var
+from sfvar.numerics.equations import SeriesEquations
 from sfvar.numerics.idiosyncratic import draw_autoregressions, with_unit_root
 from sfvar.structural._fitted import FittedModel
 from sfvar.structural.bands.mixture import NormalMixture
@@ -43,7 +44,7 @@ class Sampling(NamedTuple):
 def _deterministic(
     count: int, lags: int, refit: bool, sample: ReducedFormEstimate, rotation: Array
 ) -> Array:
-    """Give a draw's intercepts, and then its VAR's `count` deterministic rows."""
+    """Give a draw's intercepts, `static` fit and VAR's `count` deterministic rows."""
     fit, values = sample, sample.regressors.values
     terms = fit.params[:count]
     if len(fit.params) < count + lags * len(fit.sigma):
@@ -52,31 +53,37 @@ def _deterministic(
         # Correcting the lags' coefficients must leave the means as they were.
         rest = fit.factors[sample.var_rows] - values[:, count:] @ fit.params[count:]
         terms = var.least_squares(values[:, :count], rest).params
-    return np.append(fit.intercepts, terms)
+    return np.vstack(
+        [
+            np.column_stack([fit.intercepts, *fit.static]),
+            np.pad(terms, ((0, 0), (2, 0))),
+        ]
+    )
 
 
 def _rebased(
-    origin: Origin, estimate: Parameters, draw: Parameters, weights: Array, k: int
+    origin: Origin, target: Array, loadings: Array, weights: Array, k: int
 ) -> Origin:
     """
     Put the data's last factors in the basis of a draw that found its own.
 
-    The `k` latent ones are those that come nearest the data's common component.
+    The `k` latent ones are those that, with the draw's static `loadings`, come nearest
+    `target`: the data's static common component, less the draw's intercepts.
     """
     factors = origin.factors.copy()
-    target = estimate.equations.common(factors) - draw.intercepts
-    factors[:, :k] = 0
-    target -= draw.equations.common(factors)
-    latent = draw.equations.impacts(np.eye(factors.shape[1], k))
-    fit = np.linalg.lstsq(latent * weights[:, None], (target * weights).T)
+    target = target - factors[:, k:] @ loadings[:, k:].T
+    fit = np.linalg.lstsq(loadings[:, :k] * weights[:, None], (target * weights).T)
     factors[:, :k] = fit[0].T
     return origin._replace(factors=factors)
 
 
 def _drawn_noise(
-    sample: ReducedFormEstimate, estimate: Parameters, rng: np.random.Generator
+    sample: ReducedFormEstimate,
+    estimate: Parameters,
+    equations: SeriesEquations,
+    rng: np.random.Generator,
 ) -> Iterator[tuple[Array, Array]]:
-    """Draw the idiosyncratic autoregressions, which no source of draws estimates."""
+    """Draw the idiosyncratic autoregressions, but for those in the draws' equations."""
     # Ranking by fit ties the random numbers to series, not to their order.
     coefs, in_levels = estimate.noise_coefs, sample.steps is not None
     sample = sample.stationary
@@ -86,9 +93,9 @@ def _drawn_noise(
     ranked = (sample.noise_variance / np.nanvar(sample.x, axis=0)).argsort()
     back, count = ranked.argsort(), (~np.isnan(sample.x)).sum(axis=0)
     given = coefs[ranked], estimate.noise_variance[ranked], count[ranked]
-    for coefs, variance in draw_autoregressions(*given, rng):
-        coefs = with_unit_root(coefs) if in_levels else coefs
-        yield coefs[back], variance[back]
+    for b, (coefs, variance) in enumerate(draw_autoregressions(*given, rng)):
+        coefs = equations.draw(b).noise_coefs(coefs[back])
+        yield with_unit_root(coefs) if in_levels else coefs, variance[back]
 
 
 def predictive(
@@ -98,7 +105,7 @@ def predictive(
     kind, plan, options = sampling
     origin, estimate = outlook.origin, outlook.model
     design, x, width = fitted.estimator, fitted.sample.stationary.x, len(origin.orders)
-    cells = 2 * plan.reps * outlook.steps * width
+    cells = 2 * plan.reps * (outlook.steps + len(estimate.root)) * width
     check_cells(cells, "The forecast's draws", "lower reps or steps")
     bootstrap = kind == "bootstrap"
     refit = bootstrap and bool(options.bias_correction)
@@ -114,7 +121,11 @@ def predictive(
         x, axis=0
     )
     rng = np.random.default_rng(child(plan.seed, _STAGE))
-    noise = _drawn_noise(fitted.sample, estimate, rng)
+    noise = _drawn_noise(fitted.sample, estimate, draws.equations, rng)
+    loadings, intercepts = fitted.sample.static
+    target = (
+        origin.factors @ loadings.T + intercepts - fitted.sample.intercepts - offset
+    )
 
     means, variances = np.empty((2, len(draws.extra), outlook.steps, width))
     done = 0
@@ -124,14 +135,15 @@ def predictive(
             if rotation.ndim == 3:  # a set: any one of its models
                 rotation = rotation[rng.integers(len(rotation))]
             model = Parameters(
-                extra[:width] + offset,
+                extra[:width, 0] + offset,
                 draws.equations.draw(b),
-                extra[width:].reshape(estimate.terms.shape),
+                extra[width:, 2:],
                 draws.coefs[b],
                 shock_root(draws.sigma[b], draws.impact[b] @ rotation),
                 *next(noise),
             )
-            start = _rebased(origin, estimate, model, weights, k) if k else origin
+            static = target - extra[:width, -1], extra[:width, 1:-1]
+            start = _rebased(origin, *static, weights, k) if k else origin
             try:
                 means[done], variances[done] = _moments(
                     Outlook(start, model), outlook, scenario

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,8 +11,10 @@ from sfvar._typing import Array
 from sfvar.base.records import data_field, record, saved_fields, unsaved_field
 from sfvar.numerics import var
 from sfvar.numerics.cumulation import trend_values
-from sfvar.numerics.equations import SeriesEquations
-from sfvar.numerics.idiosyncratic import noise_model, with_unit_root
+from sfvar.numerics.equations import LaggedEquations, SeriesEquations, series_equations
+from sfvar.numerics.idiosyncratic import innovations, noise_model, with_unit_root
+from sfvar.numerics.pca import fit_loadings
+from sfvar.numerics.sieve import Sieve, fit_sieve
 from sfvar.numerics.var import Regressors
 
 
@@ -54,7 +56,8 @@ class ReducedFormEstimate:
     eigenvalues : ndarray
         Of the latent factors' components.
     loadings, intercepts : ndarray, shapes (N, r) and (N,)
-        In the units of the series.
+        In the units of the series. With lags, the intercept is the equation's constant
+        over one less the sum of the own lags.
     params : ndarray, shape (regressors, r)
         Trend, controls, then lags.
     resid : ndarray, shape (T - p, r)
@@ -66,6 +69,8 @@ class ReducedFormEstimate:
     trends : ndarray, shape (2, N), or None
         For a panel in levels, each series' constant and its slope on the row number.
         `intercepts` are then zero.
+    lagged : ndarray, shape (N, lags, r + 1), or None
+        With ``loading_lags``, the coefficients of the lagged factors and own lags.
     x, z : ndarray
         The used rows of the panel, net of any trends, and any instruments at the VAR's
         rows. These and the rest follow from the data, so files do not hold them.
@@ -76,6 +81,8 @@ class ReducedFormEstimate:
     noise_scale : ndarray or None
         In a draw that is corrected for bias, the ratio by which its residuals
         understate each series' idiosyncratic standard deviation.
+    lag_sample : LagSample or None
+        With `lagged`, the data of the series' equations.
     """
 
     factors: Array = data_field()
@@ -88,12 +95,14 @@ class ReducedFormEstimate:
     innovations: Array = data_field()
     impact: Array
     trends: Array | None = None
+    lagged: Array | None = None
     x: Array = unsaved_field()
     z: Array | None = unsaved_field()
     regressors: Regressors = unsaved_field()
     var_rows: Array = unsaved_field()
     steps: Array | None = unsaved_field()
     noise_scale: Array | None = unsaved_field()
+    lag_sample: Any = unsaved_field()
 
     def as_saved(self) -> ReducedFormEstimate:
         """Give the same estimate, without what follows from the data."""
@@ -102,7 +111,7 @@ class ReducedFormEstimate:
     @property
     def equations(self) -> SeriesEquations:
         """How the series depend on the factors."""
-        return SeriesEquations(self.loadings)
+        return series_equations(self.loadings, self.lagged)
 
     def detrended(self, rows: Array, observed: Array) -> ReducedFormEstimate:
         """Take any `trends` out of `x`, at the calendar's `rows`."""
@@ -127,19 +136,76 @@ class ReducedFormEstimate:
         )
 
     @property
+    def static(self) -> tuple[Array, Array]:
+        """The loadings and intercepts of the regression on today's factors alone."""
+        if self.lagged is None:
+            return self.loadings, self.intercepts
+        own = self.stationary
+        loadings, intercepts = fit_loadings(own.x, own.factors)
+        return loadings, intercepts * (self.steps is None)
+
+    @property
+    def transient(self) -> Array | None:
+        """With lags, the fading effect of each series' first observations, (T, N)."""
+        equations = self.equations
+        if not isinstance(equations, LaggedEquations) or self.steps is not None:
+            return None
+        gaps = self.x - self.intercepts - equations.common(self.factors)
+        age = np.arange(len(gaps))[:, None] - np.isnan(gaps).argmin(axis=0)
+        first = innovations(gaps, equations.own) * (age < equations.orders)
+        return equations.accumulated(first)
+
+    @property
+    def common(self) -> Array:
+        """The series less intercepts or trends, had their residuals been zero."""
+        out = self.equations.common(self.factors, self.steps is not None)
+        return out if (transient := self.transient) is None else out + transient
+
+    @property
     def idiosyncratic(self) -> Array:
-        """The panel's residuals; those of observed factors are exactly zero."""
-        return self.x - self.intercepts - self.equations.common(self.factors)
+        """The rest of the series; that of an observed factor is exactly zero."""
+        return self.x - self.intercepts - self.common
+
+    @property
+    def residuals(self) -> Array:
+        """The equations' residuals v; those of the differences, in levels."""
+        if self.lagged is None:
+            return self.stationary.idiosyncratic
+        return self.lag_sample.residuals(self.equations)
+
+    def residual_model(
+        self, lags: int | str, regressors: Array | None = None
+    ) -> tuple[Array, Array]:
+        """Fit each series' `residuals` an autoregression; see `_white_given_lags`."""
+        return self._white_given_lags(*noise_model(self.residuals, lags, regressors))
+
+    def sieve(self, k_factors: int) -> Sieve:
+        """Fit the `residuals` autoregressions, and correlations between series."""
+        found = fit_sieve(self.residuals, self.stationary.factors, k_factors)
+        if self.lagged is None:
+            return found
+        coefs, variance = self._white_given_lags(found.coefs, found.spread**2)
+        return Sieve(coefs, np.sqrt(variance), found.groups)
+
+    def _white_given_lags(self, coefs: Array, variance: Array) -> tuple[Array, Array]:
+        """Take residuals as white if their equation has lags, as its estimator does."""
+        if self.lagged is None:
+            return coefs, variance
+        equations, squares = self.equations, self.residuals**2
+        df = (~np.isnan(squares)).sum(axis=0) - 1 - (equations.params != 0).sum(axis=1)
+        white, own = equations.orders > 0, np.nansum(squares, axis=0) / df.clip(1)
+        return coefs * ~white[:, None], np.where(white, own, variance)
 
     def noise_model(self, lags: int | str) -> tuple[Array, Array]:
-        """Fit each series' noise an autoregression; in levels, one with a unit root."""
-        coefs, variance = noise_model(self.stationary.idiosyncratic, lags)
+        """Give each idiosyncratic part's autoregression, with a unit root in levels."""
+        coefs, variance = self.residual_model(lags)
+        coefs = self.equations.noise_coefs(coefs)
         return coefs if self.steps is None else with_unit_root(coefs), variance
 
     @property
     def noise_variance(self) -> Array:
-        """Each series' idiosyncratic variance, that of its differences in levels."""
-        idio = self.stationary.idiosyncratic
+        """The variance of each series' `residuals`."""
+        idio = self.residuals
         variance = np.einsum("ti,ti->i", idio, idio) / len(idio)
         if np.isnan(variance).any():
             variance = np.nanmean(idio * idio, axis=0)

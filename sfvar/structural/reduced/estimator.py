@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -65,17 +65,30 @@ class StaticLoadings:
     """Each series is regressed on a constant and the factors of its own date."""
 
     def fit(
-        self, x: Array, factors: Array, observed: Array
+        self, extractor: Extractor, x: Array, factors: Array, dates: Array | None
     ) -> tuple[SeriesEquations, Array]:
-        """Give the equations and their constants; an observed factor is itself."""
+        """Give the equations and their constants, from the rows `dates` or from all."""
         width = factors.shape[1]
-        if len(observed) == x.shape[1]:
+        if len(extractor.observed) == x.shape[1]:
             loadings, intercepts = np.empty((width, width)), np.empty(width)
         else:
-            loadings, intercepts = fit_loadings(x, factors)
+            used = (x, factors) if dates is None else (x[dates], factors[dates])
+            loadings, intercepts = fit_loadings(*map(extractor.stationary, used))
+        self._fix_observed(loadings, intercepts, extractor.observed)
+        return SeriesEquations(loadings), intercepts
+
+    def sample(
+        self, extractor: Extractor, x: Array, factors: Array, dates: Array | None = None
+    ) -> Any:
+        """Give the data of equations with lags; static ones need none of their own."""
+        return None
+
+    @staticmethod
+    def _fix_observed(loadings: Array, intercepts: Array, observed: Array) -> None:
+        """Make each observed factor exactly itself, in place."""
+        width = loadings.shape[1]
         loadings[observed] = np.eye(width)[width - len(observed) :]
         intercepts[observed] = 0
-        return SeriesEquations(loadings), intercepts
 
 
 @record("structural.estimator")
@@ -152,6 +165,7 @@ class Estimator:
         """
         extractor, factors, lags = self.extractor, found.values, self.lags
         var_rows = np.arange(lags, len(x))
+        data = extractor, x, factors, None if rows is None else rows.dates
         if rows is None:
             values = var.lagged(factors, lags, fixed)
         else:
@@ -161,13 +175,11 @@ class Estimator:
             values = var.lagged(factors, lags, fixed)[dates - lags]
             x, factors = x[rows.dates], factors[rows.dates]
         params, resid, sigma, root = self.dynamics.fit(values, factors[var_rows])
-        equations, intercepts = self.equations.fit(
-            extractor.stationary(x), extractor.stationary(factors), self.observed
-        )
+        equations, intercepts = self.equations.fit(*data)
         trends = None
         if extractor.time is not None:
             # The common component has no trend over all dates, but may over a series'.
-            trends = fit_trends(x - equations.common(factors), extractor.time)
+            trends = fit_trends(x - equations.common(factors, True), extractor.time)
             intercepts = np.zeros(len(intercepts))
         estimate = ReducedFormEstimate(
             factors=factors,
@@ -180,6 +192,8 @@ class Estimator:
             innovations=np.empty(0),  # these two are found last, from all the rest
             impact=np.empty(0),
             trends=trends,
+            lagged=equations.lagged,
+            lag_sample=self.equations.sample(*data),
             x=x,
             regressors=var.Regressors(values, root),
             var_rows=var_rows,

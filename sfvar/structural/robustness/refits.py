@@ -39,13 +39,15 @@ def changed_panel(panel: Panel, change: Change) -> Panel:
     kept = ("titles", "dropped", "given", "factor_series", "formula")
     own = replace(own, **{name: getattr(panel, name) for name in kept})
     k_factors = spec.criterion or spec.k_factors
+    slow = spec.slow if spec.slow_named is None else spec.slow_named
     own = specify(
         own,
         k_factors if change.k_factors is None else change.k_factors,
         spec.k_shocks,
         spec.shock_method,
         named(spec.observed),
-        None if spec.slow is None else named(spec.slow),
+        None if slow is None else named(slow),
+        spec.loading_lags,
     )
     if spec.instruments is None:
         return own
