@@ -227,7 +227,8 @@ def subtract_bias(
     Subtract an estimated bias from the lag coefficients (Kilian 1998).
 
     If a root's modulus would reach `max_root`, the bias is scaled down, in `steps`
-    equal steps, until none does. A VAR that already has such a root is left as it is.
+    equal steps, until none does. A VAR that already has such a root is left as it is,
+    unless the correction removes that root.
     """
     scale = max_root ** -np.arange(1.0, len(coefs) + 1)[:, None, None]
 

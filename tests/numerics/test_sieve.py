@@ -45,6 +45,23 @@ def test_persistence_is_not_lost_to_a_regression_on_persistent_factors():
     seen = noise_model(noise - noise.mean(axis=0), 1)[0].mean()
     assert noise_model(resid, 1)[0].mean() < seen - 0.04
     assert noise_model(resid, 1, factors)[0].mean() == pytest.approx(seen, abs=0.02)
+    persistence = fit_sieve(resid, factors, 5).coefs.sum(axis=1).mean()
+    assert persistence == pytest.approx(seen, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("n", "width", "k", "cutoff"),
+    [(100, 40, 0, 0.384), (2000, 9, 0, 1 / 3), (2000, 10, 2, 1 / 2)],
+    ids=["few dates", "few series", "many factors"],
+)
+def test_only_correlations_above_the_threshold_are_kept(n, width, k, cutoff):
+    """In each case another of the threshold's three terms is the largest."""
+    noise = np.random.default_rng(0).normal(size=(n, width))
+    noise = np.linalg.qr(noise - noise.mean(axis=0))[0]
+    for i, rho in [(0, 1.15 * cutoff), (2, 0.85 * cutoff)]:
+        noise[:, i] = np.sqrt(1 - rho**2) * noise[:, i] + rho * noise[:, i + 1]
+    groups = fit_sieve(noise, noise[:, :0], k).groups
+    assert [group.columns.tolist() for group in groups] == [[0, 1]]
 
 
 def test_whitened_scores_add_up_to_the_error_whatever_is_missing():

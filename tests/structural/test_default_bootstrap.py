@@ -6,8 +6,9 @@ import pytest
 from scipy import signal, stats
 
 import sfvar
-from sfvar.identification import Recursive
+from sfvar.identification import LongRun, Recursive
 from sfvar.numerics import var
+from sfvar.structural.draws.bootstrap import _Refitter
 from tests.structural.samples import close, dated, generated, plain_var, small_var
 from tests.structural.test_guards_bootstrap import autoregression, drawn
 
@@ -156,6 +157,79 @@ def test_a_draws_factors_take_the_order_and_signs_of_the_estimates():
     estimate, forms = drawn(sfvar.SFM(x, 2), 50)
     products = np.array([(f.loadings * estimate.loadings).sum(axis=0) for f in forms])
     assert (products > 0).all()
+
+
+def turning_draws():
+    """
+    Draws of two equally strong factors, whose components therefore turn freely.
+
+    Gives each draw's rotation H, and what the correction takes from its lags.
+    """
+    rng = np.random.default_rng(0)
+    paths = [signal.lfilter([1], [1, a], rng.standard_normal(60)) for a in (-0.5, 0.5)]
+    factors = np.linalg.qr(stats.zscore(paths, axis=1).T)[0] * np.sqrt(60)
+    x = np.tile(factors, 20) + 0.2 * rng.standard_normal((60, 40))
+    fit = sfvar.SFM(x, 2).fit(1)
+    plain, corrected = (draws_of(fit, 50, bias_correction=c) for c in (False, True))
+    turns = np.linalg.pinv(plain.loadings) @ fit.loadings.to_numpy()
+    return turns, (plain.coefs - corrected.coefs)[:, 0]
+
+
+def test_factors_that_change_places_are_put_back():
+    """A quarter turn is a change of order, so none turns much more than an eighth."""
+    turns = turning_draws()[0]
+    angles = np.degrees(np.arctan2(turns[:, 0, 1], turns[:, 0, 0]))
+    assert 35 < abs(angles).max() < 60
+
+
+def test_the_lags_correction_turns_with_a_draws_factors():
+    turns, shifts = turning_draws()
+    turned_back = np.linalg.solve(turns, shifts @ turns)
+    assert turned_back.std(axis=0).max() < shifts.std(axis=0).max() / 5
+
+
+def test_long_run_restrictions_let_a_root_move_only_halfway_to_one():
+    model = plain_var(autoregression(0.97, 60))
+    before = draws_of(model.fit(1), 100, bias_correction=False).coefs.ravel()
+    free, held = (
+        draws_of(model.fit(1, scheme), 100).coefs.ravel()
+        for scheme in (Recursive("y"), LongRun("y"))
+    )
+    halfway = np.maximum((1 + before) / 2, before)
+    assert (free > halfway).mean() > 0.1
+    assert (before <= held).all() and (held <= halfway).all()
+    close(held[free < halfway], free[free < halfway])
+
+
+def rivalled():
+    """A factor that one series' noise nearly outweighs, and in some draws does."""
+    white = stats.zscore(np.random.default_rng(0).standard_normal((100, 31)))
+    white = 10 * np.linalg.qr(white)[0]
+    x = one_factor(white[:, 2:] / 2, white[:, 0]).assign(rival=5.2 * white[:, 1])
+    return sfvar.SFM(x, 1, standardize=False).fit(1)
+
+
+@pytest.mark.filterwarnings("ignore::sfvar.BootstrapWarning")
+def test_a_draw_that_loses_a_factor_is_not_corrected():
+    fit = rivalled()
+    plain, corrected = (draws_of(fit, 100, bias_correction=c) for c in (False, True))
+    kept = (plain.loadings[:, :-1, 0] / fit.loadings.to_numpy()[:-1, 0]).mean(axis=1)
+    unchanged = (plain.loadings == corrected.loadings).all(axis=(1, 2))
+    assert (kept < 0.2).any() and unchanged[kept < 0.2].all()
+    assert not unchanged[kept > 0.35].any()
+
+
+def test_a_draw_that_loses_a_factor_has_no_say_in_the_bias(monkeypatch):
+    fit, measure = rivalled(), _Refitter.for_bias
+
+    def spoiled(self, drawn):
+        lost, *estimates = measure(self, drawn)
+        return lost, *(part * (10 if lost else 1) for part in estimates)
+
+    with pytest.warns(sfvar.BootstrapWarning, match="could not be found again"):
+        before = draws_of(fit, 10)
+        monkeypatch.setattr(_Refitter, "for_bias", spoiled)
+        close(draws_of(fit, 10).sigma, before.sigma, 0)
 
 
 @pytest.mark.parametrize("resample", ["series", "blocks"])
