@@ -26,6 +26,7 @@ from sfvar.projections.data import gather, lag_stack
 from sfvar.projections.regressions import NotEstimable, series_groups
 from sfvar.structural._fitted import FittedModel
 from sfvar.structural._sizing import ResponseScale, size_responses
+from sfvar.structural.diagnostics.factor_noise import noise_bias
 from sfvar.structural.reduced.estimator import LeastSquaresVAR
 
 # A standard error below this share of its natural scale is rounding error.
@@ -36,8 +37,9 @@ class Gaps(NamedTuple):
     """
     Responses to shocks of unit variance, each of shape (horizons, series, shocks).
 
-    `stderr` is that of ``projection - model``, and zero where the two are equal by
-    construction. All but `model` are NaN where a series is too short to project.
+    `stderr` is the root mean square of ``projection - model`` if the model is right,
+    and zero where the two are equal by construction. All but `model` are NaN where a
+    series is too short to project.
     """
 
     model: Array
@@ -159,8 +161,8 @@ class _SeriesErrors:
         errors = resid - np.einsum("tjm,mj->tm", lag_stack(resid, order), self.coefs)
         self.seen = ~np.isnan(resid.T)
         count = self.seen.sum(axis=1)
-        inflation = count / np.maximum(count - factors.shape[1] - 1 - order, 1)
-        self.squares = (np.where(np.isnan(errors), variance, errors**2) * inflation).T
+        self.inflation = count / np.maximum(count - factors.shape[1] - 1 - order, 1)
+        self.errors, self.mean_square = errors.T, variance
         shared = np.zeros((len(resid), 1 + factors.shape[1]))
         shared[dates] = np.column_stack([np.ones(len(dates)), factors / factors.std(0)])
         self.regressors = np.broadcast_to(shared, (len(series), *shared.shape))
@@ -173,7 +175,22 @@ class _SeriesErrors:
         if panel.integrated:
             self.responses = self.responses.cumsum(axis=0)
 
-    def variance(self, weights: Array, h: int) -> Array:
+    def squares(self, shock: Array) -> Array:
+        """
+        Estimate the innovations' variances, (m, T), net of the dated `shock`.
+
+        A wrong equation leaves some of the shock in them, which would hide the fault.
+        Each date is left out of its own regression, as in HC3.
+        """
+        missing = np.isnan(self.errors)
+        errors, shock = np.nan_to_num(self.errors), np.nan_to_num(shock) * ~missing
+        weights = shock / np.maximum(np.vecdot(shock, shock), _ROUNDING)[:, None]
+        errors -= shock * np.vecdot(weights, errors)[:, None]
+        errors /= np.maximum(1 - shock * weights, _ROUNDING)
+        squares = np.where(missing, self.mean_square[:, None], errors**2)
+        return squares * self.inflation[:, None]
+
+    def variance(self, weights: Array, h: int, squares: Array) -> Array:
         """Give the variance of the projection's error, less the equation's."""
         on_resid, on_errors = _carried(weights, self.responses[: h + 1]).transpose(
             2, 0, 1
@@ -182,7 +199,7 @@ class _SeriesErrors:
         # An innovation stays in the later residuals that the estimates are made from.
         for own, coefs in zip(fitted, self.coefs, strict=True):
             own[::-1] = signal.lfilter([1.0], np.append(1, -coefs), own[::-1])
-        return np.vecdot((on_errors - fitted) ** 2, self.squares)
+        return np.vecdot((on_errors - fitted) ** 2, squares)
 
 
 def projection_gaps(
@@ -192,6 +209,7 @@ def projection_gaps(
     lags, last, sample = projection_lags(fitted), horizons[-1], fitted.sample
     rotation, factor_part = fitted.fit.rotation[:, shocks], _VARErrors(fitted, last)
     model = factor_part.responses[horizons] @ sample.impact @ rotation
+    bias = noise_bias(fitted, sample.innovations @ rotation, last)
     unit = size_responses(fitted, 0, normalize=False)
     found = np.full((3, *model.shape), np.nan)
     spread, own_parts = np.nanstd(sample.stationary.x, axis=0), {}
@@ -202,15 +220,18 @@ def projection_gaps(
             series = group.series
             if series[0] not in own_parts:
                 own_parts[series[0]] = _SeriesErrors(fitted, series, lags, last)
+            own_part = own_parts[series[0]]
+            squares = own_part.squares(panel.spec.impulse_values)
             with suppress(NotEstimable):  # a short series keeps its first horizons
                 for step, fit in enumerate(group.regressions(horizons)):
                     slopes, weights, resid = fit.solve()
                     alone = np.vecdot(weights**2, resid**2) * fit.df_correction(1)
                     weights, h = fit.on_calendar(weights), fit.horizon
                     controls, variance = factor_part.terms(weights, series, h, values)
-                    variance += own_parts[series[0]].variance(weights, h)
+                    variance += own_part.variance(weights, h, squares)
                     scale = np.vecdot(weights, weights) * spread[series] ** 2
                     variance[variance < _ROUNDING**2 * scale] = 0
+                    variance += (variance > 0) * bias[h, series, j] ** 2
                     own = slopes - controls, np.sqrt(alone), np.sqrt(variance)
                     found[..., j][:, step, series] = own
     return Gaps(model, *found)
