@@ -219,7 +219,7 @@ class SeriesGroup:
                 try:
                     yield self._regress(h, y, right, used)
                 except NotEstimable:
-                    if len(horizons) <= last:  # report the first horizon that fails
+                    if h and len(horizons) <= last:  # report the first that fails
                         for _ in self.regressions(range(h), impulse_order):
                             pass
                     raise

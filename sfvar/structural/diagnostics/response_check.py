@@ -264,6 +264,6 @@ def contradicted_series(fitted: FittedModel) -> tuple[int, ...]:
             sizing = size_responses(fitted, HORIZONS[-1], normalize=False)
             shocks = labels.choose_shocks(None)[0]
             check = ResponseCheck(fitted, sizing, shocks, [*HORIZONS], ALPHA)
-    except (ValueError, MemoryError):  # check_responses() gives the reason
+    except Exception:  # no table may fail for its note; check_responses() says why
         return ()
     return tuple(labels.names.index(name) for name in check.contradicted)
