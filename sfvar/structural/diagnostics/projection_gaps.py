@@ -27,6 +27,7 @@ from sfvar.projections.regressions import NotEstimable, series_groups
 from sfvar.structural._fitted import FittedModel
 from sfvar.structural._sizing import ResponseScale, size_responses
 from sfvar.structural.diagnostics.factor_noise import noise_bias
+from sfvar.structural.reduced.estimate import ReducedFormEstimate
 from sfvar.structural.reduced.estimator import LeastSquaresVAR
 
 # A standard error below this share of its natural scale is rounding error.
@@ -56,9 +57,10 @@ def projection_trend(fitted: FittedModel) -> str:
 
 
 def projection_lags(fitted: FittedModel) -> int:
-    """Give the VAR's lags, or up to four for the series' sake if the sample allows."""
+    """Give the model's longest lag, and at least four if the sample allows."""
     affordable = len(fitted.dates) // (4 * (len(fitted.factor_names) + 1))
-    return max(fitted.estimator.lags, min(MOST_LAGS, affordable))
+    own = int(fitted.estimate.equations.orders.max()) + fitted.panel.integrated
+    return max(fitted.estimator.lags, own, min(MOST_LAGS, affordable))
 
 
 def shock_projections(
@@ -144,34 +146,50 @@ class _VARErrors:
         return controls, scores**2 @ self.inflation
 
 
+def _regressors(sample: ReducedFormEstimate, series: Array, factors: Array) -> Array:
+    """Give the equations' regressors, (m or 1, T, k), standardised; zero if absent."""
+    values = factors[None]
+    if sample.lagged is not None:
+        orders = sample.equations.orders[series]
+        each = (
+            sample.lag_sample.regressors(i, order, orders.max())
+            for i, order in zip(series, orders, strict=True)
+        )
+        values = np.array([np.where(free, own, 0) for own, free in each])
+    values = np.nan_to_num(values - np.nanmean(values, axis=1, keepdims=True))
+    spread = values.std(axis=1, keepdims=True)
+    return np.insert(values / np.where(spread > 0, spread, 1), 0, 1, axis=2)
+
+
 class _SeriesErrors:
     """The part that is due to the errors of some series' own equations."""
 
     def __init__(
-        self, fitted: FittedModel, series: Array, lags: int, last: int
+        self, fitted: FittedModel, series: Array, resid: Array, last: int
     ) -> None:
-        sample, panel = fitted.sample.stationary, fitted.panel
-        dates = panel.used[fitted.sample.steps] if panel.integrated else panel.used
-        factors = sample.factors - sample.factors.mean(axis=0)
-        common = sample.equations.of(series).common(sample.factors)
-        resid = sample.x[:, series] - sample.intercepts[series] - common
-        order = lags - panel.integrated
-        self.coefs, variance = fit_autoregressions(resid, order, False, factors)
-        resid = _dated(resid, dates, len(panel.index))
-        errors = resid - np.einsum("tjm,mj->tm", lag_stack(resid, order), self.coefs)
-        self.seen = ~np.isnan(resid.T)
-        count = self.seen.sum(axis=1)
-        self.inflation = count / np.maximum(count - factors.shape[1] - 1 - order, 1)
-        self.errors, self.mean_square = errors.T, variance
-        shared = np.zeros((len(resid), 1 + factors.shape[1]))
-        shared[dates] = np.column_stack([np.ones(len(dates)), factors / factors.std(0)])
-        self.regressors = np.broadcast_to(shared, (len(series), *shared.shape))
+        sample, panel = fitted.sample, fitted.panel
+        dates = panel.used[sample.steps] if panel.integrated else panel.used
+        equations, order = sample.equations.of(series), projection_lags(fitted)
+        factors, order = (
+            fitted.estimator.extractor.stationary(sample.factors),
+            order - panel.integrated,
+        )
+        coefs, self.mean_square = fit_autoregressions(resid, order, False, factors)
+        # An equation with lags takes its residuals as white, as its estimator does.
+        static, resid = equations.orders == 0, _dated(resid, dates, len(panel.index))
+        self.coefs, self.seen = coefs * static[:, None], ~np.isnan(resid.T)
+        predicted = np.einsum("tjm,mj->tm", lag_stack(resid, order), coefs)
+        self.errors = (resid - np.where(static, predicted, 0)).T
+        values = _regressors(sample, series, factors)
+        self.regressors = np.zeros((len(values), len(resid), values.shape[2]))
+        self.regressors[:, dates] = values
         used = self.regressors * self.seen[..., None]
         self.leverage = used @ np.linalg.pinv(used.mT @ used, 1e-12, True)
+        count, width = self.seen.sum(axis=1), used.any(axis=1).sum(axis=1)
+        self.inflation = count / np.maximum(count - width - order * static, 1)
         # The series' responses to its equation's residual, and to that's innovation.
-        self.responses = np.stack(
-            [ma_weights(a, last + 1) for a in (0 * self.coefs, self.coefs)], axis=-1
-        )
+        both = (equations.noise_coefs(a) for a in (0 * coefs, coefs))
+        self.responses = np.stack([ma_weights(a, last + 1) for a in both], axis=-1)
         if panel.integrated:
             self.responses = self.responses.cumsum(axis=0)
 
@@ -210,6 +228,8 @@ def projection_gaps(
     rotation, factor_part = fitted.fit.rotation[:, shocks], _VARErrors(fitted, last)
     model = factor_part.responses[horizons] @ sample.impact @ rotation
     bias = noise_bias(fitted, sample.innovations @ rotation, last)
+    bias[:, sample.equations.orders > 0] = 0  # an equation's lags absorb it
+    residuals = sample.residuals
     unit = size_responses(fitted, 0, normalize=False)
     found = np.full((3, *model.shape), np.nan)
     spread, own_parts = np.nanstd(sample.stationary.x, axis=0), {}
@@ -219,7 +239,9 @@ def projection_gaps(
         for group in series_groups(data, np.zeros(len(spread), int)):
             series = group.series
             if series[0] not in own_parts:
-                own_parts[series[0]] = _SeriesErrors(fitted, series, lags, last)
+                own_parts[series[0]] = _SeriesErrors(
+                    fitted, series, residuals[:, series], last
+                )
             own_part = own_parts[series[0]]
             squares = own_part.squares(panel.spec.impulse_values)
             with suppress(NotEstimable):  # a short series keeps its first horizons

@@ -248,7 +248,7 @@ class ResponseCheck(Displayed):
 
 def _is_static(fitted: FittedModel) -> bool:
     """Whether the model has loadings, and these are on today's factors alone."""
-    return not is_plain_var(fitted)
+    return fitted.estimate.lagged is None and not is_plain_var(fitted)
 
 
 @once
