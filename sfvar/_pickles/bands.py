@@ -42,7 +42,7 @@ class StoredBands(Bands):
         )
 
     # It also stands for the models of an identified set.
-    draws = median = ends = reduce = refuse
+    draws = median = ends = reduce = aggregate = refuse
 
     def stderr(self, cumulative: bool) -> Array:
         """Give the stored standard errors."""
@@ -119,8 +119,22 @@ def reduce(self: Any, protocol: Any) -> Any:
             call["kept"] = earlier.kept_draws(source, draws)
         state = _shown(state) | {"_call": call, "_point": bands.point}
         state["_done"] = earlier.computed(bands)
+    elif "_sums" in state:  # they are formed again from the responses that were summed
+        state = _shown(state) | {"_sums": self._sums, "_point": bands.point}
+        done = earlier.computed(bands).items()
+        state["_done"] = {key: value for key, value in done if key[0][0] != "_"}
     public = next(cls for cls in type(self).mro() if cls.__module__ == "sfvar")
     return copyreg._reconstructor, (public, object, None), state  # type: ignore[attr-defined]
+
+
+def _sum_again(state: dict[str, Any]) -> Any:
+    """Aggregate the loaded responses, unless only their stored bands are left."""
+    whole, weights = state["_sums"]
+    if isinstance(whole._bands, StoredBands):
+        return None
+    found = whole._summed(weights, state["_labels"], state["_notes"])
+    found._sums = whole, weights
+    return found
 
 
 def restore(self: Any, state: dict[str, Any]) -> None:
@@ -129,11 +143,15 @@ def restore(self: Any, state: dict[str, Any]) -> None:
     if isinstance(bands, StoredBands | classes()["GivenBands"]):
         vars(self).update(state)
         return
-    if "_call" in state:
-        point, stored, calls = state["_point"], state["_done"], [state["_call"]]
+    if "_sums" in state:
+        point, stored, found = state["_point"], state["_done"], _sum_again(state)
+    elif "_call" in state:
+        point, stored = state["_point"], state["_done"]
+        found = _first_match([state["_call"]], point)
     else:
         point, stored, calls = earlier.read(state)
-    if (found := _first_match(calls, point)) is not None:
+        found = _first_match(calls, point)
+    if found is not None:
         self.__class__, self.__dict__ = type(found), vars(found)
     else:
         self._bands = self._models = StoredBands(point, stored)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from functools import wraps
+from functools import cache, wraps
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -13,6 +13,7 @@ from sfvar._limits import check_cells
 from sfvar._typing import Array
 from sfvar.base.draws import DrawSource
 from sfvar.numerics.cumulation import cumulate
+from sfvar.numerics.longrun import check_variances
 from sfvar.numerics.resample import percentile_band
 
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -91,6 +92,52 @@ class Bands:
         """Give one minus the level of the band that a request for `alpha` gets."""
         return alpha
 
+    def aggregate(self, weights: Array) -> Bands:
+        """Give the bands of the series' weighted sums; `weights` is (sums, series)."""
+        if type(self).pieces is not Bands.pieces:
+            raise ValueError(
+                f"{self.label} sets are found series by series, and a sum's set "
+                "does not follow from them. Call irf() with bands='delta', or add the "
+                "sum to endog as a series."
+            )
+        return self._summed(weights)
+
+    def _summed(self, weights: Array) -> Bands:
+        raise ValueError(
+            f"These {self.label} bands do not say how the series' errors are "
+            "correlated, which the band of a sum needs. Aggregate the fit's own irf()."
+        )
+
+    def sums(self, weights: Array) -> tuple[Array, Array]:
+        """Give `point` and `known` for weighted sums of the series."""
+        return weights @ self.point, ~((weights != 0) @ ~self.known)
+
+
+class WaldSums(Bands):
+    """
+    Wald bands for weighted sums of the series of `whole`.
+
+    ``covariances(cumulative)`` has the shape (sums, shocks, horizons, horizons).
+    """
+
+    def __init__(
+        self, whole: Bands, weights: Array, covariances: Callable[[bool], Array]
+    ) -> None:
+        super().__init__(*whole.sums(weights))
+        self.label, self.covariances = whole.label, cache(covariances)
+
+    @once
+    def stderr(self, cumulative: bool) -> Array:
+        """Compute standard errors."""
+        variances = np.einsum("gshh->hgs", self.covariances(cumulative))
+        return np.sqrt(check_variances(variances.copy()))
+
+    def sup_t(self, alpha: float, cumulative: bool) -> Array:
+        """Simulate critical values, from a fixed seed so that bands repeat."""
+        normal = np.random.default_rng(0).standard_normal((len(self.point), 20_000))
+        each = self.covariances(cumulative)
+        return np.array([[sup_t_normal(c, alpha, normal) for c in own] for own in each])
+
 
 class NoBands(Bands):
     """Stands in for bands once the data have been removed."""
@@ -105,6 +152,9 @@ class NoBands(Bands):
     def draws(self, cumulative: bool) -> Array:
         """Refuse."""
         return self.stderr(cumulative)
+
+    def _summed(self, weights: Array) -> Bands:
+        return NoBands(*self.sums(weights))
 
 
 class DrawBands(Bands):
@@ -210,6 +260,45 @@ class DrawBands(Bands):
                 ends[1][:, series] = percentile_band(high, alpha, simultaneous)[1]
         ends[:, 0, self.known] = self.point[0][self.known]
         return ends[0], ends[1]
+
+    def _summed(self, weights: Array) -> Bands:
+        if self.interval == "percentile-t":
+            raise ValueError(
+                "A percentile-t band of a sum needs the sum's standard error in each "
+                "draw, which was not kept. Call irf() with interval='percentile' or "
+                "'hall'."
+            )
+        return DrawSums(self, weights)
+
+
+class DrawSums(DrawBands):
+    """Bands for weighted sums of the series of `whole`, from each draw's sums."""
+
+    def __init__(self, whole: DrawBands, weights: Array) -> None:
+        super().__init__(*whole.sums(weights), whole.source)
+        self.whole, self.weights = whole, weights
+        cells = 2 * self.source.plan.reps * self.point.size
+        check_cells(cells, "The sums' draws", "lower reps or periods")
+
+    def _blocks(self, cumulative: bool) -> Iterator[tuple[Array, Array, Array]]:
+        block = self._total(cumulative)
+        yield np.arange(len(self.weights)), block, block
+
+    @once
+    def _total(self, cumulative: bool) -> Array:
+        """Sum the draws as `draws` gives them: for Hall's interval, reflected."""
+        whole, total = self.whole, np.zeros(())
+        for series, values, _ in whole._pivoted(cumulative):
+            own = self.weights[:, series]
+            part = np.tensordot(own, values, (1, 1)).swapaxes(0, 1)
+            fixed = whole.point[0, series, :, None] - values[0]
+            part[0] += np.tensordot(own, fixed * whole.known[series, :, None], 1)
+            total = total + part
+        return total
+
+    def notes(self) -> list[str]:
+        """Describe the run."""
+        return self.whole.notes()
 
 
 def sup_t_normal(cov: Array, alpha: float, normal: Array) -> float:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,16 +13,22 @@ import pandas as pd
 from sfvar._limits import USUAL_ALPHA, check_count, check_flag, check_level
 from sfvar._typing import Array, Columns
 from sfvar.base.bands import Bands
-from sfvar.base.display.labels import Labels
+from sfvar.base.display.labels import Labels, choose_horizons
 from sfvar.base.display.response_frames import GivenBands
 from sfvar.base.display.tables import long_frame
 from sfvar.base.hypothesis import ConfidenceSet
-from sfvar.data.frames import position
+from sfvar.base.levels import units
+from sfvar.data.frames import as_list, position
 from sfvar.numerics.cumulation import cumulate
 
 
 class ResponseValues:
     """Responses with their labels and their method of inference."""
+
+    # Which model's responses `irfs` are, if there are several.
+    _whose = ""
+    # For sums of series: the responses that were summed, and the weights.
+    _sums: tuple[Any, Array] | None = None
 
     def __init__(self, bands: Bands, labels: Labels, notes: Sequence[str] = ()) -> None:
         self._labels, self._bands, self._notes = labels, bands, list(notes)
@@ -34,6 +42,27 @@ class ResponseValues:
 
     def _pieces(self, alpha: float, cumulative: bool) -> Array | None:
         return self._bands.pieces(alpha, check_flag(cumulative, "cumulative"))
+
+    def _origin(self) -> tuple[Any, bool]:
+        """Give the model's inputs, if they are known, and whether levels are shown."""
+        if (call := vars(self).get("_call")) is None:
+            return None, False
+        args, kwargs = call["arguments"]
+        method = inspect.signature(getattr(call["results"], call["method"]))
+        levels = method.bind(None, *args, **kwargs).arguments.get("levels", False)
+        inputs = call["inputs"]
+        return inputs, bool(levels or getattr(inputs, "integrated", False))
+
+    def _measured(self) -> Labels:
+        """Give labels whose units tell series apart, as those of multipliers do not."""
+        if self._sums is not None and self._labels.quantity != "response":
+            whole, weights = self._sums
+            own = map(whole._measured().unit, abs(weights).argmax(axis=1))
+            return replace(self._labels, units=tuple(own))
+        panel, levels = self._origin()
+        if panel is None or self._labels.quantity == "response":
+            return self._labels
+        return replace(self._labels, units=units(panel, levels))
 
     def __getitem__(self, series: Columns) -> pd.DataFrame:
         values = self._point(False)[:, self._labels.find_row(series, "response")]
@@ -172,6 +201,10 @@ class ResponseValues:
         alpha: float = USUAL_ALPHA,
         cumulative: bool = False,
         simultaneous: bool = False,
+        *,
+        series: Columns | None = None,
+        impulse: Columns | None = None,
+        horizons: int | Sequence[int] | None = None,
     ) -> pd.DataFrame:
         """
         Return a row per shock, series and horizon.
@@ -184,22 +217,40 @@ class ResponseValues:
             Take the responses summed over horizons, `cum_effects`.
         simultaneous : bool
             Sup-t bands, which cover one series' whole path after one shock.
+        series, impulse : name or list of names, optional
+            The series and shocks to keep, in this order; by default all.
+        horizons : int or list of int, optional
+            The horizons to keep. Sums and simultaneous bands still run over all.
 
         Returns
         -------
         DataFrame
             With the columns ``impulse``, ``response``, ``horizon``, ``irf``,
             ``stderr``, ``lower`` and ``upper``. Anderson-Rubin sets add ``shape``:
-            ``"interval"``, ``"empty"``, ``"unbounded"`` or ``"split"``. The three
-            arguments are kept in its ``attrs``, for `from_frame`.
+            ``"interval"``, ``"empty"``, ``"unbounded"`` or ``"split"``. The first
+            three arguments are kept in its ``attrs``, for `from_frame`.
         """
         asked = (
             check_level(alpha),
             check_flag(cumulative, "cumulative"),
             check_flag(simultaneous, "simultaneous"),
         )
-        axes = {"impulse": self.shock_names, "response": self.names}
-        frame = long_frame(self._table(*asked), **axes, horizon=range(self.periods + 1))
+        steps: Sequence[int] = range(self.periods + 1)
+        rows: Sequence[int] = range(len(self.names))
+        shocks: Sequence[int] = range(len(self.shock_names))
+        if horizons is not None:
+            steps = choose_horizons(as_list(horizons), 0, self.periods)
+        if series is not None:
+            rows = self._labels.find(series, "series")
+        if impulse is not None:
+            shocks = self._labels.choose_shocks(impulse)[0]
+        cells = np.ix_(steps, rows, shocks)
+        frame = long_frame(
+            {name: values[cells] for name, values in self._table(*asked).items()},
+            impulse=[self.shock_names[j] for j in shocks],
+            response=[self.names[i] for i in rows],
+            horizon=steps,
+        )
         level = float(self._bands.level(alpha))
         frame.attrs = {"cumulative": asked[1], "simultaneous": asked[2]}
         frame.attrs |= {} if np.isnan(level) else {"alpha": level}

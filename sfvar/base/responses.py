@@ -2,18 +2,31 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from sfvar._limits import USUAL_ALPHA, check_flag
-from sfvar._typing import BySeries, Columns
+from sfvar._typing import Array, BySeries, Columns
+from sfvar.base.display import cross_section
+from sfvar.base.display.export import check_target, write_tables
+from sfvar.base.display.groups import (
+    Groups,
+    common_unit,
+    read_groups,
+    unstated_units,
+    weight_matrix,
+)
 from sfvar.base.display.labels import Labels, choose_horizons, read_titles
 from sfvar.base.display.notes import for_reader
 from sfvar.base.display.response_frames import GivenBands, read_responses
 from sfvar.base.display.response_plots import plot_irfs
-from sfvar.base.display.sheet import Size, Target
+from sfvar.base.display.sheet import Sheet, Size, Target
 from sfvar.base.display.tables import Report, Summary
 from sfvar.base.response_values import ResponseValues
 
@@ -38,9 +51,6 @@ class ImpulseResponses(ResponseValues):
     periods : int
         The last horizon.
     """
-
-    # Which model's responses `irfs` are, if there are several.
-    _whose = ""
 
     @staticmethod
     def from_frame(
@@ -83,16 +93,141 @@ class ImpulseResponses(ResponseValues):
         kept: dict[str, Any] = {"cumulative": False, "simultaneous": False}
         kept |= getattr(frame, "attrs", {})
         for name, flag in ("cumulative", cumulative), ("simultaneous", simultaneous):
-            if flag is not None:
-                kept[name] = check_flag(flag, name)
+            kept[name] = check_flag(kept[name] if flag is None else flag, name)
         bands = GivenBands(
             columns,
             kept.get("alpha") if alpha is None else alpha,
-            bool(kept["cumulative"]),
-            bool(kept["simultaneous"]),
+            kept["cumulative"],
+            kept["simultaneous"],
         )
         titles = read_titles(labels, tuple(names))
         return ImpulseResponses(bands, Labels(tuple(names), tuple(shocks), titles))
+
+    def aggregate(
+        self, groups: Groups, weights: BySeries | None = None
+    ) -> ImpulseResponses:
+        """
+        Average the responses within groups of series, or take weighted sums.
+
+        The bands come from the sums of each draw, or of the influence functions, and so
+        allow for the correlation between the series' estimates.
+
+        Parameters
+        ----------
+        groups : dict, Series, name or list of names
+            A dict gives each group's series. A Series, such as ``fred.groups``, gives
+            each series' group. Names are those of FRED's groups, such as ``"Prices"``.
+            The series of a group must be in one unit.
+        weights : dict or Series, optional
+            Each series' weight, or for each group a list or dict of its own. They are
+            not rescaled, so 1 and -1 give a spread. By default, groups are averaged.
+
+        Returns
+        -------
+        ImpulseResponses
+            With a series for each group.
+
+        Notes
+        -----
+        Anderson-Rubin sets, identified sets, a VAR's percentile-t bands and responses
+        from a frame are refused, since the band of a sum does not follow from them.
+        """
+        labels, found = self._measured(), read_groups(groups, self._labels)
+        matrix = weight_matrix(found, weights, labels.names)
+        cure = (
+            "Choose series in one unit; with levels=True, all in logs are in percent."
+        )
+        for group, own in found.items():
+            common_unit(f"The group {group!r}", own, labels, cure)
+        sizes = [f"{group} ({len(own)} series)" for group, own in found.items()]
+        how = "Means" if weights is None else "Weighted sums"
+        notes = [f"{how}: {'; '.join(sizes[:8])}{'; and others' * bool(sizes[8:])}."]
+        members = np.flatnonzero(matrix.any(axis=0)).tolist()
+        notes += filter(
+            None, [unstated_units(found, labels), labels.check_note(members)]
+        )
+        named = replace(
+            labels,
+            names=tuple(found),
+            titles=tuple(
+                labels.title_of(g) if [labels.names[i] for i in own] == [g] else g
+                for g, own in found.items()
+            ),
+            units=tuple(self._labels.unit(own[0]) for own in found.values()),
+            first=(),
+            given=(),
+            contradicted=(),
+            shock_titles=tuple(map(labels.title_of, labels.shocks)),
+        )
+        whole, inner = self._sums or (self, None)
+        matrix = matrix if inner is None else matrix @ inner
+        summed = whole._summed(matrix, named, [*notes, *self._notes])
+        summed._sums = whole, matrix
+        return summed
+
+    def _summed(
+        self, weights: Array, labels: Labels, notes: list[str]
+    ) -> ImpulseResponses:
+        """Give the responses of weighted sums; `weights` is (sums, series)."""
+        return type(self)(self._bands.aggregate(weights), labels, notes)
+
+    def export(
+        self,
+        path: str | os.PathLike[str],
+        alpha: float = USUAL_ALPHA,
+        cumulative: bool = False,
+        simultaneous: bool = False,
+    ) -> list[Path]:
+        """
+        Write the responses and their bands to an Excel workbook or to CSV files.
+
+        The tables are ``responses``, which is `to_frame`; ``series``, with labels and
+        units; and ``notes``. Text is never written as a formula.
+
+        Parameters
+        ----------
+        path : str or Path
+            A workbook that ends in ``.xlsx``, or a folder for CSV files. Files of the
+            same names are replaced.
+        alpha : float
+            One minus the confidence level.
+        cumulative : bool
+            Take the responses summed over horizons, `cum_effects`.
+        simultaneous : bool
+            Sup-t bands, which cover one series' whole path after one shock.
+
+        Returns
+        -------
+        list of Path
+            The files that were written.
+        """
+        target = check_target(path)
+        return write_tables(target, self._sheets(alpha, cumulative, simultaneous))
+
+    def _sheets(
+        self, alpha: float, cumulative: bool, simultaneous: bool
+    ) -> dict[str, pd.DataFrame]:
+        """Give the tables of `export`."""
+        frame, labels = self.to_frame(alpha, cumulative, simultaneous), self._labels
+        series = [
+            (n, labels.title(i), labels.unit(i)) for i, n in enumerate(labels.names)
+        ]
+        notes = [f"{labels.heading(cumulative)}; horizons are in {labels.period}."]
+        notes += [*self._band_notes(alpha, cumulative, simultaneous), self._whose]
+        notes += [*self._notes, labels.check_note()]
+        return {
+            "responses": frame,
+            "series": pd.DataFrame(series, columns=["name", "label", "unit"]),
+            "notes": pd.DataFrame({"note": for_reader(notes)}),
+        }
+
+    def _band_notes(
+        self, alpha: float, cumulative: bool, simultaneous: bool
+    ) -> list[str]:
+        if not self._bands.has_bands(cumulative):
+            return []
+        bands = self._bands.describe([alpha], simultaneous)
+        return [bands[0].upper() + bands[1:], *self._bands.notes()]
 
     def summary(
         self,
@@ -124,6 +259,7 @@ class ImpulseResponses(ResponseValues):
         Summary
             Print it, or call its ``as_latex``, ``as_html`` or ``as_csv``.
         """
+        cumulative = check_flag(cumulative, "cumulative")
         rows, note = self._labels.choose_series(series, "series", 8)
         shocks, shock_note = self._labels.choose_shocks(impulse)
         horizons = choose_horizons(horizons, 0, self.periods)
@@ -145,10 +281,7 @@ class ImpulseResponses(ResponseValues):
             heads = {"irf": self._labels.quantity, "stderr": "std err"}
             table = table.rename(columns=heads)
             tables.append((f"Shock: {self._labels.title_of(shock)}", table))
-        notes = []
-        if self._bands.has_bands(bool(cumulative)):
-            bands = self._bands.describe([alpha], simultaneous)
-            notes = [bands[0].upper() + bands[1:], *self._bands.notes()]
+        notes = self._band_notes(alpha, cumulative, simultaneous)
         notes += self._labels.unit_notes(rows)
         notes += [*self._notes, note, shock_note]
         return Summary(Report(self._labels.heading(cumulative), [], tables, notes))
@@ -216,6 +349,119 @@ class ImpulseResponses(ResponseValues):
         Figure
         """
         return plot_irfs({"": self}, cumulative=True, **kwargs)
+
+    def plot_heatmap(
+        self,
+        *,
+        impulse: Columns | None = None,
+        response: Columns | None = None,
+        groups: Groups | None = None,
+        units: str | None = None,
+        signif: float = USUAL_ALPHA,
+        cumulative: bool = False,
+        plot_stderr: bool = True,
+        simultaneous: bool = False,
+        columns: int | None = None,
+        figsize: Size = None,
+        ax: Target = None,
+        notes: bool = True,
+    ) -> Figure:
+        """
+        Plot every series' response to one shock, as a row of colours by horizon.
+
+        Parameters
+        ----------
+        impulse : name, optional
+            The shock; by default the first of those that `plot` shows.
+        response : name or list of names, optional
+            The series; by default all.
+        groups : dict or Series, optional
+            Each group's series, or each series' group, by which the rows are sorted. By
+            default FRED's series are sorted into their groups.
+        units : {"sd", "peak", "own"}, optional
+            ``"sd"`` divides by the series' standard deviation; for responses in levels
+            or cumulated, by that of its annual changes. It is the default where the
+            data are at hand. ``"peak"`` divides by the series' largest absolute
+            response. ``"own"`` leaves series that share a unit as they are.
+        signif : float
+            A cell is faded if its band of level ``1 - signif`` includes zero.
+        cumulative : bool
+            Plot the responses summed over horizons, `cum_effects`.
+        plot_stderr : bool
+            False fades nothing, and does not compute the bands.
+        simultaneous : bool
+            Use sup-t bands in place of pointwise ones.
+        columns : int, optional
+            Into how many panels the rows are divided; by default one for every 80.
+        figsize : (float, float), optional
+            In inches.
+        ax : Axes or list of Axes, optional
+            Draw in these, one for each panel, and not in a new figure.
+        notes : bool
+            False leaves out the footnote.
+
+        Returns
+        -------
+        Figure
+            Its colour scale ends at the 98th percentile of the absolute responses.
+        """
+        return cross_section.plot_heatmap(
+            self,
+            Sheet(figsize, ax, notes),
+            impulse,
+            response,
+            groups,
+            units,
+            signif,
+            cumulative,
+            plot_stderr,
+            simultaneous,
+            columns,
+        )
+
+    def plot_distribution(
+        self,
+        groups: Groups | None = None,
+        *,
+        impulse: Columns | None = None,
+        units: str = "own",
+        cumulative: bool = False,
+        figsize: Size = None,
+        ax: Target = None,
+        notes: bool = True,
+    ) -> Figure:
+        """
+        Plot the responses of a group's series together, with their mean and quartiles.
+
+        Parameters
+        ----------
+        groups : dict, Series, name or list of names, optional
+            A panel for each group: a dict of their series, a Series of each series'
+            group, or names of FRED's groups. A list of series is one group, and so by
+            default are all the series.
+        impulse : name, optional
+            The shock; by default the first of those that `plot` shows.
+        units : {"own", "sd", "peak"}
+            ``"own"`` needs the series of a group to share a unit. The others rescale
+            each series by its standard deviation or its largest response, as
+            `plot_heatmap` does.
+        cumulative : bool
+            Plot the responses summed over horizons, `cum_effects`.
+        figsize : (float, float), optional
+            In inches.
+        ax : Axes or list of Axes, optional
+            Draw in these, one for each panel, and not in a new figure.
+        notes : bool
+            False leaves out the footnote.
+
+        Returns
+        -------
+        Figure
+        """
+        sheet = Sheet(figsize, ax, notes)
+        return cross_section.plot_distribution(
+            self, sheet, groups, impulse, units, cumulative
+        )
 
     def __repr__(self) -> str:
         return (

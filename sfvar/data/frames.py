@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import re
 from collections.abc import Iterable, Sequence
 from numbers import Integral
 from typing import Any
@@ -14,6 +15,14 @@ from scipy import linalg
 from sfvar._typing import Array, Columns
 from sfvar.data._foreign import to_pandas
 from sfvar.data.dates import format_date, is_dated
+from sfvar.data.fred_series import fred_groups
+
+# The arguments that are sets of series, in which a FRED group stands for its members.
+# In the others each entry is paired with something, such as a shock or a value.
+_TAKES_GROUPS = re.compile(
+    r"(series|response|slow|factor_series|observed|log|random_walk|caused|causing"
+    r"|groups|blocks|ties)\b"
+)
 
 
 def listing(names: Iterable[Any], most: int = 8) -> str:
@@ -182,15 +191,43 @@ def as_list(keys: Columns) -> list[Any]:
     return list(keys)
 
 
+def _groups(names: Sequence[str]) -> dict[str, list[str]]:
+    """Give the FRED groups among `names`, but for any that a series is called by."""
+    each = reversed(fred_groups(names))
+    return {g: some for found in each for g, some in found.items() if g not in names}
+
+
+def expand_groups(
+    keys: Columns, names: Sequence[str], what: str, kept: Sequence[str] | None = None
+) -> list[Any]:
+    """Replace each FRED group in `keys` by its series: those `kept`, if it has any."""
+    keys, known = as_list(keys), set(names)
+    if all(not isinstance(key, str) or key in known for key in keys):
+        return keys
+    groups, usable, out = _groups(names), known if kept is None else set(kept), []
+    for key in keys:
+        if not (isinstance(key, str) and key in groups):
+            out.append(key)
+        elif _TAKES_GROUPS.match(what):
+            out += [name for name in groups[key] if name in usable] or groups[key]
+        else:
+            raise ValueError(
+                f"{what} names the group {key!r}, but takes series one by one. Name "
+                f"those that you mean among {listing(groups[key])}."
+            )
+    return out
+
+
 def positions(keys: Columns, names: Sequence[str], what: str) -> list[int]:
     """
     Find the columns that argument `what` names.
 
-    An integer is a position, unless a column is called by that very number.
+    An integer is a position, unless a column is called by that very number. The name
+    of a FRED group stands for its series, unless a column has that name.
     """
     lookup = {name: i for i, name in enumerate(names)}
     found = []
-    for key in as_list(keys):
+    for key in expand_groups(keys, names, what):
         if isinstance(key, bool | np.bool_):
             raise TypeError(f"{what} takes names or positions, not a boolean mask.")
         if str(key) in lookup:
@@ -198,8 +235,9 @@ def positions(keys: Columns, names: Sequence[str], what: str) -> list[int]:
         elif isinstance(key, Integral) and -len(names) <= int(key) < len(names):
             found.append(int(key) % len(names))
         else:
-            close = [n for n in names if n.lower() == str(key).lower()]
-            close = close or difflib.get_close_matches(str(key), names, 3)
+            valid = [*names, *(_groups(names) if _TAKES_GROUPS.match(what) else ())]
+            close = [n for n in valid if n.lower() == str(key).lower()]
+            close = close or difflib.get_close_matches(str(key), valid, 3)
             hint = (
                 f"Did you mean {listing(close)}?"
                 if close

@@ -46,8 +46,32 @@ def structural_codes(tcodes: pd.Series) -> pd.Series:
 
 
 @cache
-def fred_titles() -> dict[str, str]:
-    """Give the titles that `read_fred` puts in ``descriptions``."""
-    path = resources.files("sfvar") / "datasets" / "fred_md_series.csv"
+def _listed(panel: str, column: str) -> dict[str, str]:
+    """Read a column of the list of FRED-MD's (``"md"``) or FRED-QD's series."""
+    path = resources.files("sfvar") / "datasets" / f"fred_{panel}_series.csv"
     rows = csv.DictReader(path.read_text(encoding="utf-8").splitlines())
-    return {row["name"]: row["description"] for row in rows}
+    return {row["name"]: row[column] for row in rows}
+
+
+@cache
+def fred_titles() -> dict[str, str]:
+    """Give the titles that `read_fred` puts in ``descriptions``, FRED-MD's first."""
+    return _listed("qd", "description") | _listed("md", "description")
+
+
+def fred_groups(names: Sequence[str]) -> list[dict[str, list[str]]]:
+    """
+    Sort `names` into the groups of FRED-MD or FRED-QD, whichever has more of them.
+
+    If the two have as many, FRED-MD's grouping is followed by FRED-QD's.
+    """
+    lists = [_listed(panel, "group") for panel in ("md", "qd")]
+    known = [[name for name in names if name in group_of] for group_of in lists]
+    found = []
+    for group_of, own in zip(lists, known, strict=True):
+        groups: dict[str, list[str]] = {group: [] for group in group_of.values()}
+        for name in own:
+            groups[group_of[name]].append(name)
+        if len(own) == max(map(len, known)):
+            found.append({group: some for group, some in groups.items() if some})
+    return found

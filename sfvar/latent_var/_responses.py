@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from sfvar._typing import Array
-from sfvar.base.bands import Bands, DrawBands, once, sup_t_normal
+from sfvar.base.bands import Bands, DrawBands, WaldSums, once, sup_t_normal
 from sfvar.latent_var._bootstrap import LatentBootstrap
 from sfvar.latent_var._estimation import LatentEstimator, LatentFit
 from sfvar.latent_var.parameters import LatentParameters
@@ -113,6 +113,13 @@ class LatentDeltaBands(Bands):
             path = paths[:, :, i, j]
             critical[i, j] = sup_t_normal(path.T @ path, alpha, normal)
         return critical
+
+    def _summed(self, weights: Array) -> Bands:
+        def covariances(cumulative: bool) -> Array:
+            paths = (weights @ self._paths(cumulative)).transpose(2, 3, 1, 0)
+            return paths @ paths.mT
+
+        return WaldSums(self, weights, covariances)
 
 
 class LatentDrawBands(DrawBands):

@@ -20,6 +20,7 @@ from sfvar.projections._estimates import (
     estimate_paths,
     moment_covariance,
 )
+from sfvar.projections._sums import ProjectionSums
 from sfvar.projections.regressions import Regression
 
 _SUP_T_DRAWS = 20_000
@@ -60,6 +61,9 @@ class ProjectionBands(Bands):
                 cov = long_run_cov(cumulate(own, cumulative).T, weights)
                 out[i, group.state] = sup_t_normal(cov, alpha, normal)
         return out
+
+    def _summed(self, weights: Array) -> Bands:
+        return ProjectionSums(self, self.grid, weights)
 
 
 def _invert(alpha: float, fit: Regression, covariance: Covariance) -> list[Array]:

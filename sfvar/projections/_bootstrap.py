@@ -7,6 +7,7 @@ VAR's response, and not from the projection's.
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator
 from functools import partial
 
@@ -14,14 +15,14 @@ import numpy as np
 
 from sfvar._limits import check_cells, check_count
 from sfvar._typing import Array
-from sfvar.base.bands import DrawBands
+from sfvar.base.bands import Bands, DrawBands
 from sfvar.base.draws import DrawPlan, DrawSource, child
 from sfvar.numerics.cumulation import cumulate
 from sfvar.numerics.resample import default_block_length
-from sfvar.projections._bands import ProjectionBands
 from sfvar.projections._estimates import RegressionGrid, Request, estimate
 from sfvar.projections._generator import ProjectionVAR
 from sfvar.projections._records import HorizonCovariance
+from sfvar.projections._sums import estimate_sums
 from sfvar.projections.data import ProjectionData
 from sfvar.projections.regressions import NotEstimable
 
@@ -43,6 +44,8 @@ class ProjectionBootstrap(DrawSource[Array]):
     causes = "the impulse or an instrument did not vary in them"
     cure = "Use the default bands."
     failures, batch = (NotEstimable, np.linalg.LinAlgError), 25
+    # If set, the draws are those of the series' weighted sums.
+    weights: Array | None = None
 
     def __init__(
         self, plan: DrawPlan, grid: RegressionGrid, block_length: int | None
@@ -73,11 +76,24 @@ class ProjectionBootstrap(DrawSource[Array]):
         seed, model = self.plan.seed, ProjectionVAR(self.data, self.length)
         model.correct_bias(np.random.default_rng(child(seed, 0)))
         refit = partial(_refit, self.covariance, self.request)
+        truth = model.truth(self.request)
+        if self.weights is not None:
+            refit = partial(estimate_sums, self.covariance, self.request, self.weights)
+            truth = self.weights @ truth
         (found,) = self._replicate(model.samples, refit, child(seed, 1))
         draws = np.moveaxis(found, 0, -1)
-        draws[0] -= model.truth(self.request)[..., None]
+        draws[0] -= truth[..., None]
         draws[0][draws[1] == 0] = 0
         return draws
+
+    def of_sums(self, weights: Array) -> ProjectionBootstrap:
+        """Give a bootstrap of weighted sums, which draws the same samples again."""
+        other = copy.copy(self)
+        vars(other).pop("draws", None)
+        # A new seed of the same entropy, since a loaded one brings its draws with it.
+        seed = np.random.SeedSequence(self.plan.seed.entropy)
+        other.plan, other.weights = self.plan._replace(seed=seed), weights
+        return other
 
     def _traits(self) -> list[str]:
         return [f"from a bias-corrected VAR in blocks of {self.length}"]
@@ -86,9 +102,13 @@ class ProjectionBootstrap(DrawSource[Array]):
 class StudentisedBands(DrawBands):
     """Percentile-t bands round the projections."""
 
-    def __init__(self, analytic: ProjectionBands, source: ProjectionBootstrap) -> None:
+    def __init__(self, analytic: Bands, source: ProjectionBootstrap) -> None:
         super().__init__(analytic.point, analytic.known, source, "percentile-t")
-        self.analytic = analytic
+        self.analytic, self.bootstrap = analytic, source
+
+    def _summed(self, weights: Array) -> Bands:
+        analytic = self.analytic.aggregate(weights)
+        return StudentisedBands(analytic, self.bootstrap.of_sums(weights))
 
     def stderr(self, cumulative: bool) -> Array:
         """Give the analytic errors, by which the draws' t-ratios are multiplied."""

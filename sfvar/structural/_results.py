@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import dataclasses
+import os
 from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -67,6 +69,7 @@ from sfvar.structural.outputs.coefficients import (
     kronecker_cov,
 )
 from sfvar.structural.outputs.counterfactuals import Counterfactual, counterfactual
+from sfvar.structural.outputs.export import export_results
 from sfvar.structural.outputs.forecasts import forecast
 from sfvar.structural.outputs.history import HistoricalDecomposition, decompose_history
 from sfvar.structural.outputs.responses import draw_options, impulse_responses
@@ -519,6 +522,40 @@ class StructuralResults(LoadingStability):
         )
         shares._labels = self._checked(shares._labels)
         return shares
+
+    def export(
+        self,
+        path: str | os.PathLike[str],
+        periods: int = 20,
+        *,
+        alpha: float = 0.05,
+        **options: Any,
+    ) -> list[Path]:
+        """
+        Write the responses, their bands, the variance shares and the shocks to files.
+
+        The tables are ``responses``, ``shares``, ``shocks``, ``series`` (labels and
+        units) and ``notes``. Text is never written as a formula.
+
+        Parameters
+        ----------
+        path : str or Path
+            A workbook that ends in ``.xlsx``, or a folder for CSV files. Files of the
+            same names are replaced.
+        periods : int
+            The last horizon of the responses, and the last step of the shares.
+        alpha : float
+            One minus the confidence level of the responses' bands.
+        **options
+            The other arguments of `irf`, such as ``bands``, ``normalize`` and ``rng``.
+            ``levels`` applies to the shares too.
+
+        Returns
+        -------
+        list of Path
+            The files that were written.
+        """
+        return export_results(self, path, periods, alpha, options)
 
     def historical_decomposition(
         self, *, levels: pd.DataFrame | bool | None = None

@@ -146,5 +146,6 @@ class Checks:
         res.save(file := tmp_path / "results")
         if state != "fitted":
             res = reloaded(res, remove_data=state == "without data")
-        known |= {"fname": file, "model": res.model}
+        known |= {"fname": file, "model": res.model, "path": tmp_path / "tables"}
+        known |= {"aggregate.groups": {"mean": [0, 1]}}
         assert not (broken := broken_members(res, known, set())), "\n".join(broken)

@@ -18,7 +18,7 @@ from sfvar._warnings import DataWarning, warn
 from sfvar.base.display.notes import advised, joined
 from sfvar.base.display.plotting import MOST_SERIES
 from sfvar.data.calendar import frequency, is_dated
-from sfvar.data.frames import listing, position, positions
+from sfvar.data.frames import expand_groups, listing, position, positions
 
 _PERIODS = {"Y": "years", "Q": "quarters", "M": "months", "W": "weeks"}
 _PERIODS |= {"B": "days", "D": "days"}
@@ -44,6 +44,7 @@ def find_series(
     """
     if not given:
         return positions(keys, names, what)
+    keys = expand_groups(keys, given, what, names)
     wanted = [given[i] for i in positions(keys, given, what)]
     kept = {name: i for i, name in enumerate(names)}
     if (gone := [name for name in wanted if name not in kept]) and not skip_dropped:
@@ -89,6 +90,8 @@ class Labels:
         What the numbers are, in the singular: ``"response"`` or ``"multiplier"``.
     contradicted : tuple of int, or a function that finds them at first need
         The series whose responses fail the check against projections.
+    shock_titles : tuple of str
+        The shocks' readable names, where they are not those of series in `names`.
     """
 
     names: tuple[str, ...]
@@ -102,6 +105,7 @@ class Labels:
     excluded: pd.Series | None = None
     quantity: str = "response"
     contradicted: tuple[int, ...] | Callable[[], tuple[int, ...]] = ()
+    shock_titles: tuple[str, ...] = ()
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"contradicted": self._contradicted()}
@@ -159,7 +163,9 @@ class Labels:
 
     def title_of(self, name: str) -> str:
         """Give the readable name of a series, or of a shock that is named after one."""
-        return self.title(self.names.index(name)) if name in self.names else name
+        if name in self.names:
+            return self.title(self.names.index(name))
+        return dict(zip(self.shocks, self.shock_titles, strict=False)).get(name, name)
 
     def titles_of(self, names: Sequence[str]) -> list[str]:
         """Give readable names, adding the name itself where two would be alike."""

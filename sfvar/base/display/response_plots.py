@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sfvar._limits import USUAL_ALPHA, check_choice, check_level
+from sfvar._limits import USUAL_ALPHA, check_choice, check_flag, check_level
 from sfvar._typing import Array, Columns
 from sfvar.base.display import plotting as style
 from sfvar.base.display.labels import Labels
@@ -88,9 +88,13 @@ def plot_irfs(
     series, note = _series(models, response)
     shocks, shock_note = _shocks(irfs, impulse)
     width = len(shocks[0])
+    cumulative = check_flag(cumulative, "cumulative")
+    simultaneous = check_flag(simultaneous, "simultaneous")
+    shaded = list(irfs)
     if isinstance(plot_stderr, str):
-        plot_stderr = check_choice(plot_stderr, "plot_stderr", ("all",))
-    shaded = list(irfs)[: None if plot_stderr == "all" else bool(plot_stderr)]
+        check_choice(plot_stderr, "plot_stderr", ("all",))
+    else:
+        shaded = shaded[: check_flag(plot_stderr, "plot_stderr")]
 
     columns = width if width > 1 and len(series) > 1 else None
     axes = sheet.panels(len(series) * width, columns)
@@ -98,11 +102,10 @@ def plot_irfs(
     bands = {
         label: [irfs[label]._sets(a, cumulative, simultaneous) for a in levels]
         for label in shaded
-        if levels and irfs[label]._bands.has_bands(bool(cumulative))
+        if levels and irfs[label]._bands.has_bands(cumulative)
     }
     known = (m._labels.period for m in models if m._labels.period != "periods")
     period = " / ".join(dict.fromkeys(known)) or "periods"
-    steps = _YEAR_STEPS.get(period, [1, 2, 5, 10])
     legend, odd, extras = {}, set(), set()
     for panel, (i, column) in zip(axes, product(series, range(width)), strict=True):
         sets, name = [], lead.names[i]
@@ -130,11 +133,10 @@ def plot_irfs(
             title = f"{' / '.join(dict.fromkeys(drawn))} → {title}"
         units = [m._labels.unit(m.names.index(name)) for m in models]
         style.name_panel(panel, title, " / ".join(dict.fromkeys(filter(None, units))))
-        panel.locator_params("x", integer=True, nbins=6, steps=steps)
-    sheet.label_bottom(period.capitalize())
+    label_horizons(sheet, axes, period)
 
     shading = {key: irfs[key]._bands.describe(levels, simultaneous) for key in bands}
-    lines = [*sorted(extras), *_notes(irfs, shading)]
+    lines = [*sorted(extras), *_notes(irfs, shading, [lead.names[i] for i in series])]
     lines += [
         *(text for key, text in _ODD_SETS.items() if key in odd),
         note,
@@ -150,16 +152,30 @@ def plot_irfs(
     return sheet.finish(title, lines, legend if len(models) > 1 or any(irfs) else None)
 
 
+def label_horizons(sheet: Sheet, axes: list[Axes], period: str) -> None:
+    """Put ticks on whole horizons, and say under the panels what those count."""
+    steps = _YEAR_STEPS.get(period, [1, 2, 5, 10])
+    for ax in axes:
+        ax.locator_params("x", integer=True, nbins=6, steps=steps)
+    sheet.label_bottom(period.capitalize())
+
+
 def _title(models: list[ResponseValues], name: str) -> str:
     """Give the first readable name that a model has for a series, or for its shock."""
     titles = (irf._labels.title_of(name) for irf in models)
     return next((title for title in titles if title != name), name)
 
 
-def _notes(irfs: Mapping[str, ResponseValues], shading: dict[str, str]) -> list[str]:
+def _notes(
+    irfs: Mapping[str, ResponseValues], shading: dict[str, str], shown: list[str]
+) -> list[str]:
     """Say what is shaded and what is in doubt: in full for one model, else briefly."""
     own = {
-        label: [*(irf._bands.notes() if label in shading else ()), *irf._notes]
+        label: [
+            *(irf._bands.notes() if label in shading else ()),
+            *irf._notes,
+            irf._labels.check_note([irf.names.index(name) for name in shown]),
+        ]
         for label, irf in irfs.items()
     }
     lines = []
@@ -176,7 +192,7 @@ def _series(
     """Find the first model's series to show: by default, some that all models have."""
     lead = models[0]._labels
     if response is not None:
-        return lead.choose_series(response, "response")
+        return lead.find(response, "response"), ""
     common = set.intersection(*(set(irf.names) for irf in models))
     if not common:
         raise ValueError(

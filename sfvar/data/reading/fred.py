@@ -232,7 +232,7 @@ def read_fred(path: Any, **options: Any) -> FredData:
         quarterly = _catalogue("fred_qd_series.csv")
         md, qd = (len(keys & set(map(name_key, c.index))) for c in (monthly, quarterly))
         if qd >= md or "factors" in rows:
-            known = quarterly.assign(tcode=np.nan, description=monthly["description"])
+            known = quarterly.assign(tcode=np.nan)
     spelling = {name_key(name): name for name in known.index}
     if len(keys) == data.shape[1]:
         data.columns = [spelling.get(name_key(name), name) for name in data.columns]

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from sfvar._limits import check_cells
 from sfvar._typing import Array
-from sfvar.base.bands import Bands, once, sup_t_normal
+from sfvar.base.bands import Bands, WaldSums, once, sup_t_normal
 from sfvar.numerics.cumulation import by_order
 from sfvar.numerics.influence import Path, Scores
 from sfvar.numerics.longrun import check_variances, long_run_cov
 from sfvar.structural._fitted import FittedModel
 from sfvar.structural._sizing import ResponseScale
+from sfvar.structural.bands.sums import sum_covariances
 from sfvar.structural.reduced.estimate import ReducedFormEstimate
 
 _SUP_T_DRAWS = 20_000
@@ -101,6 +102,10 @@ class DeltaBands(Bands):
                 cov = long_run_cov(rows, self.scores.weights)
                 out[i, shock] = sup_t_normal(cov, alpha, normal)
         return out
+
+    def _summed(self, weights: Array) -> Bands:
+        parts = self.scores, self._parts, self.sizing, weights
+        return WaldSums(self, weights, partial(sum_covariances, *parts))
 
     def impact_covariance(self, shocks: Array, series: Array) -> Array:
         """Give the covariance of the impacts of `shocks` on `series`, pair by pair."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from sfvar._limits import check_flag
 from sfvar._typing import Array
-from sfvar.base.bands import DrawBands, NoBands
+from sfvar.base.bands import DrawBands, DrawSums, NoBands
 from sfvar.base.display.labels import Labels
 from sfvar.base.draws import DrawPlan
 from sfvar.base.responses import ImpulseResponses
@@ -50,12 +50,23 @@ class PosteriorResponses(ImpulseResponses):
         return self._bands.median(check_flag(cumulative, "cumulative")).copy()
 
 
-class _PosteriorSet(PosteriorResponses, SetResponses):
+class _PosteriorMedians(PosteriorResponses):
     __doc__ = PosteriorResponses.__doc__
-    _whose = ""
 
     def _point(self, cumulative: bool) -> Array:
         return self.median(cumulative)
+
+    def _summed(
+        self, weights: Array, labels: Labels, notes: list[str]
+    ) -> ImpulseResponses:
+        bands = DrawSums(self._bands, weights)
+        bands.point = bands.median(False)  # which is not the sum of the medians
+        return _PosteriorMedians(bands, labels, notes)
+
+
+class _PosteriorSet(_PosteriorMedians, SetResponses):
+    __doc__ = PosteriorResponses.__doc__
+    _whose = ""
 
     def _columns(self, cumulative: bool) -> dict[str, Array]:
         return ImpulseResponses._columns(self, cumulative)

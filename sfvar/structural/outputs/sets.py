@@ -96,6 +96,15 @@ class SetResponses(ImpulseResponses):
         (values,) = self._models.reduce(self._sizing, cumulative, np.median)
         return self._sizing.pinned(values)
 
+    def _summed(
+        self, weights: Array, labels: Labels, notes: list[str]
+    ) -> ImpulseResponses:
+        raise ValueError(
+            "The series reach the ends of their identified sets in different models, "
+            "so a sum's set does not follow from theirs. Call irf() with "
+            "bands='posterior'."
+        )
+
     def _columns(self, cumulative: bool) -> dict[str, Array]:
         lower, upper = self.identified_set(cumulative)
         return {**super()._columns(cumulative), "set_lower": lower, "set_upper": upper}
