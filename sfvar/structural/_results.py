@@ -749,7 +749,7 @@ class StructuralResults(LoadingStability):
         scale : float, list or dict
             The shocks' size, as in `irf`. It does not change the test.
         normalize : name, dict or False, optional
-            The series whose impact sets that size, as in `irf`.
+            The series whose impact sets that size. It takes the same forms in `irf`.
 
         Returns
         -------
