@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from sfvar._typing import Array
+from sfvar.base.completion import check_completion
 from sfvar.base.panel import Panel
 from sfvar.base.records import record
 from sfvar.numerics import em, var
@@ -76,11 +77,11 @@ class Extractor:
     time: Array | None = None
 
     @classmethod
-    def of(cls, panel: Panel, k_factors: int, **series: Array | None) -> Self:
+    def of(cls, panel: Panel, k_factors: int, **series: Any) -> Self:
         """Set up the extractor for a checked panel, and any observed or slow series."""
         time = panel.used if panel.integrated else None
         own = k_factors, panel.standardize, panel.factor_series
-        return cls(*own, time=time, **series)  # type: ignore[arg-type]
+        return cls(*own, time=time, **series)
 
     def components(self, x: Array, columns: Array, hints: Hints) -> ExtractedFactors:
         """
@@ -130,7 +131,8 @@ class Extractor:
         )
         changes = calendar.changes(x)
         if len(calendar.steps) < len(x) - 1:
-            found = self._factors(changes, calendar.steps, tol, None)
+            start = None if start is None else calendar.changes(start)
+            found = self._factors(changes, calendar.steps, tol, start)
             return found._replace(values=calendar.levels(found.values))
         start = None if start is None else np.diff(start, axis=0)
         found = self._factors(changes[1:], None, tol, start)
@@ -187,6 +189,24 @@ class Extractor:
         """Pair each run of EM with the positions of its series."""
         runs = (self.factor_series, found.completed), (self.slow, found.slow_completed)
         return [(a, b) for a, b in runs if a is not None and b is not None]
+
+    def slopes(self, change: Array, factors: Array) -> Array:
+        """Give a draw's latent factors' slopes on `factors`, as at unit variance."""
+        return change[: self.k_factors, : self.k_factors]
+
+    def caveats(self, panel: Panel, x: Array, found: ExtractedFactors) -> list[str]:
+        """Warn of what went wrong in the fit of `x`, at the dates of `panel`."""
+        for columns, done in self.completions(found):
+            if caveats := check_completion(panel, x[:, columns], done, columns):
+                return caveats
+        return []
+
+    def failure(self, error: Exception) -> str:
+        """Word the LinAlgError of an extraction for the user."""
+        return (
+            f"k_factors={self.k_factors} is too many factors for these series: "
+            f"{error}. Lower k_factors, or drop series that others add up to."
+        )
 
 
 @record("extractor.components")

@@ -8,13 +8,16 @@ from functools import cached_property
 import numpy as np
 
 from sfvar._typing import Array
-from sfvar.base.completion import check_completion
 from sfvar.base.covariance import Covariance
 from sfvar.base.influence import check_sample
 from sfvar.base.panel import Panel
 from sfvar.base.records import data_field, record
 from sfvar.data.frames import check_full_rank, listing
+from sfvar.extraction.alternating import restricted_loadings
 from sfvar.extraction.extractor import Extractor, Hints
+from sfvar.extraction.restricted import RestrictedLeastSquares, score_rows
+from sfvar.extraction.restrictions import Restrictions, latent_names
+from sfvar.extraction.shares import marginal_squares
 from sfvar.factors._ties import Ties
 from sfvar.numerics.criteria import spectrum
 from sfvar.numerics.cumulation import Differencing, fit_trends, trend_values
@@ -23,10 +26,11 @@ from sfvar.numerics.pca import centre, fit_loadings, regress_rows
 
 @record("factors.spec")
 class FactorArguments:
-    """The number of factors, if any was given, and the criterion that chose it."""
+    """Any number of factors, the criterion that chose it, and any ties or blocks."""
 
     k_factors: int | None
     criterion: str | None
+    restrictions: Restrictions | None = None
 
 
 @record("factors.fit")
@@ -63,6 +67,10 @@ class FactorFit:
     levels, trends : ndarray, shapes (T, r) and (2, N), or None
         For a panel in levels, the components in levels, and each series' constant and
         slope on the row number. All else, `factors` too, is then of its differences.
+    pattern : ndarray or None
+        The loadings that the model's ties and blocks impose, and NaN for the others.
+        `factors` are then those that are reported, over their standard deviations,
+        which are the diagonal of `others`. They may be correlated.
     """
 
     covariance: Covariance
@@ -82,6 +90,7 @@ class FactorFit:
     others: Array | None = None
     levels: Array | None = data_field(default=None)
     trends: Array | None = None
+    pattern: Array | None = None
 
     @property
     def k_factors(self) -> int:
@@ -90,7 +99,9 @@ class FactorFit:
 
     @property
     def components(self) -> list[str]:
-        """The names of the principal components."""
+        """The names of the columns of `factors`."""
+        if self.pattern is not None:
+            return list(self.names)
         return [f"f{j + 1}" for j in range(self.k_factors)]
 
     def factor_names(self, panel: Panel) -> list[str]:
@@ -129,12 +140,16 @@ class FactorFit:
     def basis(self) -> Array:
         """The factors that are reported are the components times this, transposed."""
         k = self.k_factors
-        rows = self.coefs[list(self.named), :k] if self.named else np.eye(k)
-        return rows if self.others is None else np.vstack([rows, self.others])
+        rows = self.coefs[list(self.named), :k]
+        if self.others is not None:
+            return np.vstack([rows, self.others])
+        return rows if self.named else np.eye(k)
 
     @cached_property
     def imposed(self) -> Array:
         """The loadings that naming fixes; NaN for those that are estimated."""
+        if self.pattern is not None:
+            return self.pattern
         unit = np.eye(self.k_factors)
         values = np.full(self.marginal.shape, np.nan)
         if (ties := self.ties) is not None:
@@ -204,47 +219,42 @@ def net_of_controls(panel: Panel) -> Array:
     return net
 
 
-def _marginal_squares(panel: Panel, factors: Array, loadings: Array) -> Array:
-    """Find the sum of squares that each factor adds, over a series' own dates."""
-    n, k = factors.shape
-    if not panel.n_missing:
-        return n * loadings**2
-    controls = panel.exog - panel.exog.mean(axis=0)
-    design = np.column_stack([np.ones(n), controls, factors])
-    squares = np.einsum("ta,tb->tab", design, design).reshape(n, -1)
-    grams = (1.0 - np.isnan(panel.endog)).T @ squares
-    roots = np.linalg.cholesky(grams.reshape(len(loadings), design.shape[1], -1))
-    return np.einsum("iab,ia->ib", roots[:, -k:, -k:], loadings) ** 2
-
-
 def estimate(panel: Panel, extractor: Extractor, covariance: Covariance) -> FactorFit:
     """Fit a checked panel's factors, and estimate them at excluded dates too."""
     whole, panel = panel, panel.stationary.included
     centred, _, scale = centre(net_of_controls(panel), panel.standardize)
     k, columns = extractor.k_factors, panel.factor_series
+    restricted = isinstance(extractor, RestrictedLeastSquares)
+    units, pattern = np.ones(k), None
     try:
-        hints = Hints(controls=panel.exog)
-        factors, eigenvalues, completed, _ = extractor.components(
-            centred, columns, hints
-        )
-        slopes, intercepts = fit_loadings(panel.endog, np.hstack([factors, panel.exog]))
-        gains = _marginal_squares(panel, factors, slopes[:, :k])
-    except np.linalg.LinAlgError:
+        found = extractor.components(centred, columns, Hints(controls=panel.exog))
+        factors, eigenvalues, completed, _ = found
+        regressors = np.hstack([factors, panel.exog])
+        if isinstance(extractor, RestrictedLeastSquares):
+            pattern, units = extractor.pattern(len(scale)), factors.std(axis=0)
+            free = np.full((len(scale), len(panel.exog_names)), np.nan)
+            imposed = np.hstack([pattern, free])
+            slopes, intercepts = restricted_loadings(panel.endog, regressors, imposed)
+            factors, slopes[:, :k] = factors / units, slopes[:, :k] * units
+        else:
+            slopes, intercepts = fit_loadings(panel.endog, regressors)
+        gains = len(factors) * slopes[:, :k] ** 2
+        if restricted or panel.n_missing:
+            gains = marginal_squares(panel.endog, factors, panel.exog, slopes[:, :k])
+    except np.linalg.LinAlgError as error:
         raise ValueError(
-            f"k_factors={k} is too many: the series are collinear, and span fewer "
+            extractor.failure(error)
+            if restricted
+            else f"k_factors={k} is too many: the series are collinear, and span fewer "
             "dimensions than that. Lower it."
         ) from None
-    caveats = (
-        []
-        if completed is None
-        else check_completion(panel, centred[:, columns], completed)
-    )
+    caveats = extractor.caveats(panel, centred, found)
     caveats += whole.exclusion_notes() + check_sample(whole, factors)
     if len(panel.index) < len(whole.index):
         net = whole.endog - intercepts - whole.exog @ slopes[:, k:].T
         if whole.integrated:
             net = Differencing(np.arange(len(net)), whole.used).changes(net)
-        every_date = regress_rows(
+        every_date = (score_rows if restricted else regress_rows)(
             net[:, columns] / scale[columns], (slopes[:, :k] / scale[:, None])[columns]
         )
         every_date[whole.stationary.used] = factors
@@ -264,6 +274,9 @@ def estimate(panel: Panel, extractor: Extractor, covariance: Covariance) -> Fact
         iterations=0 if completed is None else completed.iterations,
         converged=completed is None or completed.converged,
         caveats=tuple(caveats),
+        names=latent_names(k, panel.spec.restrictions) if restricted else (),
+        others=np.diag(units) if restricted else None,
+        pattern=pattern,
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from sfvar._limits import check_cells
 from sfvar._typing import Array
 from sfvar.base.panel import Panel
+from sfvar.extraction.restricted import RestrictedLeastSquares
 from sfvar.factors._estimate import FactorFit
 from sfvar.factors._naming import basis_jacobian
 from sfvar.factors._ties import Ties, tie_restrictions
@@ -24,20 +25,29 @@ class SeriesRegressions(NamedTuple):
     Each series' regression on the components and controls, without any ties.
 
     `panel` holds the differences of a panel in levels. `regressors` and `resid` have a
-    row for each of its dates, the excluded ones too.
+    row for each of its dates, the excluded ones too. With the model's ties or blocks,
+    the residuals are the restricted ones, and `maps` are the extractor's `error_maps`.
     """
 
     panel: Panel
     fit: FactorFit
     regressors: Array
     resid: Array
+    maps: Array | None
 
 
 def series_regressions(panel: Panel, fit: FactorFit) -> SeriesRegressions:
     """Compute the regressors and residuals from which all standard errors come."""
     regressors = np.hstack([fit.factors, panel.exog])
     fitted = regressors @ fit.slopes.T + fit.intercepts
-    return SeriesRegressions(panel, fit, regressors, panel.endog - fitted)
+    maps = None
+    if restrictions := panel.spec.restrictions:
+        extractor = RestrictedLeastSquares.of(
+            panel, fit.k_factors, restrictions=restrictions
+        )
+        own = panel.included
+        maps = extractor.error_maps(own.endog, fit.factors[panel.used], own.exog)
+    return SeriesRegressions(panel, fit, regressors, panel.endog - fitted, maps)
 
 
 def _stderr(variances: Array) -> Array:
@@ -78,8 +88,38 @@ def _restricted_cov(data: SeriesRegressions, series: Array, keep: Array) -> Arra
     return cov[np.ix_(rows, keep, rows, keep)]
 
 
+def _pattern_cov(data: SeriesRegressions, maps: Array, which: Array) -> Array:
+    """
+    Do as `loading_cov` does, under the model's ties and blocks.
+
+    A tied factor errs by a combination of the others, and these then move to stay
+    uncorrelated with it. If the factors become (I + A) F, loadings L become L - L A.
+    """
+    fit, ties = data.fit, list(data.panel.spec.restrictions.ties.values())
+    k, m, units = fit.k_factors, len(ties), fit.basis.diagonal()
+    series, factor = np.divmod(which, k)
+    involved = np.unique(np.concatenate([series, *ties]))
+    jacobian = np.zeros((len(which), len(involved), k))
+    jacobian[range(len(which)), involved.searchsorted(series)] = maps[series, factor]
+    factors = fit.factors[data.panel.used]
+    moments = factors.T @ factors
+    for j, tied in enumerate(ties):
+        change = np.zeros((k, k, k))  # A, by the error of the tied series' loadings
+        change[j] = np.eye(k) / units[j]
+        back = np.linalg.inv(moments[:m, :m])[j] / units[j]
+        change[m:, :m] = -back[:, None] * moments[m:, None]
+        moved = np.einsum("wa,awc->wc", fit.slopes[series, :k], change[:, factor])
+        jacobian[:, involved.searchsorted(tied)] -= (moved @ maps[tied]).swapaxes(0, 1)
+    jacobian[~np.isnan(fit.imposed[series, factor])] = 0
+    jacobian = jacobian.reshape(len(which), -1) / units[factor, None]
+    cov = unrestricted_cov(data, involved, np.arange(k))
+    return jacobian @ cov.reshape(jacobian.shape[1], -1) @ jacobian.T
+
+
 def loading_cov(data: SeriesRegressions, which: Array) -> Array:
     """Give the covariance of the reported loadings at the flat positions `which`."""
+    if data.maps is not None:
+        return _pattern_cov(data, data.maps, which)
     fit = data.fit
     series, factor = np.divmod(which, fit.k_factors)
     named = np.array(fit.named, dtype=int)

@@ -2,43 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sfvar._typing import Array, BySeries, Table
+from sfvar._typing import Array, Table
 from sfvar._warnings import DataWarning, warn
 from sfvar.base.panel import Panel, read_dated
 from sfvar.data.dates import format_date
 from sfvar.data.frames import (
     as_frame,
-    as_list,
     check_finite,
     is_labelled,
     listing,
     to_pandas,
 )
+from sfvar.extraction.restrictions import undetermined
 from sfvar.factors._estimate import FactorFit
 from sfvar.numerics.pca import masked_regressions
-
-
-def group_of_series(groups: BySeries, panel: Panel) -> pd.Categorical:
-    """Give each series its group; groups keep their order of first appearance."""
-    if isinstance(groups, Mapping | pd.Series):
-        lookup = {str(name): group for name, group in groups.items()}
-        members = [lookup.get(name) for name in panel.names]
-    elif len(members := as_list(groups)) == len(panel.given) > 0:
-        members = [members[panel.given.index(name)] for name in panel.names]
-    elif len(members) != len(panel.names):
-        raise ValueError(
-            f"groups has {len(members)} entries for {len(panel.names)} series. Pass "
-            "a Series or dict from names to groups."
-        )
-    if lost := [n for n, g in zip(panel.names, members, strict=True) if pd.isna(g)]:
-        raise ValueError(f"groups has no entry for {listing(lost)}; add one.")
-    return pd.Categorical(members, list(dict.fromkeys(members)))
 
 
 def _columns(
@@ -150,6 +133,14 @@ def project(
         raise ValueError(
             f"At {format_date(frame.index[thin.argmax()])}, endog has fewer observed "
             f"series than there are factors ({k}). Drop that row."
+        )
+    if (
+        fit.pattern is not None
+        and (thin := undetermined(seen, slopes[:, :k] / scale)).any()
+    ):
+        raise ValueError(
+            f"At {format_date(frame.index[thin.argmax()])}, the series that are "
+            "observed do not determine every block's factor. Drop that row."
         )
     factors = masked_regressions(slopes[:, :k] / scale, net.T / scale, seen.T)
     if not seen.all():

@@ -15,7 +15,12 @@ from sfvar.base.panel import (
     check_k_factors,
     check_observations,
 )
-from sfvar.extraction.model import FactorPanelModel
+from sfvar.extraction.model import FactorPanelModel, choose_extractor
+from sfvar.extraction.restrictions import (
+    NamedSeries,
+    check_identified,
+    read_restrictions,
+)
 from sfvar.factors._estimate import (
     FactorArguments,
     estimate,
@@ -71,6 +76,13 @@ class FactorModel(FactorPanelModel):
         and linear trends (Barigozzi, Lippi and Luciani 2021). Criteria, loadings, their
         errors and R² are those of its differences. The factors are in levels, net of
         a trend, and their differences have unit variance.
+    ties : dict, optional
+        From a factor's name to the series that load one on it, in their own units, and
+        zero on every other factor, such as ``{"oil": ["WTI", "Brent"]}``.
+    blocks : dict, optional
+        From a factor's name to the only series that may load on it. With either, the
+        factors are estimated by least squares under the restrictions. `k_factors`
+        counts them too, and they are ordered so: the tied, the unnamed, the blocks'.
 
     References
     ----------
@@ -103,6 +115,8 @@ class FactorModel(FactorPanelModel):
         labels: BySeries | None = None,
         exclude: Exclude = None,
         integrated: bool = False,
+        ties: NamedSeries | None = None,
+        blocks: NamedSeries | None = None,
     ) -> None:
         self._inputs = build_panel(
             endog,
@@ -116,11 +130,14 @@ class FactorModel(FactorPanelModel):
             integrated=integrated,
         )
         self._check_room(1)
-        source, spec = self._source(), FactorArguments(None, None)
+        restrictions = read_restrictions(self._inputs, ties, blocks)
+        source, spec = self._source(), FactorArguments(None, None, restrictions)
         if k_factors is not None:
             k, criterion = choose_k_factors(source, k_factors, bool(standardize))
             self._check_room(k)
-            spec = FactorArguments(k, criterion)
+            if restrictions:
+                check_identified(self._inputs, restrictions, k)
+            spec = FactorArguments(k, criterion, restrictions)
         self._attach(dataclasses.replace(self._inputs, spec=spec))
 
     @property
@@ -241,8 +258,13 @@ class FactorModel(FactorPanelModel):
             cov_type, cov_kwds, len(panel.stationary.used)
         ).with_noise(noise)
         equal = check_choice(tie, "tie", ("equal", "proportional")) == "equal"
+        if panel.spec.restrictions and (normalize is not None or not equal):
+            raise ValueError(
+                "normalize and tie rotate principal components, which would undo the "
+                "model's ties and blocks. Name those factors in ties= instead."
+            )
         named = {} if normalize is None else read_named(panel, normalize, k)
-        fit = estimate(panel, self._extractor.of(panel, k), covariance)
+        fit = estimate(panel, choose_extractor(self._extractor, panel, k), covariance)
         if named:
             fit = name_factors(panel, fit, named, equal)
         return FactorModelResults(

@@ -12,14 +12,13 @@ from sfvar._typing import BySeries
 from sfvar.base.display import plotting as style
 from sfvar.base.display.sheet import Sheet
 from sfvar.base.panel import Panel
+from sfvar.extraction.shares import Ends, group_of_series, plot_paths
 from sfvar.factors._estimate import FactorFit
-from sfvar.factors._inputs import group_of_series
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-Ends = tuple[pd.DataFrame, pd.DataFrame]
 # More series than this are not named one by one on an axis.
 _MOST_NAMES = 30
 
@@ -49,28 +48,21 @@ def scree(fit: FactorFit, values: pd.Series, ncomp: int | None, sheet: Sheet) ->
         ax.set_ylim(bottom=0)
         style.name_panel(ax, title)
         count_axis(ax, "Principal component")
-    return sheet.finish("", ["Filled markers: the model's factors.", *fit.notes()])
+    what = (
+        "the model's factors" if fit.pattern is None else "as many as there are factors"
+    )
+    return sheet.finish("", [f"Filled markers: {what}.", *fit.notes()])
 
 
 def factors(
     panel: Panel, fit: FactorFit, ends: Ends | None, note: str, sheet: Sheet
 ) -> Figure:
     """Plot each factor over time, between the `ends` of its intervals."""
-    k, names = fit.k_factors, fit.factor_names(panel)
+    names = fit.factor_names(panel)
     labels = {panel.names[i]: panel.titles[i] for i in fit.named}
     titles = [labels.get(name, name) for name in names]
-    dates, paths = style.time_axis(panel.index), fit.paths @ fit.basis.T
-    axes = sheet.panels(k, 1 + (k > 3), (4.8, 1.7))
-    for j, ax in enumerate(axes):
-        ax.plot(dates, paths[:, j], color=style.color(0), lw=style.weight(0.8))
-        if ends is not None:
-            band = (end.iloc[:, j] for end in ends)
-            ax.fill_between(dates, *band, color=style.color(0), alpha=0.25, lw=0)
-        style.zero_line(ax)
-        style.name_panel(ax, titles[j])
-        style.tidy_dates(ax, panel.index)
-        style.shade_dates(ax, panel.excluded_dates)
-    return sheet.finish("Estimated factors", [note, *fit.notes()])
+    paths = fit.paths @ fit.basis.T
+    return plot_paths(panel, paths, titles, ends, [note, *fit.notes()], sheet)
 
 
 def rsquared(

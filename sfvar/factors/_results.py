@@ -19,9 +19,10 @@ from sfvar.base.hypothesis import HypothesisTest, chi2_test, no_test
 from sfvar.base.influence import influence, plot_influence
 from sfvar.base.model import BaseModel
 from sfvar.base.results import PerSeries
+from sfvar.extraction.shares import by_group, variance_split
 from sfvar.factors import _inference, _plots
 from sfvar.factors._estimate import FactorFit, all_eigenvalues, fitted_values
-from sfvar.factors._inputs import group_of_series, project
+from sfvar.factors._inputs import project
 from sfvar.factors._summary import covariance_label, report
 from sfvar.numerics.factor_cov import CROSS_SECTIONS
 from sfvar.stability.methods import LoadingStability
@@ -75,7 +76,7 @@ class FactorModelResults(LoadingStability):
     def _spectrum(self) -> Array:
         if not self._has_data:
             return self._fit.eigenvalues
-        panel, fit, _, resid = self._regressions
+        panel, fit, _, resid, _ = self._regressions
         return all_eigenvalues(panel, fit, resid)
 
     def remove_data(self) -> None:
@@ -107,7 +108,9 @@ class FactorModelResults(LoadingStability):
         panel = self._inputs.stationary
         n = self.nobs if panel.counts is None else panel.counts
         df = n - 1 - len(panel.exog_names)
-        return PerSeries(1 - (1 - self.rsquared) * df / (df - self.k_factors))
+        pattern = self._fit.pattern
+        k = self.k_factors if pattern is None else np.isnan(pattern).sum(axis=1)
+        return PerSeries(1 - (1 - self.rsquared) * df / (df - k))
 
     @property
     def trace_rsquared(self) -> float:
@@ -116,7 +119,7 @@ class FactorModelResults(LoadingStability):
 
     @property
     def converged(self) -> bool:
-        """False if EM ran out of iterations."""
+        """False if EM or the alternating steps ran out of iterations."""
         return self._fit.converged
 
     @cached_property
@@ -151,6 +154,9 @@ class FactorModelResults(LoadingStability):
         """
         Find what each principal component adds to the R² of those before it.
 
+        With the model's ``ties`` or ``blocks``, the columns are its factors, and each
+        series counts only those that it loads on.
+
         Parameters
         ----------
         groups : Series, dict or list, optional
@@ -161,12 +167,25 @@ class FactorModelResults(LoadingStability):
         DataFrame
             A column per component; an untied series' row sums to its `rsquared`.
         """
-        table = self._by_series(self._fit.marginal, self._fit.components)
-        if groups is None:
-            return table
-        members = group_of_series(groups, self._inputs)
-        means = table.groupby(members, observed=True).mean()
-        return means.set_axis(pd.Index(means.index.tolist(), name="group"))
+        return by_group(self._inputs, self._fit.marginal, self._fit.components, groups)
+
+    def variance_split(self, groups: BySeries | None = None) -> pd.DataFrame:
+        """
+        Split each series' variance, net of controls, into shares that sum to one.
+
+        Parameters
+        ----------
+        groups : Series, dict or list, optional
+            Each series' group. If given, the rows are means over groups.
+
+        Returns
+        -------
+        DataFrame
+            ``block`` is what the factors of ``blocks=`` add to the R² of all others,
+            which is ``common``, and ``own`` is the idiosyncratic share.
+        """
+        fit = self._fit
+        return variance_split(self._inputs, fit.rsquared, fit.marginal, groups)
 
     def predict_factors(self, endog: Table, exog: Table | None = None) -> pd.DataFrame:
         """
@@ -235,6 +254,11 @@ class FactorModelResults(LoadingStability):
         title, ties, k = "Wald test of the ties", self._fit.ties, self.k_factors
         alike = "equal" if ties is None or ties.equal else "proportional"
         null = f"the loadings of the series tied to a factor are {alike}."
+        if self._fit.pattern is not None and self._inputs.spec.restrictions.ties:
+            raise ValueError(
+                "test_ties() needs factors that were estimated without the ties. Leave "
+                "ties and blocks out of the model, and pass ties to fit(normalize=)."
+            )
         if ties is None or (k == 1 and not ties.equal):
             return no_test(title, null, "normalize restricts no loading.")
         self.model._require_data("test_ties()")
@@ -419,7 +443,8 @@ class FactorModelResults(LoadingStability):
         Parameters
         ----------
         signif : float or None
-            One minus the level of the intervals; None omits them.
+            One minus the level of the intervals; None omits them. There are none in
+            levels, nor with the model's ``ties`` or ``blocks``.
         cross_section : {"sieve", "HC0", "HC3", "nonrobust", "CS-HAC", "threshold"}
             How idiosyncratic errors may covary across series; `factor_stderr` describes
             each choice. The default is ``"sieve"``, and ``"HC0"`` after
@@ -437,7 +462,8 @@ class FactorModelResults(LoadingStability):
         """
         self.model._require_data("plot_factors")
         ends, note = None, ""
-        if signif is not None and not self._inputs.integrated:
+        has_intervals = not self._inputs.integrated and self._fit.pattern is None
+        if signif is not None and has_intervals:
             level = check_level(signif, "signif")
             ends = self.factor_conf_int(level, cross_section=cross_section)
             kind = self._cross_section(cross_section)
@@ -508,6 +534,12 @@ class FactorModelResults(LoadingStability):
             raise ValueError(
                 "With integrated=True the error in the factors may have a unit root, "
                 "and no theory gives them intervals. Fit the differenced panel."
+            )
+        if self._fit.pattern is not None:
+            raise ValueError(
+                "The intervals of factors and common components are those of principal "
+                "components, and do not allow for ties or blocks. Fit without them, "
+                "and name factors by fit(normalize=)."
             )
         self.model._require_data("An interval for factors or common components")
         return kind

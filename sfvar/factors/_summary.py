@@ -35,6 +35,8 @@ def _leading_rows(fit: FactorFit) -> Array:
 
 
 def _naming_notes(panel: Panel, fit: FactorFit) -> list[str]:
+    if restrictions := panel.spec.restrictions:
+        return restrictions.notes(panel.names)
     notes = []
     if (ties := fit.ties) is not None:
         how = "with a loading of one" if ties.equal else "in the units of the first"
@@ -57,6 +59,12 @@ def _notes(panel: Panel, fit: FactorFit) -> list[str]:
         else "F'F/T = I. Standard errors (Bai 2003) are for the loadings on the "
         "estimated rotation of the factors."
     ]
+    if fit.pattern is not None:
+        notes[0] = (
+            "A factor that is not tied has unit variance, and is uncorrelated in this "
+            "sample with any other that loads on all of its series. Standard errors "
+            "allow for the restrictions, and take that rotation as given."
+        )
     if panel.integrated:
         notes[0] = notes[0].replace("F'F/T", "ΔF'ΔF/T")
     notes[0] += " Loadings are in the units of the series."
@@ -73,7 +81,7 @@ def _notes(panel: Panel, fit: FactorFit) -> list[str]:
         )
     if panel.exog_names:
         notes.append(f"Controls: {', '.join(panel.exog_names)}. R² is net of them.")
-    if fit.iterations:
+    if fit.iterations and fit.pattern is None:
         notes.append(
             "Eigenvalues are of the completed panel, R² of the observed cells."
         )
@@ -86,9 +94,12 @@ def report(
     """Say what was fitted, how well, and show some of the `table` of loadings."""
     k, shares = fit.k_factors, fit.trace_shares(panel.factor_series)
     criterion = panel.spec.criterion
+    method, title = "PCA, EM" if fit.iterations else "PCA", "Principal components"
+    if fit.pattern is not None:
+        method, title = "Restricted LS", "Factors"
     facts = [
         ("Model", "FactorModel"),
-        ("Method", "PCA, EM" if fit.iterations else "PCA"),
+        ("Method", method),
         ("Sample", format_span(panel.index)),
         ("Standardized", panel.standardize),
         ("Covariance", covariance_label(fit)),
@@ -115,5 +126,7 @@ def report(
     components = pd.DataFrame({"eigenvalue": fit.eigenvalues[:k]}, fit.components)
     components["marginal R²"] = [fixed(share) for share in shares]
     components["trace R²"] = [fixed(share) for share in shares.cumsum()]
-    tables = [("Principal components", components), (caption, table)]
+    if fit.pattern is not None:
+        del components["eigenvalue"]
+    tables = [(title, components), (caption, table)]
     return Report("FactorModel results", facts, tables, notes)

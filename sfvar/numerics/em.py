@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
@@ -107,19 +107,22 @@ class _Step:
         return (design @ params.T).take(self.cells), float(loss)
 
 
-def _iterate(step: _Step) -> Iterator[tuple[Array, Array, float]]:
+def accelerate(
+    step: Callable[[Array], tuple[Array, float]], guess: Array, squares: float
+) -> Iterator[tuple[Array, Array, float]]:
     """
-    Yield the missing cells, their last move, and the loss before it.
+    Repeat `step` from `guess`; yield each value, its move, and the loss before it.
 
     Steps are extrapolated by Anderson's (1965) mixing. An extrapolation that raises
-    the loss is thrown away, so the loss never rises.
+    the loss is thrown away, so the loss never rises, but for rounding error in the
+    data's sum of `squares`.
     """
-    guess, best = np.zeros(len(step.cells)), np.inf
+    best = np.inf
     ends: deque[Array] = deque(maxlen=_MEMORY + 1)
     moves: deque[Array] = deque(maxlen=_MEMORY + 1)
     while True:
         end, loss = step(guess)
-        if len(ends) > 1 and not loss <= best + 1e-13 * step.squares:
+        if len(ends) > 1 and not loss <= best + 1e-13 * squares:
             guess = ends[-1]
             ends.clear()
             moves.clear()
@@ -134,6 +137,10 @@ def _iterate(step: _Step) -> Iterator[tuple[Array, Array, float]]:
             gram = changes @ changes.T
             gram += np.diag(1e-8 * gram.diagonal() + 1e-300)
             guess = end - np.linalg.solve(gram, changes @ move) @ np.diff(ends, axis=0)
+
+
+def _iterate(step: _Step) -> Iterator[tuple[Array, Array, float]]:
+    return accelerate(step, np.zeros(len(step.cells)), step.squares)
 
 
 def complete(

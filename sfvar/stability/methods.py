@@ -137,4 +137,10 @@ class LoadingStability(BaseResults):
             NaN on a side where the series has too few dates, or does not vary.
         """
         sample = self._checked_sample("split_correlations()")
+        if getattr(sample.panel.spec, "restrictions", None):
+            raise ValueError(
+                "split_correlations() estimates principal components on each side, "
+                "which would differ from these factors even without a break. Fit "
+                "without ties and blocks, or use loading_breaks()."
+            )
         return split_correlations(sample, date, min_obs)

@@ -92,6 +92,8 @@ def extended_fits():
     case = BY_NAME["FactorModel"]
     ties = {"normalize": {"tied": ["output", "s3"]}, "tie": "proportional"}
     yield "FactorModel-extended", case, case.build(summed, **levels).fit(**ties)
+    named = {"ties": {"real": "output"}, "blocks": {"rest": ["s3", "s4", "s5"]}}
+    yield "FactorModel-extended-blocks", case, case.build(d, 2, **named).fit()
 
     case = BY_NAME["ProxySVAR"]
     d = case.data()
