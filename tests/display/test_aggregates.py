@@ -30,9 +30,9 @@ SIZED = {"levels": True, "normalize": "y", "scale": -0.25}
 
 
 @cache
-def favar(signs=False):
+def favar(signs=False, **options):
     scheme = Signs({"up": {"y": "+"}}, [0], 0, draws=20) if signs else None
-    return sfvar.FAVAR(X, "y", 2, tcodes=CODES).fit(1, scheme)
+    return sfvar.FAVAR(X, "y", 2, tcodes=CODES, **options).fit(1, scheme)
 
 
 @cache
@@ -44,6 +44,7 @@ def latent():
 DRAWN = {
     "bootstrap": lambda: favar().irf(3, **SIZED, **FEW),
     "hall": lambda: favar().irf(3, **SIZED, **FEW, interval="hall"),
+    "loading lags": lambda: favar(loading_lags=1).irf(3, **SIZED, **FEW),
     "posterior": lambda: favar().irf(3, "posterior", **SIZED, **FEW),
     "signs": lambda: favar(True).irf(3, "posterior", levels=True, **FEW),
 }
@@ -111,9 +112,11 @@ def test_delta_bands_are_those_of_a_var_that_has_the_sum_as_a_series(cov_type):
     same_as_the_last_series(first.aggregate(*SUM), second)
 
 
-def test_delta_errors_in_a_panel_agree_with_the_joint_test():
+@pytest.mark.parametrize("lags", [0, 2])
+def test_delta_errors_in_a_panel_agree_with_the_joint_test(lags):
     """The variances of a sum and a difference give the joint test's covariance."""
-    irf, pair = favar().irf(3, "delta", levels=True), ["x1", "x2"]
+    res = favar(loading_lags=lags)
+    irf, pair = res.irf(3, "delta", levels=True), ["x1", "x2"]
     both = irf.aggregate({"+": pair, "-": pair}, {"+": [1, 1], "-": [1, -1]})
     cov = np.diag(irf.stderr()[3, 1:3, -1] ** 2)
     plus, minus = both.stderr()[3, :, -1] ** 2
@@ -121,7 +124,7 @@ def test_delta_errors_in_a_panel_agree_with_the_joint_test():
     close(plus + minus, 2 * cov.trace())
     values, test = (
         irf.irfs[3, 1:3, -1],
-        favar().test_responses(pair, 3, "y", levels=True),
+        res.test_responses(pair, 3, "y", levels=True),
     )
     close(values @ np.linalg.solve(cov, values), test.statistic, 1e-7)
 
@@ -177,7 +180,16 @@ KINDS = DRAWN | {
 }
 
 
-@pytest.mark.parametrize("kind", KINDS)
+QUICK = ("signs", "delta", "drawn projections")
+
+
+@pytest.mark.parametrize(
+    "kind",
+    [
+        pytest.param(k, marks=[] if k in QUICK else [pytest.mark.thorough])
+        for k in KINDS
+    ],
+)
 def test_sums_pickle_and_are_formed_from_loaded_responses(kind):
     irf, groups = KINDS[kind](), {"mean": [1, 2]}
     summed = irf.aggregate(groups)
