@@ -72,10 +72,11 @@ def _sizes(design):
 
 
 @cache
-def source(design):
+def source(design, loading_lags=0):
     """Fit a design's truth; give it, and the options that a fit to a sample needs."""
     (panel, options), (rate, k, _, lags, _) = real_panel(design), _sizes(design)
-    return sfvar.FAVAR(panel, rate, k, **options).fit(lags), options
+    model = sfvar.FAVAR(panel, rate, k, loading_lags=loading_lags, **options)
+    return model.fit(lags), options
 
 
 def _garch(white):
@@ -102,9 +103,9 @@ def _noise(sim):
     return rest - rest.mean(axis=0)
 
 
-def sample(design, rng):
+def sample(design, rng, loading_lags=0):
     """Simulate one panel of a design."""
-    res, _ = source(design)
+    res, _ = source(design, loading_lags)
     if design not in VARIANTS:
         return sfvar.simulate.like(res, rng)
     smooth = design == "moving average"
@@ -125,11 +126,15 @@ def sample(design, rng):
     return _rebuilt(sim, shocks, noise)
 
 
-def one(rng, design, bands, fit_options, irf_options):
-    """Give the truth, the estimate and the ends of its bands, by horizon and series."""
+def one(rng, design, bands, fit_options, irf_options, true_lags=0, loading_lags=0):
+    """
+    Give the truth, the estimate and the ends of its bands, by horizon and series.
+
+    The last two arguments are the ``loading_lags`` of the truth and of the estimate.
+    """
     data, rng = rng.spawn(2)
-    sim, (rate, _, k, lags, horizons) = sample(design, data), _sizes(design)
-    options = source(design)[1]
+    sim, (rate, _, k, lags, horizons) = sample(design, data, true_lags), _sizes(design)
+    options = source(design, true_lags)[1] | {"loading_lags": loading_lags}
     truth = sim.irf(horizons[-1], rate, levels=True, impulse=-1)
     z = sim.shocks[:, -1] + data.standard_normal(len(sim.shocks))
     if bands == "bootstrap":
@@ -137,7 +142,8 @@ def one(rng, design, bands, fit_options, irf_options):
         sized = {"normalize": {rate: rate}, "rng": rng}
         irf = res.irf(horizons[-1], levels=True, **sized, **irf_options)
     else:
-        model = sfvar.SFMIV(sim.endog, z, k, observed=rate, tcodes=options["tcodes"])
+        del options["slow"]
+        model = sfvar.SFMIV(sim.endog, z, k, observed=rate, **options)
         irf = model.fit(lags, **fit_options).irf(horizons[-1], bands, levels=True)
     return band_ends(irf, truth[..., 0], horizons, -1)
 
@@ -186,6 +192,29 @@ def delta(study):
     designs = _present(study, (*DESIGNS, *VARIANTS))
     cases = {design: (design, "delta", {}, {}) for design in designs}
     report(study, "delta", "The delta method, with an instrument", cases)
+
+
+def _with_lags(study, name, bands, loading_lags, share=1.0):
+    """Fit samples whose truth has equations with lags."""
+    options = {"reps": study.draws} if bands == "bootstrap" else {}
+    cases = {
+        design: (design, bands, {}, options, "bic", loading_lags)
+        for design in _present(study, ("structural codes", "Canada"))
+    }
+    title = f"Truths with lags: {bands} bands with loading_lags={loading_lags!r}"
+    report(study, name, title, cases, share)
+
+
+def dynamic(study):
+    _with_lags(study, "dynamic", "bootstrap", "bic")
+
+
+def dynamic_as_static(study):
+    _with_lags(study, "dynamic_as_static", "bootstrap", 0, 0.25)
+
+
+def dynamic_delta(study):
+    _with_lags(study, "dynamic_delta", "delta", "bic")
 
 
 @cache
@@ -276,4 +305,5 @@ def kaenzig(study):
 
 if __name__ == "__main__":
     study = Study(__doc__, reps=200, quick_reps=2, draws=199)
-    study.run(real, kaenzig, monthly, corrections, others, delta, small)
+    with_lags = dynamic, dynamic_as_static, dynamic_delta
+    study.run(real, kaenzig, monthly, corrections, others, delta, small, *with_lags)
