@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from sfvar._typing import Array
+from sfvar.numerics import var
 
 # Numbers in the simulated panels that pass through the own lags together.
 _BATCH_CELLS = 2_000_000
@@ -231,15 +232,16 @@ class LaggedEquations(SeriesEquations):
 
     @cached_property
     def _slopes(self) -> Array:
-        """The coefficients of the factors, as `with_lags` orders them."""
-        oldest_first = self.lagged[:, ::-1, :-1].reshape(len(self.loadings), -1)
-        return np.hstack([oldest_first, self.loadings]).T
+        """The coefficients of the factors, lag by lag, with a column per series."""
+        lags = self.lagged[..., :-1].reshape(len(self.loadings), -1)
+        return np.hstack([self.loadings, lags]).T.copy()
 
-    def forcing(self, factors: Array, before: Array) -> Array:
+    def forcing(self, factors: Array, before: Array, out: Array | None = None) -> Array:
         """Give ``Σ_j b_j'F_{t-j}``, (T, N), where F was `before` until it starts."""
         lags = self.own.shape[-1]
-        padded = np.vstack([np.tile(before, (lags, 1)), factors])
-        return with_lags(padded, lags) @ self._slopes
+        padded = np.empty((lags + len(factors), len(before)))
+        padded[:lags], padded[lags:] = before, factors
+        return np.matmul(var.lagged(padded, lags, padded), self._slopes, out=out)
 
     def accumulated(self, residuals: Array) -> Array:
         """Pass `residuals`, (T, N), through the own lags."""
@@ -252,17 +254,16 @@ class LaggedEquations(SeriesEquations):
         (width, lags), n = self.own.shape, factors.shape[1]
         size = max(_BATCH_CELLS // (n * width), 1)
         for batch in np.split(factors, range(size, len(factors), size)):
-            x = np.empty((lags + n, len(batch), width))
-            for b, path in enumerate(batch):
+            x = np.empty((len(batch), lags + n, width))
+            for path, own in zip(batch, x, strict=True):
                 before = path[0] if in_levels else np.ones(n) @ path / n
-                rest = self.forcing(path, before)
+                own[:lags] = self.summed.loadings @ before
+                rest = self.forcing(path, before, own[lags:])
                 if noise is not None:
-                    own = next(noise)
-                    rest += np.nan_to_num(own) if np.isnan(own).any() else own
-                x[:lags, b], x[lags:, b] = self.summed.loadings @ before, rest
-            _recur(x, self.own.T[:, None], lags)
-            for b in range(len(batch)):
-                yield x[lags:, b].copy()
+                    v = next(noise)
+                    rest += np.nan_to_num(v) if np.isnan(v).any() else v
+            _recur(x.swapaxes(0, 1), self.own.T[:, None], lags)
+            yield from x[:, lags:]
 
     def noise_coefs(self, coefs: Array) -> Array:
         """Put the own lags, of series that have any, in autoregressions (N, lags)."""
@@ -285,12 +286,6 @@ class LaggedEquations(SeriesEquations):
 def series_equations(loadings: Array, lagged: Array | None) -> SeriesEquations:
     """Give the equations that have these coefficients."""
     return (SeriesEquations if lagged is None else LaggedEquations)(loadings, lagged)
-
-
-def with_lags(values: Array, lags: int) -> Array:
-    """Lay each row of `values` from `lags` on after its own lags, the oldest first."""
-    n = len(values) - lags
-    return np.hstack([values[j : j + n] for j in range(lags + 1)])
 
 
 def are_stable(own: Array) -> Array:

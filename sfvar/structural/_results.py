@@ -67,6 +67,7 @@ from sfvar.structural.outputs.coefficients import (
     coefficient_variances,
     is_plain_var,
     kronecker_cov,
+    series_params,
 )
 from sfvar.structural.outputs.counterfactuals import Counterfactual, counterfactual
 from sfvar.structural.outputs.export import export_results
@@ -169,9 +170,25 @@ class StructuralResults(LoadingStability):
 
     @property
     def loadings(self) -> pd.DataFrame:
-        """Each series' loadings, in its own units."""
+        """Each series' loadings on today's factors, in its own units."""
         values = self._fit.estimate.loadings
         return pd.DataFrame(values, self.names, self.factor_names, copy=True)
+
+    @property
+    def loading_lags(self) -> pd.Series:
+        """The number of lags in each series' equation."""
+        return pd.Series(self._fit.estimate.equations.orders, self.names, copy=True)
+
+    @property
+    def series_params(self) -> pd.DataFrame:
+        """
+        The coefficients of each series' equation, a row per series.
+
+        The columns are ``const``, today's factors, and for each lag j the factors
+        ``Lj.name`` and the series itself, ``Lj.own``. What an equation leaves out is
+        zero. With ``integrated=True`` there is no ``const``.
+        """
+        return series_params(self._fitted)
 
     @property
     def common_component(self) -> pd.DataFrame | None:
@@ -180,7 +197,7 @@ class StructuralResults(LoadingStability):
             return None
         fit = self._fitted.whole
         fixed = self._fitted.trends(np.arange(len(fit.factors)))
-        return self._dated(fixed + fit.equations.common(fit.factors), self.names)
+        return self._dated(fixed + fit.common, self.names)
 
     @property
     def idiosyncratic(self) -> pd.DataFrame | None:
@@ -212,7 +229,8 @@ class StructuralResults(LoadingStability):
         else:
             panel = self._inputs.stationary
             n = len(panel.used) if panel.counts is None else panel.counts
-            ratio = (n - 1) / (n - 1 - len(self.factor_names))
+            r, orders = len(self.factor_names), self._fit.estimate.equations.orders
+            ratio = (n - 1) / (n - 1 - r - orders * (r + 1))
         return PerSeries(1 - (1 - self.rsquared) * ratio)
 
     @property
@@ -1216,6 +1234,8 @@ class StructuralResults(LoadingStability):
         panel, factors = self._inputs.stationary, self._fit.estimate.factors
         panel = dataclasses.replace(panel, exog=panel.exog[:, :0], exog_names=())
         design, notes = self._fit.design, list(self._fit.data_caveats)
+        if self._fit.estimate.lagged is not None:
+            notes.append("These are static loadings, without the lags of loading_lags.")
         return LoadingSample(
             panel, design.extractor.stationary(factors), design.observed, notes
         )

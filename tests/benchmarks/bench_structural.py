@@ -120,6 +120,19 @@ def fred_md(reps=999):
     show("the same under EM", t["em"], t["tsecon"], "3")
 
 
+def loading_lags(reps=999):
+    fred = sfvar.datasets.load_fred_md()
+    data = sfvar.transform(fred.data, fred.structural_tcodes).loc["1960":"2007"]
+
+    def bands(lags):
+        model = sfvar.FAVAR(data.dropna(axis=1), "FEDFUNDS", 3, slow, loading_lags=lags)
+        return model.fit(13).irf(HORIZON, reps=reps).conf_int()
+
+    slow = [name for name in fred.slow if data[name].notna().all()]
+    t = race({"bic": lambda: bands("bic"), "none": lambda: bands(0)}, repeats=3)
+    show("the example FAVAR, loading_lags='bic' / 0", t["bic"], t["none"], "1.6")
+
+
 def workers(reps=6000):
     fit = sfvar.SFM(panel()[0], 8).fit(LAGS, Recursive([0]))
     calls = {
@@ -179,6 +192,7 @@ if __name__ == "__main__":
         "anderson_rubin",
         "bootstrap",
         "fred_md",
+        "loading_lags",
         "rotations",
         "length",
         "memory",

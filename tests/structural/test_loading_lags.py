@@ -80,18 +80,18 @@ def test_each_equation_is_least_squares_of_the_chosen_order(lags, gaps):
     res = favar(x, lags, exclude=EXCLUDE if gaps else None)
     if gaps:
         x.loc[EXCLUDE] = np.nan
-    estimate, residuals = res._fit.estimate, res._fitted.sample.residuals
+    residuals = res._fitted.sample.residuals
     for name in res.names[:5] + res.names[-2:-1]:
         i, order = res.names.index(name), lags
         if isinstance(lags, str):
             fits = [regression(res, x, name, m, 4) for m in range(5)]
             order = np.argmin([getattr(fit, lags) for fit in fits])
-        assert estimate.equations.orders[i] == order
+        assert res.loading_lags[name] == order
         expected = regression(res, x, name, order)
-        own = estimate.equations.params[i]
-        close(own[own != 0], expected.params.iloc[:-1], 1e-8)
-        constant = estimate.intercepts[i] * estimate.equations.at_one[i]
-        close(constant, expected.params["const"], 1e-8)
+        params = expected.params.rename(lambda label: label.removeprefix("L0."))
+        own = res.series_params.loc[name]
+        close(own[params.index], params, 1e-8)
+        assert not own.drop(params.index).any()
         close(residuals[~np.isnan(residuals[:, i]), i], expected.resid, 1e-8)
 
 
@@ -105,6 +105,9 @@ def test_the_factors_and_their_var_do_not_change_and_slow_series_wait():
         close(irf.irfs[:, i], filtered(res, name, paths))
     for draws in (irf.draws(), res.irf(1, "posterior", reps=20, rng=0).draws()):
         assert abs(draws[:, 0, :10, -1]).max() < 1e-12 < draws[:, 1, 1, -1].std()
+    close(res.common_component + res.idiosyncratic, data()[0])
+    assert "loading_lags='bic'" in " ".join(str(res.summary()).split())
+    assert list(static.series_params) == ["const", "f1", "f2", "rate"]
     outside = favar(factor_series=res.names[1:])
     assert outside.loadings.loc["x0", "rate"] == 0
 
@@ -294,6 +297,15 @@ def test_series_that_cannot_have_the_lags_are_named():
     for wrong in ("hqic", -1, 1.5, True, None):
         with pytest.raises((TypeError, ValueError), match="loading_lags"):
             favar(lags=wrong)
+
+
+def test_a_differenced_rate_follows_a_factor_in_levels_and_is_not_warned_of():
+    x = data()[0]
+    x = x.assign(bill=x["rate"].diff() + data()[1].shift(-9) / 20).dropna()
+    with pytest.warns(sfvar.DataWarning, match="loading_lags='bic'"):
+        favar(x, 0)
+    responses = favar(x).irf(6).irfs[..., -1]
+    close(responses[:, -1].cumsum(), responses[:, -2], 0.05)
 
 
 def test_refits_keep_the_rule():

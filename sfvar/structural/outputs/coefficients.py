@@ -1,8 +1,9 @@
-"""The covariance of the coefficients of the factors' VAR."""
+"""The series' coefficients as a table, and the covariance of the VAR's."""
 
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 
 from sfvar._typing import Array
 from sfvar.numerics import var
@@ -14,6 +15,19 @@ from sfvar.structural._fitted import FittedModel
 def is_plain_var(fitted: FittedModel) -> bool:
     """Tell whether every series is a variable of the VAR."""
     return len(fitted.estimator.observed) == len(fitted.panel.names)
+
+
+def series_params(fitted: FittedModel) -> pd.DataFrame:
+    """Label the coefficients of the series' equations."""
+    fit, names = fitted.estimate, fitted.factor_names
+    lags = range(1, 1 + fit.equations.orders.max())
+    columns = [*names, *(f"L{j}.{name}" for j in lags for name in (*names, "own"))]
+    values = fit.equations.params[:, : len(columns)]
+    table = pd.DataFrame(values, list(fitted.panel.names), columns, copy=True)
+    if fit.trends is None:
+        constants = fit.intercepts * fit.equations.at_one
+        table.insert(0, "const", constants, allow_duplicates=True)
+    return table
 
 
 def _inverse_moments(fitted: FittedModel) -> Array:

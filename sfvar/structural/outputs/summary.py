@@ -63,6 +63,13 @@ def _notes(fitted: FittedModel) -> list[str]:
             "The latent factors are cleared of the observed ones through "
             f"{len(fitted.estimator.extractor.slow)} slow series."
         )
+    if fitted.estimate.lagged is not None:
+        counts = np.bincount(fitted.estimate.equations.orders)
+        each = ", ".join(f"{m} in {n}" for m, n in enumerate(counts) if n)
+        notes.append(
+            f"Lags in the series' equations (loading_lags={panel.spec.loading_lags!r}):"
+            f" {each} series. See loading_lags and series_params."
+        )
     if len(panel.factor_series) < len(panel.names):
         notes.append(f"Factors are extracted from {len(panel.factor_series)} series.")
     if (prior := fitted.prior) is not None:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from sfvar._typing import Array
 from sfvar._warnings import DataWarning, UnstableVARWarning, warn
@@ -14,7 +13,7 @@ from sfvar.base.records import record
 from sfvar.data.frames import listing
 from sfvar.extraction.extractor import Extractor
 from sfvar.numerics import var
-from sfvar.numerics.equations import LaggedEquations, are_stable, with_lags
+from sfvar.numerics.equations import LaggedEquations, are_stable
 from sfvar.structural.reduced.estimator import StaticLoadings
 
 # The highest order that a criterion considers.
@@ -23,23 +22,6 @@ MOST_LAGS = 4
 _ROWS_EACH = 2
 # A regressor is collinear with others if they leave less than this of its variance.
 _COLLINEAR = 1e-10
-
-
-class _Moments(NamedTuple):
-    """
-    The regressions of n series of one order m, with the factors partialled out.
-
-    Attributes
-    ----------
-    left : ndarray, shape (n, m + 1, m + 1)
-        The cross-products of what the constant and the factors leave of each series
-        and its lags.
-    slopes : ndarray, shape (n, m + 1, regressors)
-        Their coefficients on those: the constant, then lags m to 0 of the factors.
-    """
-
-    left: Array
-    slopes: Array
 
 
 class LagSample(NamedTuple):
@@ -72,36 +54,6 @@ class LagSample(NamedTuple):
             out[j:] &= seen[:-j]
         return out
 
-    def moments(
-        self, series: Array, values: Array, order: int, common: int, middle: Array
-    ) -> _Moments:
-        """
-        Partial the factors out of some `series`, on the rows that have `common` lags.
-
-        `values`, (n, T), are those series less their means, and `middle` the factors'
-        means. Complete series share one moment matrix of the factors.
-        """
-        stacked = with_lags(self.factors - middle, order)[common - order :]
-        design = np.column_stack([np.ones(len(stacked)), stacked])
-        own = sliding_window_view(values, len(design), axis=1)[:, ::-1]
-        if self.picks is not None or self.depth[-1] < len(self.depth) - 1:
-            rows = np.arange(len(self.x)) if self.picks is None else self.picks
-            rows = rows[self.depth[rows] >= common] - common
-            design, own = design[rows], own.take(rows, axis=2)
-        if np.isnan(values).any():
-            seen = ~np.isnan(own).any(axis=1, keepdims=True)
-            own = np.where(seen, own, 0)
-            back = np.tril(np.linalg.inv(np.linalg.cholesky(seen * design.T @ design)))
-        else:
-            back = var.inverse_lower(var.cholesky(design.T @ design))
-        own = own[:, : order + 1]
-        parts = (own.swapaxes(0, 1) @ design).swapaxes(0, 1) @ back.mT
-        # The root is triangular, so this drops the last regressors of a slow series.
-        last = parts[..., -len(middle) :]
-        last *= np.arange(len(middle)) < self.current[series, None, None]
-        left = np.vecdot(own[:, :, None], own[:, None]) - parts @ parts.mT
-        return _Moments(left, parts @ back)
-
     def fit(self, orders: Array) -> tuple[LaggedEquations, Array, Array]:
         """
         Regress each series on the factors and `orders` lags of both.
@@ -111,30 +63,28 @@ class LagSample(NamedTuple):
         coefficients are least squares given those.
         """
         (n, r), most = self.factors.shape, max(orders.max(), 1)
-        values, middle = self.x.T.copy(), np.ones(n) @ self.factors / n
-        means = values @ np.ones(n) / n
-        if (holed := np.isnan(means)).any():
-            means[holed] = np.nanmean(values[holed], axis=1)
-        values -= means[:, None]
-        groups, own, found = 2 * orders + holed, np.zeros((len(orders), most)), []
-        for group in np.unique(groups).tolist():
-            series, m = np.flatnonzero(groups == group), group // 2
-            left, slopes = self.moments(series, values[series], m, m, middle)
-            own[series, :m] = np.linalg.solve(left[:, 1:, 1:], left[:, 1:, :1])[..., 0]
-            found.append((series, m, slopes))
+        moments, own = _Moments(self, most), np.zeros((len(orders), most))
+        slopes = np.zeros((len(orders), most + 1, len(moments.design)))
+        groups = 2 * orders + moments.holed
+        for group in np.bincount(groups).nonzero()[0].tolist():
+            series, m = (groups == group).nonzero()[0], group // 2
+            left, found = moments.partial(series, m, m)
+            slopes[series, : m + 1, (most - m) * r :] = found
+            if m:
+                solved = np.linalg.solve(left[:, 1:, 1:], left[:, 1:, :1])
+                own[series, :m] = solved[..., 0]
         explosive = np.flatnonzero(~are_stable(own))
         for i in explosive:
             largest = abs(np.roots(np.append(1, -own[i]))).max()
             own[i] *= ((1 - 1 / n) / largest) ** np.arange(1, most + 1)
-        constants, rest = np.empty(len(own)), np.zeros((len(own), most + 1, r))
-        for series, m, slopes in found:
-            params = slopes[:, 0] - (own[series, None, :m] @ slopes[:, 1:])[:, 0]
-            constants[series] = params[:, 0]
-            rest[series, : m + 1] = params[:, 1:].reshape(-1, m + 1, r)[:, ::-1]
-        constants -= rest.sum(axis=1) @ middle
-        lagged = np.concatenate([rest[:, 1:], own[..., None]], axis=-1)
-        intercepts = means + constants / (1 - own.sum(axis=1))
-        return LaggedEquations(rest[:, 0].copy(), lagged), intercepts, explosive
+        params = slopes[:, 0] - np.einsum("ij,ijk->ik", own, slopes[:, 1:])
+        lagged = np.empty((len(own), most, r + 1))
+        lagged[:, ::-1, :r] = params[:, : most * r].reshape(-1, most, r)
+        lagged[..., r] = own
+        equations = LaggedEquations(params[:, -r:].copy(), lagged)
+        intercepts = moments.means + params[:, -r - 1] / equations.at_one
+        intercepts -= equations.summed.loadings @ moments.middle
+        return equations, intercepts, explosive
 
     def residuals(self, equations: LaggedEquations) -> Array:
         """Give v, (T, N), with mean zero; NaN where a series' row is incomplete."""
@@ -157,14 +107,91 @@ class LagSample(NamedTuple):
         They are today's factors and then, for each of `most` lags, the factors and the
         series itself: the order of its `LaggedEquations.params`.
         """
-        both = np.column_stack([self.factors, self.x[:, i]])
-        width = both.shape[1]
-        stacked = with_lags(np.pad(both, ((most, 0), (0, 0))), most)
-        stacked = stacked.reshape(len(both), -1, width)[:, ::-1].reshape(len(both), -1)
-        stacked = np.delete(stacked, width - 1, axis=1)
+        both = np.pad(
+            np.column_stack([self.factors, self.x[:, i]]), ((most, 0), (0, 0))
+        )
+        stacked, width = var.lagged(both, most, both[:, :-1]), both.shape[1]
         free = np.arange(stacked.shape[1]) < (order + 1) * width - 1
         free[self.current[i] : width - 1] = False
         return stacked if self.picks is None else stacked[self.picks], free
+
+
+class _Moments:
+    """
+    The cross-products of a sample's regressions with up to `most` lags.
+
+    `design` has a row for each regressor that all series share: the factors' lags from
+    the oldest, the constant, and today's factors. So a lower order takes its last rows.
+    """
+
+    def __init__(self, sample: LagSample, most: int) -> None:
+        (n, r), self.sample = sample.factors.shape, sample
+        self.middle, self.means = (
+            np.ones(n) @ a / n for a in (sample.factors, sample.x)
+        )
+        self.holed = np.isnan(self.means)
+        if self.holed.any():
+            self.means[self.holed] = np.nanmean(sample.x[:, self.holed], axis=0)
+        self.design = design = np.zeros(((most + 1) * r + 1, n))
+        design[-r - 1], design[-r:] = 1, sample.factors.T - self.middle[:, None]
+        for j in range(1, most + 1):
+            design[(most - j) * r : (most - j + 1) * r, j:] = design[-r:, :-j]
+        self.gram = design @ design.T
+        self.free = np.arange(r) < sample.current[:, None]
+
+    def partial(self, series: Array, order: int, common: int) -> tuple[Array, Array]:
+        """
+        Regress n series and their lags on the design, at rows that have `common` lags.
+
+        Returns the cross-products of the residuals, (n, order + 1, order + 1), and the
+        coefficients, (n, order + 1, regressors). Complete series share one Gram matrix.
+        """
+        (x, _, depth, picks, _), r = self.sample, len(self.middle)
+        size, values = (order + 1) * r + 1, np.ascontiguousarray(x.T[series])
+        values -= self.means[series, None]
+        # A view of the series, lag by lag: (common + 1, n, rows).
+        shape, (across, step) = (
+            (common + 1, len(series), len(x) - common),
+            values.strides,
+        )
+        own = np.ndarray(shape, float, values, common * step, (-step, across, step))
+        first, design = self.design[-size:, :common], self.design[-size:, common:]
+        gram = self.gram[-size:, -size:] - first @ first.T
+        if picks is not None or depth[-1] < len(x) - 1:
+            rows = np.arange(len(x)) if picks is None else picks
+            rows = rows[depth[rows] >= common] - common
+            design, own = design.take(rows, axis=1), own.take(rows, axis=2)
+            gram = design @ design.T
+        if self.holed[series].any():
+            seen = ~np.isnan(own).any(axis=0)
+            own, grams = np.where(seen, own, 0), seen[:, None] * design @ design.T
+            back = np.tril(np.linalg.inv(np.linalg.cholesky(grams)))
+        else:
+            back = var.inverse_lower(var.cholesky(gram))
+        own = own[: order + 1]
+        parts = (own @ design.T).swapaxes(0, 1) @ back.mT
+        # The root is triangular, so this drops the last regressors of a slow series.
+        parts[..., -r:] *= self.free[series, None]
+        left = np.vecdot(own[:, None], own).T - parts @ parts.mT
+        return left, parts @ back
+
+    def residual_sums(self, series: Array, order: int, common: int) -> Array:
+        """Give residual sums of squares; inf where the regressors are collinear."""
+        x, out = self.sample.x[:, series], np.full(len(series), np.inf)
+        least = _COLLINEAR * np.nansum((x - self.means[series]) ** 2, axis=0)
+        try:
+            left = self.partial(series, order, common)[0]
+        except np.linalg.LinAlgError:  # the factors are, on some series' rows
+            if len(series) == 1:
+                return out
+            return np.hstack(
+                [self.residual_sums(i, order, common) for i in series[:, None]]
+            )
+        lags, cross = left[:, 1:, 1:], left[:, 1:, :1]
+        good = (np.linalg.eigvalsh(lags) > least[:, None]).all(axis=1)
+        explained = cross[good].mT @ np.linalg.solve(lags[good], cross[good])
+        out[good] = left[good, 0, 0] - explained[:, 0, 0]
+        return np.maximum(out, least)
 
 
 @record("equations.lagged")
@@ -209,26 +236,6 @@ class LaggedLoadings(StaticLoadings):
         return equations, intercepts
 
 
-def _residual_sums(sample: LagSample, series: Array, order: int, common: int) -> Array:
-    """Give residual sums of squares; inf where a regressor is collinear with others."""
-    values = (sample.x[:, series] - np.nanmean(sample.x[:, series], axis=0)).T.copy()
-    middle, total = sample.factors.mean(axis=0), np.nansum(values**2, axis=1)
-    try:
-        left = sample.moments(series, values, order, common, middle).left
-    except np.linalg.LinAlgError:  # the factors are collinear on some series' rows
-        if len(series) == 1:
-            return np.full(1, np.inf)
-        return np.hstack(
-            [_residual_sums(sample, i, order, common) for i in series[:, None]]
-        )
-    lags, cross = left[:, 1:, 1:], left[:, 1:, :1]
-    good = (np.linalg.eigvalsh(lags) > _COLLINEAR * total[:, None]).all(axis=1)
-    out = np.full(len(series), np.inf)
-    explained = cross[good].mT @ np.linalg.solve(lags[good], cross[good])
-    out[good] = left[good, 0, 0] - explained[:, 0, 0]
-    return np.maximum(out, _COLLINEAR * total)
-
-
 def _choose_orders(sample: LagSample, rule: int | str) -> tuple[Array, Array]:
     """Give each series' order, and the highest one that its complete rows allow."""
     top = MOST_LAGS if isinstance(rule, str) else rule
@@ -236,13 +243,14 @@ def _choose_orders(sample: LagSample, rule: int | str) -> tuple[Array, Array]:
     counts = np.array([sample.complete(m).sum(axis=0) for m in range(top + 1)])
     needed = _ROWS_EACH * each * np.arange(2, top + 2)
     highest = (counts[1:] >= needed[:, None]).sum(axis=0)
-    groups = 2 * highest + (counts[0] < len(sample.x))
+    moments = _Moments(sample, highest.max())
+    groups = 2 * highest + moments.holed
     criteria = np.full((top + 1, width), np.inf)
     for group in np.unique(groups).tolist():
         series, common = np.flatnonzero(groups == group), group // 2
         n = counts[common, series]
         for m in range(common + 1):
-            sums = _residual_sums(sample, series, m, common)
+            sums = moments.residual_sums(series, m, common)
             if isinstance(rule, str):
                 penalty = np.log(n) if rule == "bic" else 2
                 criteria[m, series] = n * np.log(sums) + penalty * m * each
