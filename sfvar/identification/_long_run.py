@@ -14,6 +14,16 @@ from sfvar.numerics.influence import Scores
 _NEAR_UNIT = 0.98
 
 
+def near_unit_root(form: ReducedForm) -> list[str]:
+    """Give the caveat for long-run restrictions, if the VAR has a root near one."""
+    if (root := var.spectral_radius(form.coefs)) <= _NEAR_UNIT:
+        return []
+    return [
+        f"The VAR has a root of {root:.3f}, so long-run restrictions identify the "
+        "shocks only weakly."
+    ]
+
+
 @record("scheme.long-run")
 class LongRun(Recursive):
     """
@@ -56,13 +66,7 @@ class LongRun(Recursive):
 
     def fit_caveats(self, form: ReducedForm) -> list[str]:
         """Note also a root near one."""
-        found = super().fit_caveats(form)
-        if (root := var.spectral_radius(form.coefs)) > _NEAR_UNIT:
-            found.append(
-                f"The VAR has a root of {root:.3f}, so long-run restrictions "
-                "identify the shocks only weakly."
-            )
-        return found
+        return super().fit_caveats(form) + near_unit_root(form)
 
     def _gain(self, form: ReducedForm) -> Array:
         return np.linalg.inv(form._at_one())

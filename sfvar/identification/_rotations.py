@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, optimize
 
 from sfvar._typing import Array
+from sfvar.identification._bounds import Bound
 
 _BATCH = 4096
+# Where it cannot be settled, an impact below this share of the largest counts as zero.
+_NEAR_ZERO = 0.02
 
 
 class Column(NamedTuple):
@@ -106,38 +109,78 @@ def _append(found: Array, column: Array, margins: Array) -> tuple[Array, Array]:
     return good, np.concatenate([found[..., good], [column[:, good] * flip[good]]])
 
 
+def _forced_zeros(signs: Array) -> Array:
+    """Mark the rows that are zero at every c with ``signs @ c >= 0``."""
+    m, q = signs.shape
+    # Maximise the sum of margins that are capped at one. The others all reach the cap.
+    found = optimize.linprog(
+        np.r_[np.zeros(q), -np.ones(m)],
+        np.hstack([-signs, np.eye(m)]),
+        np.zeros(m),
+        bounds=[(-1e7, 1e7)] * q + [(0, 1)] * m,
+    )
+    if not found.success:
+        raise np.linalg.LinAlgError("whether the set is bounded could not be told")
+    return found.x[q:] < 1e-3
+
+
 def draw_edge(
     columns: list[Column],
     j: int,
     row: Array,
-    rng: np.random.Generator,
-    wanted: int,
-    max_tries: int,
-    keep: Callable[[Array], Array] | None = None,
-) -> tuple[Array, float] | None:
+    accepted: Array,
+    bounds: Sequence[Bound],
+    draw: Callable[[list[Column]], tuple[Array, float]],
+) -> tuple[Array, bool]:
     """
     Draw admissible values of column `j` at which ``row @ c`` is zero.
 
+    Parameters
+    ----------
+    columns, j, row
+        The restrictions, the shock, and the impacts on the series that sizes it.
+    accepted : ndarray, shape (any, q)
+        Values of the column in the set.
+    bounds : list of Bound
+        Its bounds. Those that are sign restrictions in effect must be in `columns`.
+    draw : callable
+        Does as `draw_rotations` does, given only the columns.
+
     Returns
     -------
-    found : ndarray, shape (draws, q)
-    side : float
-        The sign that the restrictions give to ``row @ c``; zero if they give none.
-        None takes the place of both if there is no room for one more zero.
+    directions : ndarray, shape (any, q)
+        Signed as ``c / (row @ c)`` is near them.
+    crossing : bool
+        Whether ``row @ c`` can pass through zero there, and not only touch it.
     """
-    own = columns[j]
+    own, effect = columns[j], accepted @ row
     edge = own._replace(zeros=np.vstack([own.zeros, row / np.linalg.norm(row)]))
-    if crowded([*columns[:j], edge, *columns[j + 1 :]]):
-        return None
     # Signs that hold only through this row are zero at the edge.
     binding = np.linalg.norm(own.signs @ edge.space, axis=1) < 1e-9
+    if bounds and not binding.all():  # a bounded ratio's two parts vanish together
+        binding |= _forced_zeros(own.signs @ edge.space)
+        zeros = np.vstack([edge.zeros, own.signs[binding]])
+        edge = edge._replace(zeros=linalg.orth(zeros.T, 1e-9).T)
     edge = edge._replace(signs=own.signs[~binding])
     narrowed = [*columns[:j], edge, *columns[j + 1 :]]
-    found = draw_rotations(narrowed, rng, wanted, max_tries, keep)[0][..., j]
-    if binding.all():  # nothing is left to tell a column from its negative
-        found[1::2] = -found[:-1:2]
-    row = row if own.space is None else own.space @ (row @ own.space)
-    return found, float(np.sign(own.signs[binding][:1] @ row).sum())
+    if len(edge.zeros) >= len(row) and bounds:
+        return accepted[:0], False
+    if crowded(narrowed):  # the models nearest the edge stand in for it
+        found = accepted[near := abs(effect) < _NEAR_ZERO * abs(effect).max()]
+        if bounds:
+            found -= found @ np.linalg.pinv(edge.zeros) @ edge.zeros
+        sides = np.sign(effect[near])
+    else:
+        found = draw(narrowed)[0][..., j]
+        if binding.all():  # nothing is left to tell a column from its negative
+            found[1::2] = -found[:-1:2]
+        sides = np.full(len(found), np.sign(effect[0]) * binding.any())
+    for bound in bounds:
+        if bound.denominator is None:
+            found, sides = found[good := bound.holds(found)], sides[good]
+    if sides.all():
+        return found * sides[:, None], False
+    return np.concatenate([found, -found]), True
 
 
 def _draw_column(

@@ -1,9 +1,10 @@
-"""Sign restrictions, mixed with zero and narrative restrictions."""
+"""Sign restrictions, mixed with zeros, bounds and narrative restrictions."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,16 @@ import pandas as pd
 from sfvar._limits import MAX_REPS, check_choice, check_count, check_flag
 from sfvar._typing import Array, Columns
 from sfvar.base.draws import seed_sequence
+from sfvar.base.levels import percent
 from sfvar.base.records import record
+from sfvar.identification._bounds import (
+    Bound,
+    as_signs,
+    check_interval,
+    explain_bounds,
+    within,
+)
+from sfvar.identification._long_run import near_unit_root
 from sfvar.identification._max_share import check_horizons
 from sfvar.identification._narrative import (
     KINDS,
@@ -46,9 +56,13 @@ _SIGNS = {"+": 1, "-": -1, "0": 0, 1: 1, -1: -1, 0: 0}
 _TARGET_PERIODS = 20
 # How many times the rotations that the estimate needed a draw may try.
 _EXTRA_TRIES = 10
-
-# Where it cannot be settled, an impact below this share of the largest counts as zero.
-_NEAR_ZERO = 0.02
+# The arguments that add to the restrictions on a shock, each with an example.
+BY_SHOCK = {
+    "narrative": "{'shock': {'1979-10': '+'}}",
+    "bounds": "{'shock': {'gdp': (0, 0.5)}}",
+    "ratios": "{'shock': {('output', 'price'): (0, 0.026)}}",
+    "long_run": "{'shock': {'gdp': 0}}",
+}
 
 
 def _sign(value: object, where: str) -> int:
@@ -65,6 +79,43 @@ def _by_shock(given: object, what: str, example: str) -> dict[str, Mapping[Any, 
     ):
         raise TypeError(f"{what} must be a dict of dicts, such as {example}.")
     return {str(shock): inner for shock, inner in given.items()}
+
+
+def _by_series(
+    inner: Mapping[Any, Any], shock: str, check: Callable[[Any, str], Any]
+) -> dict[Any, Any]:
+    """Check a shock's entries, and give each series of a tuple its own."""
+    found = {}
+    for series, value in inner.items():
+        for name in plain_keys(series, "series"):
+            if name in found:
+                raise ValueError(f"Shock {shock!r} restricts {name!r} twice.")
+            found[name] = check(value, repr(series))
+    return found
+
+
+def _sign_at(horizons: tuple[int, ...], value: Any, where: str) -> tuple[Any, ...]:
+    """Check a sign, which may come with horizons of its own."""
+    if isinstance(value, tuple | list) and len(value) == 2:
+        return _sign(value[0], where), check_horizons(value[1])
+    return (sign := _sign(value, where)), horizons if sign else (0,)
+
+
+def _bound_at(horizons: tuple[int, ...], value: Any, where: str) -> tuple[Any, ...]:
+    """Check a pair of bounds, which may come with horizons of its own."""
+    if isinstance(value, tuple | list) and len(value) == 2 and np.iterable(value[0]):
+        return check_interval(value[0], where), check_horizons(value[1])
+    return check_interval(value, where), horizons
+
+
+def _ratio(key: Any, value: object) -> tuple[Any, Any]:
+    """Check one entry of `ratios`."""
+    if not isinstance(key, tuple) or len(key) != 2 or key[0] == key[1]:
+        raise ValueError(
+            "ratios names a ratio by two different series, (numerator, denominator), "
+            f"not by {key!r}."
+        )
+    return plain_keys(key, "series"), check_interval(value, repr(key))
 
 
 def _period(date: Any) -> str | float:
@@ -90,6 +141,13 @@ def _event(key: Any, value: object) -> tuple[Any, int | str]:
     if others:
         raise ValueError(f"narrative has {key!r}; give each series its own entry.")
     return (series, *map(_period, key[1:])), kind
+
+
+def _long_run(form: ReducedForm, draws: FormDraws | None, names: list[str]) -> Array:
+    """Sum some series' responses at the estimate or in each draw, (..., series, q)."""
+    if draws is None:
+        return form.long_run(names)
+    return np.array([draws[b].long_run(names) for b in range(len(draws))])
 
 
 @record("scheme.signs")
@@ -129,6 +187,19 @@ class Signs(Scheme):
         How many rotations to keep.
     max_tries : int
         How many to try at most.
+    bounds : dict, optional
+        ``{"shock name": {"series": (low, high)}}``: bounds on the response to a shock
+        of one standard deviation, with None for an open end. They hold at `horizons`,
+        or at their own, as in ``((low, high), [0])``. Responses are cumulated or in
+        levels as they are for signs, and in the units that ``irf`` then shows.
+    ratios : dict, optional
+        ``{"shock name": {("output", "price"): (0, 0.026)}}``: bounds on the first
+        series' impact divided by the second's, such as an elasticity.
+    long_run : dict, optional
+        ``{"shock name": {"series": 0, "other": "+"}}``: zeros and signs on the sum of
+        the responses over all horizons, as in `LongRun`. For a series that enters in
+        first differences, that is the long-run effect on its level. `cumulative` and
+        `levels` do not change it.
 
     References
     ----------
@@ -165,37 +236,39 @@ class Signs(Scheme):
     narrative: Any = None
     draws: int = 1000
     max_tries: int = 2_000_000
+    bounds: Any = None
+    ratios: Any = None
+    long_run: Any = None
 
     def __post_init__(self) -> None:
         horizons = check_horizons(self.horizons)
         given = _by_shock(self.restrictions, "restrictions", "{'shock': {'gdp': '+'}}")
-        dated = _by_shock(
-            self.narrative or {}, "narrative", "{'shock': {'1979-10': '+'}}"
-        )
-        restrictions: dict[str, Any] = {shock: {} for shock in given}
-        for shock, inner in given.items():
-            for series, value in inner.items():
-                paired = isinstance(value, tuple | list) and len(value) == 2
-                sign = _sign(value[0] if paired else value, repr(series))
-                at = check_horizons(value[1]) if paired else horizons if sign else (0,)
-                for name in plain_keys(series, "series"):
-                    if name in restrictions[shock]:
-                        raise ValueError(f"Shock {shock!r} restricts {name!r} twice.")
-                    restrictions[shock][name] = (sign, at)
-        narrative = {
-            shock: dict(_event(*entry) for entry in inner.items())
-            for shock, inner in dated.items()
+        restrictions = {
+            shock: _by_series(inner, shock, partial(_sign_at, horizons))
+            for shock, inner in given.items()
         }
-        for shock in narrative:
-            if shock not in restrictions:
-                raise ValueError(
-                    f"narrative names {shock!r}, which restrictions lacks."
-                )
+        checks: dict[str, Callable[[Mapping[Any, Any], str], dict[Any, Any]]] = {
+            "narrative": lambda inner, _: dict(_event(*e) for e in inner.items()),
+            "bounds": partial(_by_series, check=partial(_bound_at, horizons)),
+            "ratios": lambda inner, _: dict(_ratio(*e) for e in inner.items()),
+            "long_run": partial(_by_series, check=_sign),
+        }
+        added: dict[str, dict[str, Any]] = {what: {} for what in BY_SHOCK}
+        for what, example in BY_SHOCK.items():
+            given = _by_shock(getattr(self, what) or {}, what, example)
+            for shock, inner in given.items():
+                if shock not in restrictions:
+                    raise ValueError(
+                        f"{what} names {shock!r}, which restrictions lacks."
+                    )
+                added[what][shock] = checks[what](inner, shock)
         if not restrictions:
             raise ValueError("restrictions must name at least one shock.")
         for shock, inner in restrictions.items():
             signs = [sign for sign, _ in inner.values()]
-            if not {1, -1} & {*signs, *narrative.get(shock, {}).values()}:
+            for what in ("narrative", "long_run"):
+                signs += added[what].get(shock, {}).values()
+            if not {1, -1} & set(signs):
                 raise ValueError(
                     f"Shock {shock!r} has no '+' or '-', so its own sign is arbitrary. "
                     "Give it at least one."
@@ -214,15 +287,28 @@ class Signs(Scheme):
             rng=seed,
             cumulative=summed,
             levels=check_flag(self.levels, "levels"),
-            narrative=narrative,
             draws=check_count(self.draws, "draws", 1, MAX_REPS),
             max_tries=check_count(self.max_tries, "max_tries", 1, 10**9),
+            **added,
         )
 
     @property
     def identified_set_size(self) -> int:  # type: ignore[override]
         """How many rotations stand for the set."""
         return self.draws
+
+    @property
+    def avoids_unit_root(self) -> bool:  # type: ignore[override]
+        """Whether there are long-run restrictions, which need a stable VAR."""
+        return any(self._of("long_run", shock) for shock in self.restrictions)
+
+    def _of(self, what: str, shock: str) -> dict[Any, Any]:
+        """Give a shock's entries in one of the arguments that add restrictions."""
+        return (getattr(self, what) or {}).get(shock, {})
+
+    def fit_caveats(self, form: ReducedForm) -> list[str]:
+        """Note a root near one, if the long run is restricted."""
+        return near_unit_root(form) if self.avoids_unit_root else []
 
     def __repr__(self) -> str:
         return f"Signs({list(self.restrictions)})"
@@ -272,6 +358,11 @@ class Signs(Scheme):
                 found += [
                     (sign, path[..., h, :], f"{name!r} at horizon {h}") for h in at
                 ]
+            if lasting := self._of("long_run", shock):
+                names = form._named(list(lasting))
+                sums = np.moveaxis(_long_run(form, draws, names), -2, 0)
+                texts = [f"{name!r} in the long run" for name in names]
+                found += zip(lasting.values(), sums, texts, strict=True)
             for date, sign in self._dated_signs(shock).items():
                 values = np.moveaxis(event_shocks(form, draws, shock, date), -2, 0)
                 found += [(sign, row, f"its value at {date}") for row in values]
@@ -302,13 +393,39 @@ class Signs(Scheme):
                     )
         return found
 
+    def _bounds(self, form: ReducedForm, draws: FormDraws | None = None) -> list[Bound]:
+        """Give the bounds on sizes and on ratios, in the units that are shown."""
+
+        def shown(key: int | str, last: int) -> Array:
+            names = form._named(key)
+            unit = percent(form, self.levels)[form.positions(names)]
+            return np.moveaxis(self._paths(form, draws, names, last)[0] * unit, -2, 0)
+
+        found = []
+        for j, shock in enumerate(self.restrictions):
+            for key, (ends, at) in self._of("bounds", shock).items():
+                path = shown(key, at[-1])
+                label = f"the response of {form._named(key)[0]!r} to shock {shock!r}"
+                found += [
+                    Bound(j, path[h], None, ends, f"{label} at horizon {h}") for h in at
+                ]
+            for keys, ends in self._of("ratios", shock).items():
+                above, below = (shown(key, 0)[0] for key in keys)
+                names = " to ".join(repr(form._named(key)[0]) for key in keys)
+                label = f"the ratio of {names} after shock {shock!r}"
+                found.append(Bound(j, above, below, ends, label))
+        return found
+
     def _rule(
-        self, form: ReducedForm, rng: np.random.Generator
-    ) -> Callable[[Array], Array] | None:
-        """Give the test of rotations against the restrictions on contributions."""
+        self, form: ReducedForm, rng: np.random.Generator, bounds: list[Bound]
+    ) -> Callable[[Array], Array]:
+        """Give the test of rotations against `bounds` and the contributions."""
         if not (contributions := self._contributions(form)):
-            return None
-        return lambda rotations: all_hold(contributions, complete(rotations, rng))
+            return partial(within, bounds)
+        return lambda rotations: (
+            within(bounds, rotations)
+            & all_hold(contributions, complete(rotations, rng))
+        )
 
     def check(self, form: ReducedForm) -> None:
         """Refuse more shocks or more zeros than the model has room for."""
@@ -353,18 +470,22 @@ class Signs(Scheme):
             rng = np.random.default_rng(self.rng)
         else:
             tries = min(tries, int(_EXTRA_TRIES * self.draws / acceptance))
-        columns = self._columns(form)
-        rule = self._rule(form, rng)
-        found, rate = draw_rotations(columns, rng, self.draws, tries, rule)
-        if rate == 0 and rule and draw_rotations(columns, rng, 1, tries)[1]:
-            labels = "; ".join(each.label for each in self._contributions(form))
+        columns, bounds = self._columns(form), self._bounds(form)
+        draw = partial(draw_rotations, columns, rng)
+        found, rate = draw(self.draws, tries, self._rule(form, rng, bounds))
+        if rate > 0:
+            return found, rate
+        contributions = self._contributions(form)
+        if contributions and draw(1, tries, partial(within, bounds))[1]:
+            labels = "; ".join(each.label for each in contributions)
             raise np.linalg.LinAlgError(
                 f"of {tries:,} rotations, none that met the signs also met the "
                 f"narrative's contributions ({labels}). Drop some, or raise max_tries"
             )
-        if rate == 0:
-            raise np.linalg.LinAlgError(explain_failure(columns, tries, rng))
-        return found, rate
+        if bounds and len(signed := draw(1000, tries)[0]):
+            cause = explain_bounds(bounds, signed)
+            raise np.linalg.LinAlgError(f"of {tries:,} rotations, {cause}")
+        raise np.linalg.LinAlgError(explain_failure(columns, tries, rng))
 
     def check_posterior(self, form: ReducedForm) -> None:
         """Refuse instruments alone: the likelihood holds the narrative's shocks."""
@@ -377,6 +498,8 @@ class Signs(Scheme):
         """Keep each admissible pair of a reduced form and a uniform rotation."""
         form = forms.estimate
         which, found = draw_pairs(self._columns(form, forms), rng, tries)
+        good = within([each.take(which) for each in self._bounds(form, forms)], found)
+        which, found = which[good], found[good]
         if not (contributions := self._contributions(form, forms)):
             return KeptRotations(which, found, np.ones(len(which)))
         whole = complete(found, rng)
@@ -395,25 +518,33 @@ class Signs(Scheme):
         self, form: ReducedForm, rotations: Array, targets: Array, tries: int
     ) -> tuple[Array, Array]:
         """Draw them as the others are drawn, with one more zero restriction."""
-        out = np.zeros((2, self.draws, *rotations.shape[1:]))
+        out = np.zeros((2 * self.draws, *rotations.shape[1:]))
         crossing = np.zeros(len(targets), dtype=bool)
         if form.innovations is None and any(self.narrative.values()):
-            return out[0] * np.nan, crossing
+            return out * np.nan, crossing
         columns, rng = self._columns(form), np.random.default_rng(self.rng)
-        rule = self._rule(form, rng)
+        bounds = self._bounds(form)
         for j in np.flatnonzero(targets >= 0).tolist():
-            row = form._impacts([targets[j]])[0]
-            edge = draw_edge(columns, j, row, rng, self.draws, tries, rule)
-            if edge is None:  # the models nearest the edge stand in for it
-                effect = rotations[..., j] @ row
-                near = abs(effect) < _NEAR_ZERO * abs(effect).max()
-                signed = rotations[..., j] * np.sign(effect)[:, None]
-                out[0, : near.sum(), :, j] = signed[near]
-                continue
-            found, side = edge
-            out[:, : len(found), :, j] = [side * found] * 2 if side else [found, -found]
-            crossing[j] = side == 0 and len(found) > 0
-        return out.reshape(-1, *out.shape[2:]), crossing
+            own = [each for each in bounds if each.shock == j]
+            # Its own ratios may be 0 / 0 at the edge, so they enter as signs.
+            others = [b for b in bounds if b.shock != j or b.denominator is None]
+            parts, filled = list(as_signs(own, rotations[..., j])), 0
+            draw = partial(
+                draw_rotations,
+                rng=rng,
+                wanted=self.draws // len(parts),
+                max_tries=tries,
+                keep=self._rule(form, rng, others),
+            )
+            row, narrowed = form._impacts([targets[j]])[0], list(columns)
+            for signs, accepted in parts:
+                signs = np.vstack([columns[j].signs, signs])
+                narrowed[j] = columns[j]._replace(signs=signs)
+                found, crosses = draw_edge(narrowed, j, row, accepted, own, draw)
+                found = found[: len(out) - filled]
+                out[filled : filled + len(found), :, j] = found
+                filled, crossing[j] = filled + len(found), crossing[j] | crosses
+        return out, crossing
 
     def central_rotation(self, form: ReducedForm, rotations: Array) -> Array:
         """Pick the rotation nearest the median of all standardised responses."""

@@ -10,7 +10,7 @@ import numpy as np
 from sfvar._typing import Array
 from sfvar.base.records import record
 from sfvar.data.frames import listing
-from sfvar.identification._signs import Signs
+from sfvar.identification._signs import BY_SHOCK, Signs
 from sfvar.identification.external import ExternalInstruments
 from sfvar.identification.form import ReducedForm
 from sfvar.identification.scheme import Scheme
@@ -62,6 +62,11 @@ class InstrumentsWithSigns(ExternalInstruments):
         """The restrictions on dates."""
         return self.signs.narrative
 
+    @property
+    def avoids_unit_root(self) -> bool:  # type: ignore[override]
+        """Whether `signs` restricts the long run."""
+        return self.signs.avoids_unit_root
+
     def _further(self, form: ReducedForm) -> list[str]:
         own = super().shock_names(form)
         return [name for name in self.signs.restrictions if name not in own]
@@ -78,12 +83,13 @@ class InstrumentsWithSigns(ExternalInstruments):
 
     def _only(self, restrictions: dict[str, Any], stream: int) -> Signs:
         """Give `signs` for some shocks, with random numbers of their own."""
-        narrative = {k: v for k, v in self.narrative.items() if k in restrictions}
+        added: dict[str, Any] = {
+            what: {shock: self.signs._of(what, shock) for shock in restrictions}
+            for what in BY_SHOCK
+        }
+        seed = (*self.signs.rng, stream)
         return dataclasses.replace(
-            self.signs,
-            restrictions=restrictions,
-            narrative=narrative,
-            rng=(*self.signs.rng, stream),
+            self.signs, restrictions=restrictions, rng=seed, **added
         )
 
     def _raising_own(self, form: ReducedForm, shock: str) -> dict[str, Any]:
@@ -145,8 +151,9 @@ class InstrumentsWithSigns(ExternalInstruments):
             part.signs.check(part.form(form))
 
     def fit_caveats(self, form: ReducedForm) -> list[str]:
-        """Say that the order is an assumption, if it is used."""
-        return super().fit_caveats(form) if self._is_ordered(form) else []
+        """Say that the order is an assumption, if it is used, and what `signs` says."""
+        own = super().fit_caveats(form) if self._is_ordered(form) else []
+        return own + self.signs.fit_caveats(form)
 
     def summary_lines(self) -> tuple[list[tuple[str, str]], list[str]]:
         """Add the shocks that signs restrict."""
