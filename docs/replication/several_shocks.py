@@ -2,9 +2,11 @@
 Two instrumented shocks and three instruments in a factor model: bands and tests.
 
 Coverage is counted series by series. The truth meets the assumption about the order.
+The part `oil` bounds the supply elasticity in a sign-identified VAR of the oil market.
 """
 
 from functools import cache
+from itertools import permutations
 
 import numpy as np
 import pandas as pd
@@ -188,5 +190,95 @@ def signs(study):
     study.table("several_signs", "95% bands for the set hold the truth", rows)
 
 
+def first_stage_errors(rng, nobs, k):
+    """Draw instruments, and four errors whose variances depend on two of them."""
+    z = rng.standard_normal((nobs, k))
+    errors = rng.standard_normal((nobs, 4))
+    errors[:, [0, 2]] *= np.sqrt(0.5 + 0.5 * z[:, :2] ** 2)
+    return z, errors @ (np.eye(4) + 0.5)
+
+
+def joint_stage(z, errors, slopes):
+    y = lfilter([1], [1, -0.5], z @ slopes + errors, axis=0)
+    model = sfvar.ProxySVAR(pd.DataFrame(y, columns=list("abcd")), z, ["a", "b"])
+    return model.fit(1).first_stage
+
+
+def one_strength(rng, slopes):
+    stage = joint_stage(*first_stage_errors(rng, NOBS, len(slopes)), slopes)
+    return not stage.is_weak, stage.critical_value
+
+
+def strength(study):
+    """Count rejections when the weakest combination is exactly at the threshold."""
+    rows, reps = [], 5 * study.reps
+    for k in (2, 3, 6):
+        z, errors = first_stage_errors(np.random.default_rng(0), 1000 * study.draws, k)
+        weighted = errors[:, :2] * np.linalg.norm(z, axis=1)[:, None]
+        root = np.linalg.cholesky(np.cov(weighted.T)).T @ np.eye(2, 4)
+        threshold = joint_stage(z, errors, np.eye(k, 2) @ root).threshold
+        row = {"instruments": k, "threshold": f"{threshold:.1f}"}
+        for label, times in {"both": [1, 1], "one": [1, 20], "twice": [2, 20]}.items():
+            slopes = np.eye(k, 2) * np.sqrt(np.multiply(times, threshold / NOBS)) @ root
+            rejects, critical = study.simulate(one_strength, slopes, reps=reps).T
+            row[label] = short(rejects.mean())
+        rows.append(row | {"median critical value": f"{np.median(critical):.1f}"})
+    note = (
+        f"{reps} samples. Both combinations are at the threshold, or one is, or one is "
+        "at twice the threshold."
+    )
+    study.table("several_strength", "The joint F rejects weakness at 5%", rows, note)
+
+
+OIL = {
+    "supply": {"output": -1, "activity": -1, "price": 1},
+    "aggregate demand": {"output": 1, "activity": 1, "price": 1},
+    "oil demand": {"output": 1, "activity": -1, "price": 1},
+}
+
+
+def oil_by_brute_force(sigma, batches):
+    """Give the admissible impact matrices among plain uniform rotations."""
+    rng, root, kept = np.random.default_rng(0), np.linalg.cholesky(sigma), []
+    for _ in range(batches):
+        impacts = root @ np.linalg.qr(rng.standard_normal((100_000, 3, 3)))[0]
+        impacts *= np.sign(impacts[:, 2:])
+        for order in permutations(range(3)):
+            each = impacts[..., order]
+            kept.append(each[(each * pd.DataFrame(OIL).to_numpy() > 0).all((1, 2))])
+    return np.concatenate(kept)
+
+
+def oil(study):
+    source = "It holds the oil data of Montiel Olea, Stock and Watson (2021)."
+    if (path := study.data("tidy/msw2021_oil.csv", source)) is None:
+        return
+    data = sfvar.read_table(path).iloc[:, :3].set_axis(list(OIL["supply"]), axis=1)
+    data["output"] /= 12  # its growth is at an annual rate
+    model, rows = sfvar.FAVAR(data, list(data), 0), []
+    sigma = model.fit(24).sigma_u.to_numpy()
+    brute = oil_by_brute_force(sigma, 1 if study.quick else 20)
+    elasticity = (brute[:, 0, 1:] / brute[:, 2, 1:]).max(axis=1)
+    for most in (None, 0.1, 0.026):
+        ratios = {shock: {("output", "price"): (0, most)} for shock in list(OIL)[1:]}
+        draws, reps = (100, 40) if study.quick else (2000, 999)
+        signs = Signs(OIL, [0], 0, ratios=ratios, draws=draws, max_tries=10**8)
+        res = model.fit(24, signs)
+        own = np.array(res.irf(0).identified_set())[:, 0, 2, 0] ** 2 / sigma[2, 2]
+        other = brute[elasticity <= (most or np.inf), 2, 0] ** 2 / sigma[2, 2]
+        band = res.fevd(12, bands="posterior", reps=reps, rng=0).conf_int(0.32)
+        rows.append(
+            {
+                "elasticity at most": most or "no bound",
+                "set, one month": f"{own[0]:.1%} to {own[1]:.1%}",
+                "brute force": f"{other.min():.1%} to {other.max():.1%}",
+                "central model, a year": f"{res.fevd(12).decomp[2, -1, 0]:.1%}",
+                "68% posterior": " to ".join(f"{end[2, -1, 0]:.1%}" for end in band),
+            }
+        )
+    study.table("oil_bounds", "Supply shocks' share of the oil price's variance", rows)
+
+
 if __name__ == "__main__":
-    Study(__doc__, reps=200, quick_reps=1, draws=99).run(delta, bootstrap, tests, signs)
+    study = Study(__doc__, reps=200, quick_reps=1, draws=99)
+    study.run(delta, bootstrap, tests, signs, strength, oil)

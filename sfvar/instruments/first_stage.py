@@ -128,12 +128,13 @@ class OnInstruments(NamedTuple):
     """
     Regressions of m variables on k instruments that `back` makes orthonormal.
 
-    `coefs` is (m, k), and `cov`, their robust covariance, is (m, k, m, k).
+    `coefs` is (m, k), and `cov`, their robust covariance, is (m, k, m, k). `resid` is
+    zero on the dates that the instruments lack.
     """
 
     coefs: Array
     cov: Array
-    unexplained: Array
+    resid: Array
     back: Array
     df: int
 
@@ -147,18 +148,20 @@ def project(
     (n, k), back = z.shape, var.inverse_lower(var.cholesky(z.T @ z)).T
     basis, df = z @ back, n - k - rank
     coefs = y.T @ basis
-    resid = y - basis @ coefs.T
-    rows = np.zeros((len(own), coefs.size))  # gaps stay gaps in the kernel's lags
-    rows[own] = (resid[:, :, None] * basis[:, None, :]).reshape(n, -1)
+    resid = np.zeros((len(own), len(coefs)))  # gaps stay gaps in the kernel's lags
+    resid[own] = y - basis @ coefs.T
+    rows = np.zeros((len(own), coefs.size))
+    rows[own] = (resid[own, :, None] * basis[:, None, :]).reshape(n, -1)
     cov = long_run_cov(rows, weights).reshape(coefs.shape * 2) * n / df
-    return OnInstruments(coefs, cov, (resid * resid).sum(axis=0), back, df)
+    return OnInstruments(coefs, cov, resid, back, df)
 
 
 def _regress(
     y: Array, z: Array, controls: Array, own: Array, weights: Array
 ) -> tuple[Array, Array, float, Strength]:
     """Regress one variable; give coefficients, errors, the plain F and more."""
-    (coefs,), cov, (left,), back, df = project(y[:, None], z, controls, own, weights)
+    (coefs,), cov, resid, back, df = project(y[:, None], z, controls, own, weights)
+    left = (resid * resid).sum()
     plain = float(coefs @ coefs / max(left, 1e-300) * df / len(coefs))
     errors = np.sqrt((back @ cov[0, :, 0] @ back.T).diagonal())
     return back @ coefs, errors, plain, measure_strength(coefs, cov[0, :, 0], left)

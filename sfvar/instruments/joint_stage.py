@@ -13,6 +13,7 @@ from sfvar.base.records import record
 from sfvar.instruments.base import BaseFirstStage
 from sfvar.instruments.first_stage import FirstStage, first_stage, on_own_dates, project
 from sfvar.instruments.strength import joint_strength
+from sfvar.numerics.longrun import long_run_cov
 
 
 @record("structural.joint-first-stage")
@@ -29,9 +30,12 @@ class JointFirstStage(BaseFirstStage):
         The smallest effective F of any combination of the innovations, which is the
         statistic of Lewis and Mertens (2025).
     critical_value : float
-        For a 5% test that this combination's concentration is at most ten, the
-        threshold used for one shock. It is not Lewis and Mertens's own, which
-        depends on the responding series.
+        Their simplified one, for a 5% test that the worst-case bias of 2SLS exceeds
+        10%. Theirs depends on the outcome; this one holds for every series' innovation.
+    threshold : float or None
+        The concentration of the weakest combination at which their bound on the bias
+        is 10%. It is None in results that version 0.2 saved, whose `critical_value`
+        is for a concentration of ten.
     reliabilities : ndarray
         Those of Mertens and Ravn (2013), one for each shock, smallest first. They
         belong to combinations of the shocks, and not to the named ones.
@@ -42,6 +46,7 @@ class JointFirstStage(BaseFirstStage):
     critical_value: float
     reliabilities: Array
     notes: tuple[str, ...] = ()
+    threshold: float | None = None
 
     def __getitem__(self, series: str) -> FirstStage:
         if series not in self.series:
@@ -92,32 +97,40 @@ class JointFirstStage(BaseFirstStage):
             ("Reliabilities", ", ".join(fixed(x, 2) for x in self.reliabilities)),
         ]
         tables = [(each.series, each._coefficients()) for each in self.equations]
+        meaning = "Critical values are for 10% bias at the 5% level."
+        if self.threshold is None:
+            meaning = "Its critical value is not theirs; fit the model again for that."
         notes = [
             self.equations[0]._controls_note(),
             "Jointly: the smallest effective F of any combination of the innovations "
-            "(Lewis and Mertens 2025). Critical values are for a concentration of ten, "
-            "at the 5% level.",
+            f"(Lewis and Mertens 2025). {meaning}",
             *self.notes,
         ]
         return Report("First stage", facts, [*tables, ("", self._strength())], notes)
 
 
 def joint_first_stage(
-    innovations: pd.DataFrame,
+    shocks: Array,
+    impacts: pd.DataFrame,
     z: pd.DataFrame,
     controls: Array,
     weights: Array,
     walds: Sequence[float],
     reliabilities: Array,
 ) -> JointFirstStage:
-    """Do as `first_stage` does for each of `innovations`, and judge them together."""
+    """
+    Do as `first_stage` does for each normalising series, and judge them together.
+
+    `impacts` has a row for each, with its responses to the q orthonormal `shocks`.
+    """
+    named = impacts.to_numpy()
     equations = tuple(
-        first_stage(innovations[name], z, controls, weights, wald)
-        for name, wald in zip(innovations, walds, strict=True)
+        first_stage(pd.Series(shocks @ row, name=name), z, controls, weights, wald)
+        for name, row, wald in zip(impacts.index, named, walds, strict=True)
     )
     own, centred = on_own_dates(z)
     kept = controls[own] if equations[0].controlled else np.ones((len(centred), 1))
-    found = project(innovations.to_numpy()[own], centred, kept, own, weights)
-    return JointFirstStage(
-        equations, *joint_strength(found.coefs, found.cov), reliabilities
-    )
+    found = project(shocks[own], centred, kept, own, weights)
+    sigma = long_run_cov(found.resid, weights)
+    statistic, critical, least = joint_strength(found.coefs, found.cov, sigma, named)
+    return JointFirstStage(equations, statistic, critical, reliabilities, (), least)

@@ -5,11 +5,16 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from sfvar._typing import Array
 from sfvar.numerics import var
 from sfvar.numerics.longrun import is_definite
+
+# The bias that is tolerated, as a share of its worst-case benchmark.
+_TOLERANCE = 0.10
+# The degrees of freedom at which a standardised chi-square's 95% quantile is largest.
+_MOST_SKEWED = 1.216
 
 
 class Strength(NamedTuple):
@@ -29,7 +34,7 @@ class Strength(NamedTuple):
 
 def _critical_value(total: float, squares: float, largest: float) -> float:
     """Apply Patnaik's approximation, given the covariance's eigenvalues in summary."""
-    x = 1 / 0.10
+    x = 1 / _TOLERANCE
     df = total**2 * (1 + 2 * x) / (squares + 2 * x * total * largest)
     return float(special.chndtrix(0.95, df, x * df) / df)
 
@@ -56,31 +61,81 @@ def measure_strength(coefs: Array, cov: Array, unexplained: float | Array) -> St
     return Strength(*map(float, (share, wald, effective, critical)))
 
 
-def joint_strength(coefs: Array, cov: Array) -> tuple[float, float]:
+def _bias_bound(cross: Array, sigma: Array) -> float:
     """
-    Measure m first stages together, on orthonormal instruments net of the controls.
+    Bound the Nagar bias of 2SLS, times the smallest concentration.
 
-    The statistic is the smallest effective F of any combination of the m variables
-    (Lewis and Mertens 2025). The critical value is that of a 5% test that the
-    concentration of that combination is at most ten, from their bounds on its
-    cumulants. With m = 1 both are those of `measure_strength`.
+    This is Lewis and Mertens's simplified bound, up to a scale. `cross`, (m, k, q, k),
+    holds the covariances of the m standardised first stages with the reduced forms of
+    q variables, whose errors have the covariance `sigma`. Each norm is the largest
+    over the combinations of those variables, and so over the outcomes.
+    """
+    m, k = cross.shape[:2]
+    psi = cross.swapaxes(2, 3)
+    traces = np.einsum("aiib,jk->ajkb", psi, np.eye(k))
+    both = np.stack([psi, psi - traces / (m + 1)]).reshape(2, m * k * k, -1)
+    plain, centred = np.linalg.eigvalsh(both @ linalg.pinvh(sigma) @ both.mT)[:, -1]
+    squares = plain, 2 * (m + 1) / k * centred
+    # With fewer than two spare instruments, Nagar's approximation can be too small.
+    return float(np.sqrt(min(squares) if k > m + 1 else max(squares)))
+
+
+def _imhof_quantile(spread: Array, threshold: float) -> float:
+    """
+    Bound the statistic's 95% quantile when the smallest concentration is `threshold`.
+
+    Imhof's approximation is applied to Lewis and Mertens's bounds on three cumulants.
+    `spread`, (m, k, m, k), is the standardised first stages' covariance.
+    """
+    flat = spread.reshape(len(spread) * spread.shape[1], -1)
+    largest, cumulants = np.linalg.eigvalsh(flat)[-1], []
+    for n, factor in enumerate([1, 2, 8], 1):
+        power = np.linalg.matrix_power(flat, n).reshape(spread.shape)
+        central = np.linalg.eigvalsh(np.einsum("akbk->ab", power))[-1]
+        cumulants.append(factor * (central + n * threshold * largest ** (n - 1)))
+    mean, variance, third = cumulants
+    df = max(8 * variance**3 / third**2, _MOST_SKEWED)
+    return float(mean + (special.chdtri(df, 0.05) - df) * np.sqrt(variance / (2 * df)))
+
+
+def joint_strength(
+    coefs: Array, cov: Array, sigma: Array, named: Array
+) -> tuple[float, float, float]:
+    """
+    Test m first stages together, as Lewis and Mertens (2025) do.
 
     Parameters
     ----------
-    coefs, cov : ndarray, shapes (m, k) and (m, k, m, k)
-        The instruments' coefficients, and their covariance.
+    coefs, cov : ndarray, shapes (q, k) and (q, k, q, k)
+        The coefficients of q variables on orthonormal instruments net of the controls,
+        and their covariance.
+    sigma : ndarray, shape (q, q)
+        The covariance of those regressions' errors, in any scale.
+    named : ndarray, shape (m, q)
+        The m endogenous regressors, as combinations of the variables. Any other
+        combination may be the outcome.
+
+    Returns
+    -------
+    statistic : float
+        The smallest effective F of any combination of the regressors.
+    critical_value : float
+        Their simplified one at the 5% level, for an absolute bias of 10%.
+    threshold : float
+        The smallest concentration at which the bound on that bias is 10%.
     """
-    (m, k), traces = coefs.shape, np.einsum("akbk->ab", cov)
     try:
-        back = var.inverse_lower(var.cholesky(traces))
+        root = var.cholesky(named @ np.einsum("akbk->ab", cov) @ named.T)
     except np.linalg.LinAlgError:
-        return np.nan, np.nan
-    statistic = np.linalg.svdvals(back @ coefs)[-1] ** 2
-    each = np.kron(back, np.eye(k))
-    white = each @ cov.reshape(m * k, -1) @ each.T
-    squares = np.einsum("akbk->ab", (white @ white).reshape(cov.shape))
-    bounds = (np.linalg.eigvalsh(matrix)[-1] for matrix in (squares, white))
-    return float(statistic), _critical_value(1.0, *bounds)
+        return np.nan, np.nan, np.nan
+    named = var.inverse_lower(root) @ named  # the traces of their blocks are now I
+    cross = np.tensordot(named, cov, 1)
+    scale = np.sqrt(np.linalg.eigvalsh(named @ sigma @ named.T)[-1] * coefs.shape[1])
+    threshold = float(scale * _bias_bound(cross, sigma) / _TOLERANCE)
+    if coefs.shape[1] == 1:  # 2SLS has no mean, so they bound the median bias
+        threshold *= 0.455
+    critical = _imhof_quantile(np.einsum("aibj,cb->aicj", cross, named), threshold)
+    return float(np.linalg.svdvals(named @ coefs)[-1] ** 2), critical, threshold
 
 
 def reliabilities(shocks: Array, z: Array) -> Array:

@@ -88,17 +88,17 @@ def _first_stage(
     controls = sample.regressors.values
     if fitted.estimator.dynamics.trend == "n":
         controls = np.hstack([np.ones((len(controls), 1)), controls])
-    innovations = pd.DataFrame(
-        sample.innovations @ sample.equations.of(spec.named).impacts(sample.impact).T,
-        columns=[fitted.panel.names[i] for i in spec.named],
-    )
+    impacts = sample.equations.of(spec.named).impacts(sample.impact)
+    names = [fitted.panel.names[i] for i in spec.named]
     z = pd.DataFrame(sample.z, fitted.dates, list(spec.instrument_names))
     shared = z, controls, fitted.weights
     walds = relevance_walds(fitted, spec.named)
     reliable = reliabilities(sample.innovations @ problem.solve().direction, sample.z)
     if len(spec.named) > 1:
-        return joint_first_stage(innovations, *shared, walds, reliable)
-    stage = first_stage(innovations.iloc[:, 0], *shared, walds[0])
+        named = pd.DataFrame(impacts, names)
+        return joint_first_stage(sample.innovations, named, *shared, walds, reliable)
+    innovation = pd.Series(sample.innovations @ impacts[0], name=names[0])
+    stage = first_stage(innovation, *shared, walds[0])
     return replace(stage, reliabilities=reliable)
 
 

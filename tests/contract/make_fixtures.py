@@ -98,7 +98,15 @@ def extended_fits():
     case = BY_NAME["ProxySVAR"]
     d = case.data()
     z = d.z.assign(z3=d.z.z3 + d.x.output - 0.6 * d.x.output.shift().fillna(0))
-    signs = identification.Signs({"other": {"prices": "+"}}, [0], 0, draws=20)
+    signs = identification.Signs(
+        {"other": {"prices": "+"}},
+        [0],
+        0,
+        draws=20,
+        bounds={"other": {"prices": (None, 100)}},
+        ratios={"other": {("s3", "prices"): (-50, 50)}},
+        long_run={"other": {"s3": 0}},
+    )
     model = sfvar.ProxySVAR(d.x, z, ["rate", "output"])
     yield "ProxySVAR-extended", case, model.fit(1, signs=signs)
 

@@ -1,14 +1,17 @@
 """Several instrumented shocks, and the sizes of shocks."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import linalg, optimize
+from scipy import linalg, optimize, stats
 
 import sfvar
 from sfvar.identification import Recursive
-from sfvar.instruments.strength import joint_strength, measure_strength
+from sfvar.instruments.joint_stage import joint_first_stage
+from sfvar.instruments.strength import joint_strength
 from sfvar.numerics.resample import BlockSampler
 from tests.structural import literal
 from tests.structural.samples import close, generated, words
@@ -147,21 +150,78 @@ def test_joint_strength_is_that_of_the_weakest_combination(fit):
     close(stage.params["b"], sfvar.ProxySVAR(Y, Z, "b").fit(1).first_stage.params)
 
 
-@pytest.mark.parametrize("homoskedastic", [True, False])
-def test_joint_strength_nests_one_shock_and_its_test_keeps_its_size(homoskedastic):
-    rng = np.random.default_rng(0)
-    root = rng.normal(size=(6, 6)) + 2 * np.eye(6)
-    root = np.kron(root[:2, :2], np.eye(3)) if homoskedastic else root
-    cov, coefs = (root @ root.T).reshape(2, 3, 2, 3), rng.normal(size=(2, 3))
-    alone = measure_strength(coefs[0], cov[0, :, 0], 1)
-    close(joint_strength(coefs[:1], cov[:1, :, :1]), alone[2:])
-    # Concentrations of ten and a thousand.
-    mean = np.linalg.cholesky(np.einsum("akbk->ab", cov)) @ np.eye(2, 3)
-    mean *= np.sqrt([10, 1000, 0])
-    draws = mean + (rng.normal(size=(1000, 6)) @ root.T).reshape(-1, 2, 3)
-    rejects = np.mean([np.greater(*joint_strength(draw, cov)) for draw in draws])
-    # Its bounds are sharp only under homoskedasticity.
-    assert 0.025 * homoskedastic <= rejects < 0.065
+def test_the_critical_value_of_the_example_in_hetiv(data_dir):
+    data = pd.read_csv(data_dir / "tidy" / "hetiv_example.csv")
+    stage = joint_first_stage(
+        data[["y", "Y"]].to_numpy(),
+        pd.DataFrame([[0.0, 1.0]], ["Y"]),
+        data[["Z"]],
+        np.ones((len(data), 1)),
+        np.ones(1),
+        [np.nan],
+        np.ones(1),
+    )
+    found = stage.effective_f, stage.critical_value
+    assert found == pytest.approx((18.31699, 14.39938), abs=5e-6)
+
+
+@pytest.mark.parametrize(("k", "bound"), [(2, 1), (3, 1), (4, 6**-0.5), (12, 1)])
+def test_the_critical_value_under_homoskedasticity_is_a_noncentral_quantile(k, bound):
+    """The bound is then one, or (k - m - 1) sqrt(2 / (k (m + 1))) if that is less."""
+    root = np.random.default_rng(0).normal(size=(4, 4))
+    sigma = root @ root.T
+    cov = np.einsum("ab,ij->aibj", sigma, np.eye(k))
+    _, critical, threshold = joint_strength(np.eye(4, k), cov, sigma, root[:2])
+    close(threshold, 10 * bound)
+    close(critical, stats.ncx2.ppf(0.95, k, k * threshold) / k, 2e-3)
+
+
+def heteroskedastic(rng, q, k):
+    """Give the covariances of scores and errors whose variances differ by group."""
+    errors = rng.normal(size=(k, q, q)) * rng.uniform(0.3, 2, (k, q, 1))
+    each = errors @ errors.mT
+    return np.einsum("iab,ij->aibj", each, np.eye(k)), each.mean(axis=0)
+
+
+@pytest.mark.parametrize("k", [2, 3, 6])
+def test_the_joint_test_keeps_its_size_and_its_threshold_limits_the_bias(k):
+    rng, named = np.random.default_rng(k), np.eye(2, 3)
+    cov, sigma = heteroskedastic(rng, 3, k)
+    _, critical, threshold = joint_strength(np.eye(3, k), cov, sigma, named)
+    root = np.linalg.cholesky(np.einsum("akbk->ab", cov)[:2, :2])
+    errors = rng.multivariate_normal(np.zeros(3 * k), cov.reshape(3 * k, -1), 20_000)
+    errors = errors.reshape(-1, 3, k)
+    for other in (threshold, 1000 * threshold):
+        turn = stats.ortho_group.rvs(k, random_state=rng)[:2]
+        first = root @ (np.sqrt([[threshold], [other]]) * turn) + errors[:, :2]
+        statistics = np.linalg.svdvals(np.linalg.solve(root, first))[:, -1] ** 2
+        assert (statistics > critical).mean() < 0.055
+        if k > 3:  # the bias has a variance; take its worst case over the outcomes
+            bias = np.linalg.solve(first @ first.mT, first @ errors.mT).mean(axis=0)
+            bias = np.linalg.cholesky(sigma[:2, :2]).T @ bias
+            assert np.linalg.eigvals(bias @ np.linalg.solve(sigma, bias.T)).max() < 0.01
+
+
+def test_the_critical_value_is_that_of_the_worst_outcome():
+    rng, named = np.random.default_rng(0), np.eye(2, 4)
+    cov, sigma = heteroskedastic(rng, 4, 3)
+    each = []
+    for angle in np.linspace(0, np.pi, 200):
+        rows = np.vstack([named, [0, 0, np.cos(angle), np.sin(angle)]])
+        own = np.einsum("ca,aibj,db->cidj", rows, cov, rows), rows @ sigma @ rows.T
+        each.append(joint_strength(np.eye(3), *own, named[:, :3])[1])
+    close(joint_strength(np.eye(4, 3), cov, sigma, named)[1], max(each), 1e-4)
+    assert min(each) < 0.99 * max(each)
+
+
+def test_the_critical_value_ignores_the_series_order_and_units(fit):
+    other = sfvar.ProxySVAR((Y * [1e4, 1, 1e-3, 5])[list("dbca")], Z, ["b", "a"]).fit(1)
+    close(other.first_stage.critical_value, fit.first_stage.critical_value, 1e-7)
+
+
+def test_a_critical_value_that_was_saved_earlier_is_not_called_theirs(fit):
+    assert "10% bias" in words(fit.first_stage)
+    assert "is not theirs" in words(replace(fit.first_stage, threshold=None))
 
 
 def test_instruments_for_one_shock_are_jointly_weak_though_each_stage_is_strong():

@@ -138,12 +138,20 @@ def scheme(case, keys, disguise):
     first = "holed" if "holed" in observed(case) else "a"
     a, b, y = keys([first, "b", "y"])
     signs = {"up": {a: "+", y: "+"}}
+    # These bounds hold in any units.
+    more = {
+        "bounds": {"up": {a: (0, None)}},
+        "ratios": {"up": {(y, a): (0, None)}},
+        "long_run": {"up": {a: "+"}},
+    }
     return {
         "FactorCholesky": schemes.FactorCholesky(),
         "Recursive": schemes.Recursive([a, b]),
         "LongRun": schemes.LongRun([a, b]),
         "MaxShare": schemes.MaxShare(a, range(8), levels=case.levels),
-        "Signs": schemes.Signs(signs, range(2), 0, levels=case.levels, draws=40),
+        "Signs": schemes.Signs(
+            signs, range(2), 0, levels=case.levels, draws=40, **more
+        ),
         "Heteroskedasticity": schemes.Heteroskedasticity(disguise.date("2000-01")),
         "own": Lasting(first),
     }[case.scheme]
