@@ -246,7 +246,9 @@ def test_a_long_run_zero_holds_beside_signs_in_every_model_and_draw():
 def test_long_run_restrictions_need_a_var_that_is_far_from_a_unit_root():
     walks = pd.DataFrame(np.random.default_rng(0).normal(0.3, 1, (400, 3)).cumsum(0))
     walks, options = walks.set_axis(list("abc"), axis=1), {"long_run": {"s": {"b": 0}}}
-    assert "only weakly" in words(fit(model=plain_var(walks), **options).irf(1))
+    assert "only weakly" in words(
+        fit(model=plain_var(walks), **options).irf(1, reps=40)
+    )
     with pytest.raises(ValueError, match="integrated=True"):
         fit(model=sfvar.FAVAR(walks, list("abc"), 0, integrated=True), **options)
 
