@@ -20,7 +20,9 @@ def check_interval(value: Any, where: str) -> tuple[float | None, float | None]:
         low = -np.inf if value[0] is None else value[0]
         high = np.inf if value[1] is None else value[1]
         if isinstance(low, Real) and isinstance(high, Real) and low < high:
-            ends = [float(end) if np.isfinite(end) else None for end in (low, high)]
+            ends = [
+                end if np.isfinite(end) else None for end in map(float, (low, high))
+            ]
             return ends[0], ends[1]
     raise ValueError(
         f"The bounds on {where} must be a pair of numbers (low, high) with low < high "
