@@ -232,8 +232,11 @@ def test_enough_long_run_zeros_give_the_long_run_scheme(factors):
     close(res.irf(4).identified_set(), [exact.irf(4).irfs] * 2)
 
 
-def test_a_long_run_zero_holds_beside_signs_in_every_model_and_draw():
-    res = fit(long_run={"s": {"a": 0}})
+@pytest.mark.parametrize("factors", [False, True])
+def test_a_long_run_zero_holds_beside_signs_in_every_model_and_draw(factors):
+    x = simulate(300)[1].iloc[:, :12].set_axis(list("abcdefghijkl"), axis=1)
+    model = sfvar.SFM(x, 3, loading_lags=1) if factors else MODEL
+    res = fit(model=model, draws=50, long_run={"s": {"a": 0}})
     paths = accepted(res, 300)[..., 0]
     assert (paths[:, 0, 0] > 0).all() and np.ptp(paths[:, 0, 1]) > 0.1
     assert abs(paths.sum(axis=1)[:, 0]).max() < 1e-9
