@@ -100,18 +100,19 @@ class SeriesEquations:
         flat = factors.reshape(-1, factors.shape[-1]) @ self.loadings.T
         return flat.reshape(*factors.shape[:-1], -1)
 
-    def common(self, factors: Array, in_levels: bool = False) -> Array:
+    def common(self, factors: Array, steps: Array | None = None) -> Array:
         """Give one model's common components, (T, N), of the factors, (T, r)."""
-        return next(self.panels(factors[None], None, in_levels))
+        return next(self.panels(factors[None], None, steps))
 
     def panels(
-        self, factors: Array, noise: Iterator[Array] | None, in_levels: bool = False
+        self, factors: Array, noise: Iterator[Array] | None, steps: Array | None = None
     ) -> Iterator[Array]:
         """
         Yield a panel for each path of `factors`, with the next residuals of `noise`.
 
-        Equations with lags start from their steady state at the factors' mean or, if
-        these are `in_levels`, at their first value.
+        Equations with lags start from their steady state at the factors' mean. In
+        levels, `steps` are the rows that directly follow another. The factors' first
+        value, and their change across excluded dates, then have their full effect.
         """
         for path in factors:
             x = self.effects(path)
@@ -248,15 +249,35 @@ class LaggedEquations(SeriesEquations):
         return _recur(residuals.copy(), self.own.T)
 
     def panels(
-        self, factors: Array, noise: Iterator[Array] | None, in_levels: bool = False
+        self, factors: Array, noise: Iterator[Array] | None, steps: Array | None = None
     ) -> Iterator[Array]:
         """Do as the base does. A residual that is NaN counts as zero."""
+        if steps is None:
+            return self._run(factors, noise, factors.mean(axis=1))
+        changes = np.zeros(factors.shape)
+        changes[:, steps] = factors[:, steps] - factors[:, steps - 1]
+        paths = changes.cumsum(axis=1)
+        rests = factors - paths
+        # A series without lags takes today's factors whole, free of rounding error.
+        static = SeriesEquations(self.loadings * (self.orders == 0)[:, None])
+        own = LaggedEquations(self.loadings - static.loadings, self.lagged)
+        return (
+            x + own.summed.effects(rest) + static.effects(path)
+            for x, rest, path in zip(
+                own._run(paths, noise, paths[:, 0]), rests, factors, strict=True
+            )
+        )
+
+    def _run(
+        self, factors: Array, noise: Iterator[Array] | None, starts: Array
+    ) -> Iterator[Array]:
+        """Yield `panels`, each from the steady state at its row of `starts`."""
         (width, lags), n = self.own.shape, factors.shape[1]
         size = max(_BATCH_CELLS // (n * width), 1)
-        for batch in np.split(factors, range(size, len(factors), size)):
-            x = np.empty((len(batch), lags + n, width))
-            for path, own in zip(batch, x, strict=True):
-                before = path[0] if in_levels else np.ones(n) @ path / n
+        for first in range(0, len(factors), size):
+            batch = slice(first, first + size)
+            x = np.empty((len(starts[batch]), lags + n, width))
+            for path, before, own in zip(factors[batch], starts[batch], x, strict=True):
                 own[:lags] = self.summed.loadings @ before
                 rest = self.forcing(path, before, own[lags:])
                 if noise is not None:

@@ -265,6 +265,17 @@ def test_a_panel_in_levels_has_the_equations_of_its_differences():
     assert abs(errors[0] / errors[1] - 1).max(axis=None) < 0.1
 
 
+@pytest.mark.filterwarnings("ignore::sfvar.UnstableVARWarning")
+def test_a_jump_in_levels_across_excluded_dates_does_not_echo_through_the_lags():
+    res = favar(data()[0].cumsum(), 2, integrated=True, exclude=slice("1990", "1992"))
+    steps = res._fitted.sample.steps
+    changes = np.array(
+        [np.diff(each.x, axis=0)[steps - 1] for each in generated(res, 30)]
+    )
+    assert abs(changes.mean(axis=0) / changes.std(axis=(0, 1)))[5:].max() < 2
+    assert (res.idiosyncratic["rate"] == 0).all()
+
+
 def test_an_explosive_equation_is_reported_and_pulled_inside_the_unit_circle():
     x = data()[0].copy()
     x["x17"] = lfilter(

@@ -163,12 +163,9 @@ class ModelSamples(Samples):
         if len(rows) + len(self.coefs) < n:
             used = UsedRows(np.arange(n), rows)
         noise = self.noise.draws(rng, dates, self.scale) if self.noise else None
-        paths, in_levels = (
-            self._paths(resid + self.drift),
-            self.sample.steps is not None,
-        )
+        paths = self._paths(resid + self.drift)
         # The series' means are left out, since no estimate depends on them.
-        panels = self.equations.panels(paths, noise, in_levels)
+        panels = self.equations.panels(paths, noise, self.sample.steps)
         for factors, x in zip(paths, panels, strict=True):
             if self.transient is not None:
                 x += self.transient

@@ -158,7 +158,7 @@ class ReducedFormEstimate:
     @property
     def common(self) -> Array:
         """The series less intercepts or trends, had their residuals been zero."""
-        out = self.equations.common(self.factors, self.steps is not None)
+        out = self.equations.common(self.factors, self.steps)
         return out if (transient := self.transient) is None else out + transient
 
     @property

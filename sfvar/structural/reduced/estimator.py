@@ -179,7 +179,9 @@ class Estimator:
         trends = None
         if extractor.time is not None:
             # The common component has no trend over all dates, but may over a series'.
-            trends = fit_trends(x - equations.common(factors, True), extractor.time)
+            trends = fit_trends(
+                x - equations.common(factors, extractor.steps), extractor.time
+            )
             intercepts = np.zeros(len(intercepts))
         estimate = ReducedFormEstimate(
             factors=factors,
