@@ -64,7 +64,12 @@ def future(case, disguise=PLAIN):
 def literal_responses(res, steps, levels):
     """Work out the responses to shocks of unit variance from their regression."""
     impact = res.resid.to_numpy().T @ res.shocks.to_numpy() / res.df_resid
-    out = res.loadings.to_numpy() @ ma_rep(res.coefs, steps - 1) @ impact
+    paths, params = ma_rep(res.coefs, steps - 1) @ impact, res.series_params
+    out = res.loadings.to_numpy() @ paths
+    for h in range(steps):
+        for j in range(1, min(h, res.loading_lags.max()) + 1):
+            lag = params.filter(regex=rf"^L{j}\.").to_numpy()
+            out[h] += lag[:, :-1] @ paths[h - j] + lag[:, -1:] * out[h - j]
     for i, name in enumerate(res.names if levels else ()):
         for _ in range(SUMS[TCODES[name]]):
             out[:, i] = out[:, i].cumsum(axis=0)

@@ -65,10 +65,10 @@ def _notes(fitted: FittedModel) -> list[str]:
         )
     if fitted.estimate.lagged is not None:
         counts = np.bincount(fitted.estimate.equations.orders)
-        each = ", ".join(f"{m} in {n}" for m, n in enumerate(counts) if n)
+        each = ", ".join(f"{m} for {n} series" for m, n in enumerate(counts) if n)
         notes.append(
             f"Lags in the series' equations (loading_lags={panel.spec.loading_lags!r}):"
-            f" {each} series. See loading_lags and series_params."
+            f" {each}. See loading_lags and series_params."
         )
     if len(panel.factor_series) < len(panel.names):
         notes.append(f"Factors are extracted from {len(panel.factor_series)} series.")
