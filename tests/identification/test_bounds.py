@@ -268,3 +268,11 @@ def test_saved_results_keep_the_restrictions():
         for each in (res, reloaded(res))
     )
     close(after, before)
+
+
+@pytest.mark.parametrize("order", ["cba", "bca"])
+def test_a_bounded_ratio_is_finite_when_only_impacts_are_asked_for(order):
+    model = plain_var(Y[list(order)])
+    res = fit(model=model, ratios={"s": {("b", "a"): (0, 0.3)}})
+    ends = np.array(res.irf(0, normalize="a").identified_set())
+    close(ends[:, 0, order.index("b"), 0], [0, 0.3], 0.01)

@@ -71,7 +71,8 @@ class ModelSet(NamedTuple):
             pull = self._replace(rotations=self.escapes).reduce(
                 unsized, cumulative, np.min, np.max
             )
-            rounding = 1e-9 * abs(pull).max(axis=(0, 1))
+            rounding = 1e-9 * abs(self.reduce(unsized, cumulative, np.min, np.max))
+            rounding = rounding.max(axis=(0, 1))
             ends[0][pull[0] < -rounding], ends[1][pull[1] > rounding] = -np.inf, np.inf
         return np.array([sizing.pinned(end) for end in ends])
 
