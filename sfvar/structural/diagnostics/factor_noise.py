@@ -78,4 +78,11 @@ def noise_bias(fitted: FittedModel, shocks: Array, last: int) -> Array:
         np.atleast_2d(np.cov(factors.T))
     )[:k]
     impact = sample.resid.T @ shocks / np.vecdot(shocks.T, shocks.T)
-    return projection - shift @ var.responses(fitted.coefs, impact, last)
+    absorbed = sample.equations.orders > 0
+    if sample.lagged is not None:
+        # An equation with lags has the projection's bias too, which leaves no gap,
+        # unless it is a slow series' and may not load on today's observed factors.
+        slow = sample.lag_sample.current < len(size)
+        shift[slow], absorbed = 0, absorbed & ~slow
+    bias = projection - shift @ var.responses(fitted.coefs, impact, last)
+    return bias * ~absorbed[:, None]

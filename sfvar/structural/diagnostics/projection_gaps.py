@@ -53,7 +53,7 @@ def projection_trend(fitted: FittedModel) -> str:
     """Give the fit's trend, with the constant or slope that each series has besides."""
     trend = fitted.estimator.dynamics.trend
     least = "ct" if fitted.panel.integrated else "c"
-    return max(trend, least, key=len)
+    return max(trend, least, key=lambda name: len(var.TRENDS[name]))
 
 
 def projection_lags(fitted: FittedModel) -> int:
@@ -228,7 +228,6 @@ def projection_gaps(
     rotation, factor_part = fitted.fit.rotation[:, shocks], _VARErrors(fitted, last)
     model = factor_part.responses[horizons] @ sample.impact @ rotation
     bias = noise_bias(fitted, sample.innovations @ rotation, last)
-    bias[:, sample.equations.orders > 0] = 0  # an equation's lags absorb it
     residuals = sample.residuals
     unit = size_responses(fitted, 0, normalize=False)
     found = np.full((3, *model.shape), np.nan)
