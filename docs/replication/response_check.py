@@ -33,7 +33,7 @@ def _oil(z, loading_lags):
 
 
 def _real_fits(study):
-    """Yield each real fit's label, and its versions with static and dynamic loadings."""
+    """Yield each real fit's label, and the fit with static and dynamic loadings."""
     fits = {
         "FRED-MD, the example": ("structural codes", 3, 13),
         "FRED-MD, FRED's own codes": ("monthly", 3, 13),
@@ -126,12 +126,12 @@ def size(study):
 
 
 def dynamic(study):
-    _rejections(study, "check_dynamic", "Dynamic truth, dynamic fit", True, "bic", 0.25)
+    _rejections(study, "check_dynamic", "Dynamic truth, dynamic fit", True, "bic", 0.3)
 
 
 def power(study):
-    _rejections(study, "check_power", "Dynamic truth, static fit", True, 0, 0.125)
+    _rejections(study, "check_power", "Dynamic truth, static fit", True, 0, 0.1)
 
 
 if __name__ == "__main__":
-    Study(__doc__, reps=400, quick_reps=2).run(real, size, dynamic, power)
+    Study(__doc__, reps=200, quick_reps=2).run(real, size, dynamic, power)

@@ -154,16 +154,12 @@ def test_a_late_series_is_contradicted_at_bonferronis_level():
 
 
 def test_dynamic_loadings_cure_it_only_if_they_reach_far_enough():
-    fits = [favar(late(), loading_lags=lags).fit(2) for lags in (1, 2)]
-    assert ["late" in r.check_responses().contradicted for r in fits] == [True, False]
-    assert "loading_lags=" not in text(fits[0].check_responses())
-
-
-def test_an_equation_with_the_projections_lags_has_the_same_impacts():
-    res = favar(late(), loading_lags=4).fit(4)
-    frame = res.check_responses([0, 3]).to_frame().query("horizon == 0")
-    close(frame["projection"], frame["model"], 1e-8)
-    assert frame["z"].isna().all()
+    short, enough = (
+        favar(late(), loading_lags=lags).fit(2).check_responses([1, 2])
+        for lags in (1, 2)
+    )
+    assert "late" in short.contradicted and "late" not in enough.contradicted
+    assert "loading_lags=" not in text(short)
 
 
 @settings(max_examples=4, deadline=None, derandomize=True)

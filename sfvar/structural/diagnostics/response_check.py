@@ -33,6 +33,8 @@ if TYPE_CHECKING:
 
 HORIZONS = (0, 3, 6, 12)
 ALPHA = 0.05
+# Tables run the check unasked up to so many cells times shocks: a few seconds' work.
+_MOST_UNASKED = 3_000_000
 
 
 class ResponseCheck(Displayed):
@@ -256,13 +258,13 @@ def contradicted_series(fitted: FittedModel) -> tuple[int, ...]:
     """Find the series that the default check contradicts, under static loadings."""
     if not fitted.has_data:
         return fitted.fit.contradicted
-    if not _is_static(fitted):
-        return ()
     labels = fitted.labels()
+    shocks = labels.choose_shocks(None)[0]
+    if not _is_static(fitted) or fitted.panel.endog.size * len(shocks) > _MOST_UNASKED:
+        return ()
     try:
         with np.errstate(all="ignore"):
             sizing = size_responses(fitted, HORIZONS[-1], normalize=False)
-            shocks = labels.choose_shocks(None)[0]
             check = ResponseCheck(fitted, sizing, shocks, [*HORIZONS], ALPHA)
     except Exception:  # no table may fail for its note; check_responses() says why
         return ()
