@@ -9,6 +9,8 @@ correlated series has much weight in one factor.
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from sfvar._typing import Array
@@ -68,7 +70,7 @@ def noise_bias(fitted: FittedModel, shocks: Array, last: int) -> Array:
         sieve._replace(coefs=0 * sieve.coefs).moments(weights, 0)[1] @ taps[0]
     )
     ma = ma_weights(sieve.coefs, last + 1)[..., None]
-    projection = [
+    projection: Any = [
         (ma[h::-1] * innovations[: h + 1]).sum(axis=0) for h in range(last + 1)
     ]
     if fitted.panel.integrated:
