@@ -1,0 +1,1 @@
+"""Identification through independent shocks."""
