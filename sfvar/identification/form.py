@@ -61,6 +61,9 @@ class ReducedForm:
     lagged : ndarray, shape (N, lags, r + 1), or None
         With ``loading_lags``, each series' coefficients on the lagged factors and then
         on its own lag. `responses` and `long_run` allow for them.
+    identified : ndarray, shape (N, q), or None
+        In a draw of an ``independent`` scheme, the estimate's impacts on the series,
+        from which a search can start.
     """
 
     names: tuple[str, ...]
@@ -82,6 +85,7 @@ class ReducedForm:
     lookups: dict[Hashable, Any] = dataclasses.field(default_factory=dict, repr=False)
     integrated: bool = False
     lagged: Array | None = None
+    identified: Array | None = None
 
     @property
     def k_shocks(self) -> int:

@@ -15,6 +15,7 @@ from sfvar.base.records import is_record, record
 from sfvar.data.frames import as_list
 from sfvar.identification.form import ReducedForm
 from sfvar.identification.form_draws import FormDraws, KeptRotations
+from sfvar.identification.independent.distributions import ShockDistributions
 from sfvar.instruments.overid import InstrumentMoments
 from sfvar.numerics.influence import Scores
 
@@ -53,6 +54,9 @@ class Scheme:
     avoids_unit_root : bool
         Whether bias correction may move the largest root only halfway to one, and
         the posterior by default leaves explosive draws out.
+    independent : bool
+        Whether all q shocks are identified by their independence. They may then be
+        correlated in the sample, and ``simulate.like`` draws each from its own values.
 
     References
     ----------
@@ -85,6 +89,7 @@ class Scheme:
     default_resample: ClassVar[str] = "sieve"
     corrects_variance: ClassVar[bool] = True
     avoids_unit_root: ClassVar[bool] = False
+    independent: ClassVar[bool] = False
 
     identified_set_size: int | None = None
     gls: bool = False
@@ -120,7 +125,9 @@ class Scheme:
         Returns
         -------
         ndarray, shape (q, s)
-            Orthonormal columns.
+            Orthonormal columns. If the scheme is `independent`, any square matrix whose
+            inverse has rows of unit length. The impacts are ``form.impact @ rotation``
+            as ever, and the shocks are ``form.innovations @ inv(rotation).T``.
         """
         raise NotImplementedError
 
@@ -463,6 +470,26 @@ class Scheme:
             The statistic and its p-value.
         """
         raise ValueError(f"test_variance_ratios() {_NEEDS_REGIMES}")
+
+    def shock_distributions(
+        self, form: ReducedForm, rotation: Array
+    ) -> ShockDistributions | None:
+        """
+        Give the shocks' distributions, if the scheme estimates them.
+
+        Parameters
+        ----------
+        form : ReducedForm
+            The estimate.
+        rotation : ndarray, shape (q, s)
+            What `rotation` gave for `form`.
+
+        Returns
+        -------
+        ShockDistributions or None
+            By default None. The summary prints any other.
+        """
+        return None
 
     def __repr__(self) -> str:
         shown = ""
