@@ -118,7 +118,9 @@ def like(
         Keep the correlations above 0.3 in size between those parts' innovations.
     volatility : bool
         Multiply each normal shock by its root mean square in the data, over a centred
-        window of 25 dates; of 9 for quarters, and 7 for years.
+        window of 25 dates; of 9 for quarters, and 7 for years. Under `NonGaussian` it
+        has no effect: each shock is drawn independently from its own values in the
+        data, which keeps its tails and skewness.
 
     Returns
     -------
@@ -173,10 +175,14 @@ def like(
             seeded = np.random.default_rng(0)
             rotation = fitted.rotation_set_of(sample, seeded, 1.0)[0][0]
     fit, basis = sample, np.hstack([rotation, linalg.null_space(rotation.T)])
-    real, impact = fit.innovations @ basis, fit.impact @ basis
+    real, impact = fit.innovations @ np.linalg.inv(basis).T, fit.impact @ basis
     own = fitted.rows.explained - lags
     shocks = generator.standard_normal((len(panel.index) - lags, len(basis)))
-    if volatility:
+    if scheme.independent:  # normal shocks would not be identified
+        values = (real - real.mean(axis=0)) / real.std(axis=0)
+        picks = generator.integers(len(values), size=shocks.shape)
+        shocks = np.take_along_axis(values, picks, axis=0)
+    elif volatility:
         freq = frequency(panel.index) if is_dated(panel.index) else None
         shocks[own] *= local_volatility(real, _WINDOWS.get(freq or "", 25))
     drift = fitted.fixed[lags:] @ fit.params[: fitted.fixed.shape[1]]

@@ -159,6 +159,9 @@ class FittedModel:
 
     def form_of(self, sample: ReducedFormEstimate) -> ReducedForm:
         """Give a reduced form as schemes see it."""
+        own, identified = self.estimate, None
+        if self.scheme.independent and self.fit.rotation.size:
+            identified = own.equations.impacts(own.impact @ self.fit.rotation)
         return ReducedForm(
             names=self.panel.names,
             factor_names=self.factor_names,
@@ -179,6 +182,7 @@ class FittedModel:
             lookups=self._lookups,
             integrated=self.panel.integrated,
             lagged=sample.lagged,
+            identified=identified,
         )
 
     @cached_property

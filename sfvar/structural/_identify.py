@@ -33,7 +33,14 @@ def _check_rotations(
             f"{scheme!r}.rotation must return one column for each of its shock_names, "
             f"shape {shape}, not {rotations.shape[1:]}."
         )
-    if not np.allclose(rotations.mT @ rotations, np.eye(len(names)), atol=1e-6):
+    if scheme.independent:
+        lengths = np.linalg.norm(np.linalg.pinv(rotations), axis=-1)
+        if len(names) < form.k_shocks or not np.allclose(lengths, 1):
+            raise ValueError(
+                f"{scheme!r}.rotation must return a square matrix whose inverse has "
+                "rows of unit length."
+            )
+    elif not np.allclose(rotations.mT @ rotations, np.eye(len(names)), atol=1e-6):
         raise ValueError(f"{scheme!r}.rotation must return orthonormal columns.")
     if len({*names, UNIDENTIFIED, IDIOSYNCRATIC, BASELINE}) < len(names) + 3:
         raise ValueError(

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import fields
 from typing import Any
 
+import numpy as np
+
 from sfvar._typing import Array
 from sfvar.base.covariance import Covariance
 from sfvar.base.hypothesis import HypothesisTest
@@ -104,6 +106,10 @@ class StructuralFit:
     prior: Minnesota | None = None
     default_bandwidth: bool = False
     contradicted: tuple[int, ...] = ()
+
+    def shocks(self, innovations: Array) -> Array:
+        """Give the identified shocks behind orthonormal `innovations`, (dates, s)."""
+        return innovations @ np.linalg.pinv(self.rotation).T
 
 
 def _composed(dynamics: type[LeastSquaresVAR]) -> Any:

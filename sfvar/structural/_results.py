@@ -33,6 +33,7 @@ from sfvar.base.panel import Panel, PanelModel
 from sfvar.base.responses import ImpulseResponses
 from sfvar.base.results import PerSeries
 from sfvar.data.frames import has_constant, listing, position, positions
+from sfvar.identification.independent.distributions import ShockDistributions
 from sfvar.identification.scheme import saveable
 from sfvar.numerics import var
 from sfvar.numerics.longrun import long_run_cov
@@ -392,7 +393,7 @@ class StructuralResults(LoadingStability):
     def shocks(self) -> pd.DataFrame | None:
         """The identified shocks, dated, of unit variance (roughly, under a prior)."""
         eta = self._fit.estimate.innovations
-        values = None if eta is None else eta @ self._fit.rotation
+        values = None if eta is None else self._fit.shocks(eta)
         return self._dated(values, self.shock_names)
 
     def irf(
@@ -738,6 +739,24 @@ class StructuralResults(LoadingStability):
         """
         self.model._require_data("regime_variances()")
         return self._fit.scheme.regime_variances(self._fitted.form, self._fit.rotation)
+
+    def shock_distributions(self) -> ShockDistributions:
+        """
+        Under `NonGaussian`, give the shocks' degrees of freedom and test normality.
+
+        Returns
+        -------
+        ShockDistributions
+            A table with a row per shock, and the log-likelihood.
+        """
+        self.model._require_data("shock_distributions()")
+        fit = self._fit
+        found = fit.scheme.shock_distributions(self._fitted.form, fit.rotation)
+        if found is None:
+            raise ValueError(
+                "shock_distributions() needs identification=NonGaussian()."
+            )
+        return found
 
     # Tests and robustness. The tests of stable loadings are inherited.
 

@@ -48,6 +48,8 @@ def variance_shares(responses: Array, rotations: Array, noise: Array | None) -> 
     parts = [own]
     if s < q:
         parts.append(np.maximum(total - own.sum(axis=-2, keepdims=True), 0))
+    else:  # the same, unless independent shocks are correlated in the sample
+        total = own.sum(axis=-2, keepdims=True)
     if noise is not None:
         parts.append(np.broadcast_to(noise[..., None, None], (*noise.shape, 1, models)))
         total = total + noise[..., None, None]
@@ -63,6 +65,8 @@ def with_discarded(impact: Array, sigma: Array, rotation: Array) -> tuple[Array,
     rest = (sigma - impact @ impact.mT) / (size * size.mT)
     values, vectors = np.linalg.eigh(rest)
     root = size * vectors * np.sqrt(np.maximum(values, 0))[..., None, :]
+    if rotation.shape == (*impact.shape[:-2], q, q):  # it need not be orthonormal
+        impact, rotation = impact @ rotation, np.broadcast_to(np.eye(q), rotation.shape)
     padding = [(0, 0)] * (rotation.ndim - 2) + [(0, r), (0, 0)]
     return np.concatenate([impact, root], -1), np.pad(rotation, padding)
 

@@ -63,17 +63,19 @@ def projection_lags(fitted: FittedModel) -> int:
     return max(fitted.estimator.lags, own, min(MOST_LAGS, affordable))
 
 
+def _partial_shocks(fitted: FittedModel) -> Array:
+    """Give each shock less its regression on the others, if they are correlated."""
+    rotation = fitted.fit.rotation
+    return fitted.estimate.innovations @ rotation / (rotation**2).sum(axis=0)
+
+
 def shock_projections(
     fitted: FittedModel, shock: int, series: list[int] | None, sizing: ResponseScale
 ) -> LocalProjections:
     """Set up projections on a fitted shock, whose unit `sizing` sets."""
     panel, fit, k = fitted.panel, fitted.fit, fitted.estimator.k_factors
     factors = _dated(fit.estimate.factors[:, :k], panel.used, len(panel.index))
-    values = (
-        fit.estimate.innovations
-        @ fit.rotation[:, shock]
-        / shock_sizes(fitted, sizing)[shock]
-    )
+    values = _partial_shocks(fitted)[:, shock] / shock_sizes(fitted, sizing)[shock]
     values = _dated(values, fitted.rows.explained, len(factors))
     impulse = fit.shock_names[shock], values, size_in_words(fitted, sizing, shock)
     caveats = "The errors take the fitted shock as observed.", *fitted.caveats()
@@ -227,12 +229,13 @@ def projection_gaps(
     lags, last, sample = projection_lags(fitted), horizons[-1], fitted.sample
     rotation, factor_part = fitted.fit.rotation[:, shocks], _VARErrors(fitted, last)
     model = factor_part.responses[horizons] @ sample.impact @ rotation
-    bias = noise_bias(fitted, sample.innovations @ rotation, last)
+    partial = _partial_shocks(fitted)[:, shocks]
+    bias = noise_bias(fitted, partial, last)
     residuals = sample.residuals
     unit = size_responses(fitted, 0, normalize=False)
     found = np.full((3, *model.shape), np.nan)
     spread, own_parts = np.nanstd(sample.stationary.x, axis=0), {}
-    for j, values in enumerate((sample.innovations @ rotation).T):
+    for j, values in enumerate(partial.T):
         panel = shock_projections(fitted, shocks[j], None, unit)._inputs
         data = gather(panel, lags, lags, projection_trend(fitted))
         for group in series_groups(data, np.zeros(len(spread), int)):

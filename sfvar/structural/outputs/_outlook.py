@@ -64,12 +64,18 @@ class Parameters(NamedTuple):
     noise_variance: Array
 
 
-def shock_root(sigma: Array, impact: Array) -> Array:
-    """Complete the identified shocks' `impact`, (r, s), to a square root of `sigma`."""
+def shock_root(sigma: Array, impact: Array, rotation: Array) -> Array:
+    """
+    Complete the identified shocks' impact, (r, s), to a square root of `sigma`.
+
+    Independent shocks that are correlated in the sample are not so in the future.
+    """
+    own = impact @ rotation
+    taken = impact if own.shape == impact.shape else own
     size = np.sqrt(sigma.diagonal())[:, None]
-    values, vectors = np.linalg.eigh((sigma - impact @ impact.T) / size / size.T)
+    values, vectors = np.linalg.eigh((sigma - taken @ taken.T) / size / size.T)
     left = values > 1e-13
-    return np.hstack([impact, size * vectors[:, left] * np.sqrt(values[left])])
+    return np.hstack([own, size * vectors[:, left] * np.sqrt(values[left])])
 
 
 def estimated(
@@ -99,7 +105,7 @@ def estimated(
         fit.equations,
         fit.params[: future.shape[1]],
         fitted.coefs,
-        shock_root(fit.sigma, fit.impact @ fitted.fit.rotation),
+        shock_root(fit.sigma, fit.impact, fitted.fit.rotation),
         *noise,
     )
 

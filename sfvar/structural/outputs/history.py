@@ -190,7 +190,7 @@ def shock_caveats(fitted: FittedModel) -> list[str]:
 def shock_forcing(fitted: FittedModel) -> dict[str, Array]:
     """Split the VAR's residuals, (dates, r), among the shocks."""
     fit, rotation = fitted.whole, fitted.fit.rotation
-    shocks, impacts = fit.innovations @ rotation, fit.impact @ rotation
+    shocks, impacts = fitted.fit.shocks(fit.innovations), fit.impact @ rotation
     parts = np.einsum("ts,rs->str", shocks, impacts)
     forcing = dict(zip(fitted.fit.shock_names, parts, strict=True))
     if len(forcing) < len(impacts):

@@ -181,6 +181,11 @@ def structural_report(res: BaseResults, series: Columns | None, alpha: float) ->
         ("The factors' VAR", equations),
         (caption, res._params_table(alpha, shown.tolist())),
     ]
+    if fitted.has_data and (
+        found := fit.scheme.shock_distributions(fitted.form, fit.rotation)
+    ):
+        own = found._report()
+        leading, notes = [*leading, *own.tables], [*notes, *own.notes]
     # Programs index the tables by position, so later additions go last.
     indexed = [impacts, *tables, *leading] if favar else []
     facts = _facts(fitted, model)

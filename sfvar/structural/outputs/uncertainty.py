@@ -139,7 +139,7 @@ def predictive(
                 draws.equations.draw(b),
                 extra[width:, 2:],
                 draws.coefs[b],
-                shock_root(draws.sigma[b], draws.impact[b] @ rotation),
+                shock_root(draws.sigma[b], draws.impact[b], rotation),
                 *next(noise),
             )
             static = target - extra[:width, -1], extra[:width, 1:-1]

@@ -67,7 +67,7 @@ class SizedShocks:
     @property
     def dated(self) -> pd.DataFrame:
         """The shocks, with those signs."""
-        values = self.fitted.estimate.innovations @ self.fitted.fit.rotation
+        values = self.fitted.fit.shocks(self.fitted.estimate.innovations)
         return pd.DataFrame(values, self.fitted.dates, self.names) * self.signs
 
     def check_sized(self, shocks: list[str]) -> None:
