@@ -7,6 +7,8 @@ from sfvar.identification._max_share import MaxShare
 from sfvar.identification._recursive import Recursive
 from sfvar.identification._signs import Signs
 from sfvar.identification.form import ReducedForm
+from sfvar.identification.independent.distributions import ShockDistributions
+from sfvar.identification.independent.non_gaussian import NonGaussian
 from sfvar.identification.scheme import Scheme
 
 __all__ = [
@@ -14,8 +16,10 @@ __all__ = [
     "Heteroskedasticity",
     "LongRun",
     "MaxShare",
+    "NonGaussian",
     "Recursive",
     "ReducedForm",
     "Scheme",
+    "ShockDistributions",
     "Signs",
 ]
