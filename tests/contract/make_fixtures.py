@@ -56,6 +56,7 @@ def fits():
         identification.LongRun(["output"]),
         identification.MaxShare("output", horizons=range(5)),
         identification.Heteroskedasticity("1966-01"),
+        identification.NonGaussian(starts=2),
         identification.Signs({"demand": {"output": "+"}}, range(1), rng=0, draws=20),
     ):
         yield f"SFM-{type(scheme).__name__}", case, case.fit(d, identification=scheme)
