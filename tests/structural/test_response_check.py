@@ -162,6 +162,12 @@ def test_dynamic_loadings_cure_it_only_if_they_reach_far_enough():
     assert "loading_lags=" not in text(short)
 
 
+def test_an_equation_with_the_projections_lags_has_no_impact_to_contradict():
+    # The whole gap is then what the own lags draw in of the date's other shocks.
+    check = favar(late(), loading_lags=4).fit(4).check_responses(0)
+    assert 0 < check.statistic < 1
+
+
 @settings(max_examples=4, deadline=None, derandomize=True)
 @given(st.floats(-6, 6), st.floats(-50, 50), st.integers(0, 99))
 def test_units_origins_and_the_order_of_columns_change_no_z_ratio(power, shift, seed):

@@ -139,13 +139,16 @@ class _VARErrors:
         responses[h] = 0
         later = _carried(weights, responses)[:, self.rows].swapaxes(0, 1)
         controls = np.einsum("tmr,tr->m", later, self.controls)
+        # Noise in the factors lets a series' own lags predict the other shocks of the
+        # date. What that adds to the gap is not the model's fault, so counts as bias.
+        drawn_in = np.vecdot(now - direct, others)
         # Other estimators fit the sample less closely, so less of the projection's
         # error cancels. Taking none to cancel errs on the safe side.
         if self.least_squares:
             flat = self.regressors.residuals(later.reshape(len(later), -1))
             later, now = flat.reshape(later.shape), now - direct
         scores = np.einsum("tmr,tr->mt", later, self.resid) + now * others
-        return controls, scores**2 @ self.inflation
+        return controls, scores**2 @ self.inflation + drawn_in**2
 
 
 def _regressors(sample: ReducedFormEstimate, series: Array, factors: Array) -> Array:
