@@ -21,11 +21,11 @@ class ShockDistributions(Reportable):
     ----------
     table : DataFrame
         A row per shock. ``df`` are its degrees of freedom, between 2 and 1000, and
-        ``scale`` is the standard deviation of its fitted distribution, where that of
-        its sample is one. ``lr`` is the likelihood ratio statistic of the normal
-        against the t distribution, and ``pvalue`` is from an equal mixture of zero and
-        chi2(1). ``skewness`` and ``kurtosis`` enter the Jarque-Bera test, whose p-value
-        is ``jb_pvalue``. Both tests take the shocks as data.
+        ``scale`` is the standard deviation of its fitted distribution, in units of the
+        shock. ``lr`` is the likelihood ratio statistic of the normal against the t
+        distribution, and ``pvalue`` is from an equal mixture of zero and chi2(1).
+        ``skewness`` and ``kurtosis`` enter the Jarque-Bera test, whose p-value is
+        ``jb_pvalue``. Both tests take the shocks as data.
     llf, llf_normal : float
         The log-likelihood of the VAR's residuals with t shocks, and with normal ones.
         With fewer shocks than factors, they are those of the q orthonormal innovations.
@@ -72,7 +72,7 @@ class ShockDistributions(Reportable):
             f"two shocks is {largest:.2f} in size.",
             "LR tests a shock's normality against the t distribution, and JB "
             "(Jarque-Bera) against any skewness or kurtosis. The scale is the fitted "
-            "distribution's standard deviation, where the sample's is one.",
+            "distribution's standard deviation, in units of the shock.",
         ]
         tables = [("Student-t distributions of the shocks", cells)]
         return Report("Independent shocks", tables=tables, notes=notes)
