@@ -18,10 +18,13 @@ def near_unit_root(form: ReducedForm) -> list[str]:
     """Give the caveat for long-run restrictions, if the VAR has a root near one."""
     if (root := var.spectral_radius(form.coefs)) <= _NEAR_UNIT:
         return []
-    return [
+    text = (
         f"The VAR has a root of {root:.3f}, so long-run restrictions identify the "
         "shocks only weakly."
-    ]
+    )
+    if root >= 1:
+        text += " The summed responses diverge, and need not meet those restrictions."
+    return [text]
 
 
 @record("scheme.long-run")

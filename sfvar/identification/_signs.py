@@ -334,10 +334,10 @@ class Signs(Scheme):
         self, form: ReducedForm, draws: FormDraws | None, names: list[str], last: int
     ) -> list[Array]:
         """Give each series' responses as they are restricted, (..., horizons, q)."""
-        summed = self.cumulative
-        summed = (
-            form.names * summed if isinstance(summed, bool) else form._named(summed)
-        )
+        if isinstance(summed := self.cumulative, bool):
+            summed = form.names * summed
+        else:
+            summed = form._spread(dict.fromkeys(summed))
         paths = (form if draws is None else draws).responses(names, last, self.levels)
         each = zip(names, np.moveaxis(paths, -2, 0), strict=True)
         return [path.cumsum(axis=-2) if name in summed else path for name, path in each]
@@ -347,19 +347,16 @@ class Signs(Scheme):
     ) -> list[Column]:
         """Give each shock's restrictions at the estimate, or in each of `draws`."""
         columns = []
-        for shock, inner in self.restrictions.items():
-            found = []
+        for shock, given in self.restrictions.items():
+            found, inner = [], form._spread(given)
             last = max((at[-1] for _, at in inner.values()), default=0)
-            names = form._named(list(inner))
-            paths = self._paths(form, draws, names, last)
-            for name, path, (sign, at) in zip(
-                names, paths, inner.values(), strict=True
-            ):
+            paths = self._paths(form, draws, list(inner), last)
+            for (name, (sign, at)), path in zip(inner.items(), paths, strict=True):
                 found += [
                     (sign, path[..., h, :], f"{name!r} at horizon {h}") for h in at
                 ]
-            if lasting := self._of("long_run", shock):
-                names = form._named(list(lasting))
+            if lasting := form._spread(self._of("long_run", shock)):
+                names = list(lasting)
                 sums = np.moveaxis(_long_run(form, draws, names), -2, 0)
                 texts = [f"{name!r} in the long run" for name in names]
                 found += zip(lasting.values(), sums, texts, strict=True)
@@ -398,14 +395,14 @@ class Signs(Scheme):
 
         def shown(key: int | str, last: int) -> Array:
             names = form._named(key)
-            unit = percent(form, self.levels)[form.positions(names)]
+            unit = percent(form, self.levels or form.integrated)[form.positions(names)]
             return np.moveaxis(self._paths(form, draws, names, last)[0] * unit, -2, 0)
 
         found = []
         for j, shock in enumerate(self.restrictions):
-            for key, (ends, at) in self._of("bounds", shock).items():
+            for key, (ends, at) in form._spread(self._of("bounds", shock)).items():
                 path = shown(key, at[-1])
-                label = f"the response of {form._named(key)[0]!r} to shock {shock!r}"
+                label = f"the response of {key!r} to shock {shock!r}"
                 found += [
                     Bound(j, path[h], None, ends, f"{label} at horizon {h}") for h in at
                 ]
@@ -458,7 +455,7 @@ class Signs(Scheme):
 
     def shown_by_default(self, form: ReducedForm) -> tuple[list[int], list[int]]:
         """Show the restricted series first."""
-        named = [form._named(list(inner)) for inner in self.restrictions.values()]
+        named = [list(form._spread(inner)) for inner in self.restrictions.values()]
         return [row for names in named for row in form.positions(names)], []
 
     def rotation_set(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from sfvar._typing import Array, Columns, Date
 from sfvar.base.covariance import Covariance
 from sfvar.base.display.labels import find_series
 from sfvar.data.dates import locate
-from sfvar.data.frames import as_list, positions
+from sfvar.data.frames import as_list, expand_groups, positions
 from sfvar.data.tcodes import DIFFERENCES
 from sfvar.numerics import var
 from sfvar.numerics.cumulation import cumulate_each
@@ -134,6 +134,20 @@ class ReducedForm:
             rows = find_series(key[1:], self.names, self.given, "identification")
             self.lookups[key] = [self.names[row] for row in rows]
         return list(self.lookups[key])
+
+    def _spread(self, entries: Mapping[Any, Any]) -> dict[str, Any]:
+        """Key `entries` by the series' names; a FRED group's goes to each member."""
+        key = ("groups", *entries)
+        if key not in self.lookups:
+            every = self.given or self.names
+            self.lookups[key] = [
+                (member, name)
+                for name in entries
+                for member in expand_groups([name], every, "series", self.names)
+            ]
+        pairs = self.lookups[key]
+        names = self._named([member for member, _ in pairs])
+        return {name: entries[own] for name, (_, own) in zip(names, pairs, strict=True)}
 
     def row(self, date: Date) -> int:
         """

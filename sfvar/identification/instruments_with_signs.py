@@ -94,8 +94,7 @@ class InstrumentsWithSigns(ExternalInstruments):
 
     def _raising_own(self, form: ReducedForm, shock: str) -> dict[str, Any]:
         """Add to an instrumented shock's restrictions that it raises its own series."""
-        given = self.signs.restrictions.get(shock, {})
-        found = dict(zip(form._named(list(given)), given.values(), strict=True))
+        found = form._spread(self.signs.restrictions.get(shock, {}))
         sign, horizons = found.get(shock, (1, ()))
         if sign != 1:
             raise ValueError(

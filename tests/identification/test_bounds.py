@@ -135,6 +135,29 @@ def test_bounds_are_in_the_units_that_responses_show():
     close(ends[:, 0, 1, 0] / ends[:, 0, 0, 0], [0, 0.004], 0.01)
 
 
+@pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")
+@pytest.mark.parametrize("levels", [False, True])
+def test_bounds_on_a_panel_in_levels_are_in_percent(levels):
+    model = sfvar.FAVAR(Y / 100, list("abc"), 0, tcodes=[4, 1, 1], integrated=True)
+    res = fit(model=model, bounds={"s": {"a": ((0.3, 0.6), [0])}}, levels=levels)
+    ends = np.array(res.irf(0, levels=levels).identified_set())
+    close(ends[:, 0, 0, 0], [0.3, 0.6], 0.01)
+
+
+def test_a_restriction_on_a_fred_group_holds_for_each_of_its_series():
+    prices = "CPIAUCSL", "PCEPI"
+    model = plain_var(Y.set_axis([prices[0], "b", prices[1]], axis=1))
+
+    def models(key, summed):
+        options = {"bounds": {"s": {key: (0.1, None)}}, "long_run": {"s": {key: "+"}}}
+        signs = {"s": {key: "+", "b": "+"}}
+        return accepted(fit(signs, model, 50, cumulative=summed, **options))
+
+    close(models("Prices", "Prices"), models(prices, list(prices)))
+    with pytest.raises(ValueError, match="'PCEPI' twice"):
+        fit({"s": {"Prices": "+", "PCEPI": "-"}}, model)
+
+
 @settings(max_examples=8, deadline=None, derandomize=True)
 @given(st.floats(1e-4, 1e4), st.floats(1e-4, 1e4))
 def test_bounds_follow_the_series_units(a, b):
@@ -254,6 +277,8 @@ def test_long_run_restrictions_need_a_var_that_is_far_from_a_unit_root():
     )
     with pytest.raises(ValueError, match="integrated=True"):
         fit(model=sfvar.FAVAR(walks, list("abc"), 0, integrated=True), **options)
+    explosive = walks.assign(a=walks["a"] + 1.02 ** np.arange(400))
+    assert "need not meet" in words(fit(model=plain_var(explosive), **options))
 
 
 def test_saved_results_keep_the_restrictions():
