@@ -116,8 +116,8 @@ class ImpulseResponses(ResponseValues):
         ----------
         groups : dict, Series, name or list of names
             A dict gives each group's series. A Series, such as ``fred.groups``, gives
-            each series' group. Names are those of FRED's groups, such as ``"Prices"``.
-            The series of a group must be in one unit.
+            each series' group. Names are those of FRED's groups, such as ``"Prices"``,
+            and a list of series is one group. A group's series must be in one unit.
         weights : dict or Series, optional
             Each series' weight, or for each group a list or dict of its own. They are
             not rescaled, so 1 and -1 give a spread. By default, groups are averaged.
@@ -132,7 +132,8 @@ class ImpulseResponses(ResponseValues):
         Anderson-Rubin sets, identified sets, a VAR's percentile-t bands and responses
         from a frame are refused, since the band of a sum does not follow from them.
         """
-        labels, found = self._measured(), read_groups(groups, self._labels)
+        labels, unnamed = self._measured(), "Mean" if weights is None else "Sum"
+        found = read_groups(groups, labels, unnamed)
         matrix = weight_matrix(found, weights, labels.names)
         cure = (
             "Choose series in one unit; with levels=True, all in logs are in percent."

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import sfvar
-from sfvar.base.display.cross_section import _in_columns
+from sfvar.base.display.cross_section import _deviations, _in_columns
 from sfvar.data.frames import positions
 from sfvar.data.fred_series import RATES
 from sfvar.identification import Recursive
@@ -201,3 +201,22 @@ def test_every_view_says_which_of_its_series_are_contradicted(tmp_path):
     labels = irf.plot_heatmap().axes[0].get_yticklabels()
     assert [label.get_text() for label in labels] == ["a", "b*", "c"]
     assert "responses of 'b'" in irf.export(tmp_path)[-1].read_text()
+
+
+def test_a_missing_second_difference_does_not_inflate_the_scale():
+    panel = sfvar.transform(FRED.data, FRED.tcodes).loc["1960":"2007", "CPIAUCSL":]
+    panel = panel.dropna(axis="columns")
+    holed, at = panel.copy(), panel["CPIAUCSL"].argmax()
+    holed.iloc[at, 0] = np.nan
+    res = sfvar.SFM(holed, 2, tcodes=FRED.tcodes, missing="em").fit(1)
+    found = _deviations(res.irf(1, levels=True), False)[0][0]
+    annual = 100 * np.log(FRED.data["CPIAUCSL"]).loc["1960":"2007"].diff(12)
+    spells = annual.iloc[:at], annual.iloc[at + 13 :]
+    close(found, pd.concat([each - each.mean() for each in spells]).std())
+
+
+def test_a_list_of_series_is_one_group():
+    irf, pair = responses(), ["INDPRO", "PAYEMS"]
+    summed = irf.aggregate(pair, {"INDPRO": 0.25, "PAYEMS": 0.75})
+    assert summed.names == ["Sum"] and irf.aggregate(pair).names == ["Mean"]
+    close(summed["Sum"], 0.25 * irf["INDPRO"] + 0.75 * irf["PAYEMS"])

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
@@ -53,12 +52,16 @@ def _deviations(irf: ResponseValues, cumulative: bool) -> tuple[Array, str] | No
     values = np.where(holes, np.nan, values * percent(panel, levels))
     if weights is not None:
         values = np.column_stack([values[:, w != 0] @ w[w != 0] for w in weights])
+        orders = ((weights != 0) * orders).max(axis=1)
+    # A missing second difference shifts all later growth rates by an unknown amount.
+    spells = pd.DataFrame(np.isnan(values).cumsum(axis=0) * (orders > 1))
     if (excluded := getattr(panel, "excluded", None)) is not None:
         values[excluded] = np.nan
     frame = pd.DataFrame(values)
     # A level may have a trend, and so no standard deviation, but its changes have one.
     if levels or cumulative:
         frame = frame.diff(steps).where(frame.notna().rolling(steps + 1).min() == 1)
+        frame -= frame.apply(lambda x: x.groupby(spells[x.name]).transform("mean"))
         yearly = irf._labels.period in _IN_A_YEAR
         name += f" of {'annual' if yearly else 'one-period'} changes"
     return frame.std().to_numpy(), name
@@ -305,8 +308,6 @@ def plot_distribution(
     found = {"": list(range(len(irf.names)))}
     if groups is not None:
         found = read_groups(groups, labels)
-    if not isinstance(groups, Mapping | pd.Series) and set(found) <= set(irf.names):
-        found = {"": [i for own in found.values() for i in own]}
     values, common = _rescaled(irf, shock, cumulative, units)
     own_units = [
         common

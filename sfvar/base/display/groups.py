@@ -30,12 +30,14 @@ def _by_name(given: Mapping[Any, Any] | pd.Series, what: str) -> dict[str, Any]:
     return dict(zip(keys, (value for _, value in given.items()), strict=True))
 
 
-def read_groups(groups: Groups, labels: Labels) -> dict[str, list[int]]:
+def read_groups(
+    groups: Groups, labels: Labels, unnamed: str = ""
+) -> dict[str, list[int]]:
     """
     Find each group's series.
 
-    A Series gives each series' group, and a dict each group's series. In a list, each
-    entry is a FRED group or a series that stands alone.
+    A Series gives each series' group, and a dict each group's series. A list of series
+    is one group, called `unnamed`. Beside FRED's groups, a series stands alone.
     """
     if isinstance(groups, pd.Series):
         rows = {name: i for i, name in enumerate(labels.names)}
@@ -56,6 +58,8 @@ def read_groups(groups: Groups, labels: Labels) -> dict[str, list[int]]:
         for key in as_list(groups):
             own = labels.find([key], "groups")
             found[key if isinstance(key, str) else labels.names[own[0]]] = own
+        if found and set(found) <= set(labels.names):
+            found = {unnamed: labels.find(groups, "groups")}
     if not found or not all(found.values()):
         empty = [group for group, own in found.items() if not own]
         where = f" in {listing(empty)}" if empty else ""
