@@ -15,6 +15,7 @@ from sfvar._typing import Array, Columns
 from sfvar.base.draws import seed_sequence
 from sfvar.base.levels import percent
 from sfvar.base.records import record
+from sfvar.data.frames import as_list
 from sfvar.identification._bounds import (
     Bound,
     as_signs,
@@ -337,7 +338,7 @@ class Signs(Scheme):
         if isinstance(summed := self.cumulative, bool):
             summed = form.names * summed
         else:
-            summed = form._spread(dict.fromkeys(summed))
+            summed = form._spread(dict.fromkeys(as_list(summed)))
         paths = (form if draws is None else draws).responses(names, last, self.levels)
         each = zip(names, np.moveaxis(paths, -2, 0), strict=True)
         return [path.cumsum(axis=-2) if name in summed else path for name, path in each]
