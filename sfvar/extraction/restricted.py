@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
@@ -10,6 +10,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from sfvar._typing import Array
 from sfvar._warnings import DataWarning, warn
 from sfvar.base.panel import Panel
+from sfvar.base.records import record
 from sfvar.data.frames import listing
 from sfvar.extraction.alternating import (
     Alternation,
@@ -36,7 +37,7 @@ from sfvar.numerics.pca import centre, fit_loadings, regress_rows
 _MOST_RATIO = 2
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@record("extractor.restricted")
 class RestrictedLeastSquares(Extractor):
     """
     Minimise the squared residuals of the observed cells (Stock and Watson 2016).

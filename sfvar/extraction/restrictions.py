@@ -73,13 +73,23 @@ class Restrictions:
             sizes = (f"{name} ({len(own)} series)" for name, own in self.blocks.items())
             notes.append(f"Factors that load on one block alone: {', '.join(sizes)}.")
         if observed:
-            notes.append("The latent factors are estimated net of the observed ones.")
+            notes.append(
+                "The latent factors are estimated net of the observed ones. Without "
+                "slow series, any that is not tied is taken to be uncorrelated "
+                "with them."
+            )
         return notes
 
 
 def restrictions_of(panel: Panel) -> Restrictions | None:
     """Give a model's restrictions; None if its factors are principal components."""
     return getattr(panel.spec, "restrictions", None)
+
+
+def free_loadings(panel: Panel) -> Array:
+    """Flag a structural model's loadings that no tie or block imposes, (N, r)."""
+    spec, own = panel.spec, restrictions_of(panel) or Restrictions({}, {})
+    return np.isnan(own.pattern(len(panel.names), spec.k_factors, len(spec.observed)))
 
 
 def latent_names(

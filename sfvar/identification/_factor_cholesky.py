@@ -40,6 +40,8 @@ class FactorCholesky(Triangular):
     ['f1', 'f2', 'FEDFUNDS']
     """
 
+    orders_factors = True
+
     def _chosen(self, form: ReducedForm) -> list[int]:
         total, observed = len(form.impact), form.k_observed
         return [*range(form.k_shocks - observed), *range(total - observed, total)]

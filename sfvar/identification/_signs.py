@@ -340,8 +340,9 @@ class Signs(Scheme):
         else:
             summed = form._spread(dict.fromkeys(as_list(summed)))
         paths = (form if draws is None else draws).responses(names, last, self.levels)
-        each = zip(names, np.moveaxis(paths, -2, 0), strict=True)
-        return [path.cumsum(axis=-2) if name in summed else path for name, path in each]
+        each = zip(form.positions(names), np.moveaxis(paths, -2, 0), strict=True)
+        rows = form.positions(summed)  # a tied factor shares its first series' row
+        return [path.cumsum(axis=-2) if i in rows else path for i, path in each]
 
     def _columns(
         self, form: ReducedForm, draws: FormDraws | None = None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -64,6 +64,8 @@ class ReducedForm:
     identified : ndarray, shape (N, q), or None
         In a draw of an ``independent`` scheme, the estimate's impacts on the series,
         from which a search can start.
+    tied : dict
+        The position of a series that stands for each tied factor, by the factor's name.
     """
 
     names: tuple[str, ...]
@@ -86,6 +88,7 @@ class ReducedForm:
     integrated: bool = False
     lagged: Array | None = None
     identified: Array | None = None
+    tied: dict[str, int] = dataclasses.field(default_factory=dict)
 
     @property
     def k_shocks(self) -> int:
@@ -115,7 +118,7 @@ class ReducedForm:
         Parameters
         ----------
         series : name or list of names
-            The series; positions count `names`.
+            The series, or tied factors; positions count `names`.
 
         Returns
         -------
@@ -124,15 +127,27 @@ class ReducedForm:
         """
         key = ("series", *as_list(series))
         if key not in self.lookups:  # shared by all the draws
-            self.lookups[key] = positions(key[1:], self.names, "identification")
+            self.lookups[key] = positions(
+                self._untied(key[1:]), self.names, "identification"
+            )
         return list(self.lookups[key])
+
+    def _untied(self, keys: Sequence[Any]) -> list[Any]:
+        """Put a series in the place of each tied factor that is named in `keys`."""
+        own = {k: self.names[i] for k, i in self.tied.items() if k not in self.names}
+        return [own.get(key, key) for key in keys]
 
     def _named(self, series: Columns) -> list[str]:
         """Name the series of an argument, whose positions count the given columns."""
         key = ("given", *as_list(series))
         if key not in self.lookups:
-            rows = find_series(key[1:], self.names, self.given, "identification")
-            self.lookups[key] = [self.names[row] for row in rows]
+            keys = self._untied(key[1:])
+            rows = find_series(keys, self.names, self.given, "identification")
+            asked = {
+                a: str(b) for a, b in zip(keys, key[1:], strict=True) if a is not b
+            }
+            names = [self.names[row] for row in rows]  # but a factor keeps its name
+            self.lookups[key] = [asked.get(name, name) for name in names]
         return list(self.lookups[key])
 
     def _spread(self, entries: Mapping[Any, Any]) -> dict[str, Any]:
@@ -143,7 +158,11 @@ class ReducedForm:
             self.lookups[key] = [
                 (member, name)
                 for name in entries
-                for member in expand_groups([name], every, "series", self.names)
+                for member in (
+                    [name]  # a tied factor comes before a group of the same name
+                    if name in self.tied
+                    else expand_groups([name], every, "series", self.names)
+                )
             ]
         pairs = self.lookups[key]
         names = self._named([member for member, _ in pairs])

@@ -57,6 +57,8 @@ class Scheme:
     independent : bool
         Whether all q shocks are identified by their independence. They may then be
         correlated in the sample, and ``simulate.like`` draws each from its own values.
+    orders_factors : bool
+        Whether the shocks change with the rotation of the latent factors.
 
     References
     ----------
@@ -90,6 +92,7 @@ class Scheme:
     corrects_variance: ClassVar[bool] = True
     avoids_unit_root: ClassVar[bool] = False
     independent: ClassVar[bool] = False
+    orders_factors: ClassVar[bool] = False
 
     identified_set_size: int | None = None
     gls: bool = False

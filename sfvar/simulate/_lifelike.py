@@ -13,6 +13,8 @@ from sfvar._limits import check_flag
 from sfvar._typing import Array, Seed
 from sfvar.base.draws import seed_sequence
 from sfvar.data.calendar import frequency, is_dated
+from sfvar.extraction.alternating import restricted_loadings
+from sfvar.extraction.restrictions import Restrictions
 from sfvar.numerics import var
 from sfvar.numerics.idiosyncratic import one_step_errors
 from sfvar.numerics.pca import fit_loadings
@@ -26,13 +28,16 @@ _WINDOWS = {"Y": 7, "Q": 9}
 
 
 def _exact_slow(
-    sample: ReducedFormEstimate, slow: Array, k: int
+    sample: ReducedFormEstimate, slow: Array, k: int, given: Restrictions | None
 ) -> ReducedFormEstimate:
     """Regress the slow series on the latent factors alone, as the model assumes."""
     loadings, intercepts = sample.loadings.copy(), sample.intercepts.copy()
     loadings[slow] = 0
-    loadings[slow, :k], intercepts[slow] = fit_loadings(
-        sample.x[:, slow], sample.factors[:, :k]
+    data = sample.x[:, slow], sample.factors[:, :k]
+    loadings[slow, :k], intercepts[slow] = (
+        restricted_loadings(*data, given.pattern(len(loadings), k)[slow])
+        if given
+        else fit_loadings(*data)
     )
     return replace(sample, loadings=loadings, intercepts=intercepts)
 
@@ -168,7 +173,9 @@ def like(
     panel, design, sample = fitted.panel, fitted.estimator, fitted.sample
     rotation, lags = fitted.fit.rotation, design.lags
     if design.extractor.slow is not None and design.k_factors and sample.lagged is None:
-        sample = _exact_slow(sample, design.extractor.slow, design.k_factors)
+        sample = _exact_slow(
+            sample, design.extractor.slow, design.k_factors, panel.spec.restrictions
+        )
         if fitted.fit.accepted is None:
             rotation = fitted.rotation_of(sample)
         else:  # one model of the set, and the same one in every sample

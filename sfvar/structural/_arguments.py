@@ -12,6 +12,11 @@ from sfvar._typing import Array, Columns, Table
 from sfvar.base.dimension import check_k_shocks, choose_k_factors
 from sfvar.base.panel import Panel, check_k_factors, check_observations, read_dated
 from sfvar.data.frames import check_finite, check_full_rank, listing
+from sfvar.extraction.restrictions import (
+    NamedSeries,
+    check_identified,
+    read_restrictions,
+)
 from sfvar.instruments.checks import check_enough, check_instruments
 from sfvar.numerics.pca import fit_loadings
 from sfvar.structural._records import StructuralArguments
@@ -106,6 +111,29 @@ def specify(
         *shared, loading_lags=loading_lags, slow_named=slow_named
     )
     return dataclasses.replace(own, spec=spec)
+
+
+def restrict(
+    panel: Panel,
+    ties: NamedSeries | None,
+    blocks: NamedSeries | None,
+    net_of_observed: bool | None = None,
+) -> Panel:
+    """Check any restrictions on the loadings, and add them to a specified `panel`."""
+    spec, observed = panel.spec, panel.spec.observed.tolist()
+    found = read_restrictions(panel, ties, blocks, observed, net_of_observed)
+    if found is None:
+        return panel
+    if found and spec.loading_lags:
+        raise ValueError(
+            "ties and blocks restrict the loadings on today's factors, and with "
+            "loading_lags the same series would load freely on their lags. Leave out "
+            "loading_lags, or the ties and blocks."
+        )
+    if found or spec.k_factors:
+        check_identified(panel, found, spec.k_factors, observed)
+    spec = dataclasses.replace(spec, restrictions=found)
+    return dataclasses.replace(panel, spec=spec)
 
 
 def add_instruments(

@@ -25,6 +25,7 @@ from sfvar.numerics.influence import Scores, build_scores
 from sfvar.structural._records import StructuralFit
 from sfvar.structural.reduced.estimate import ReducedFormEstimate
 from sfvar.structural.reduced.lags import factor_names, fixed_terms, used_rows
+from sfvar.structural.reduced.restricted_loadings import restricted_scores
 from sfvar.structural.reduced.shrinkage import MinnesotaVAR
 
 # Least squares estimates a unit root to within a few times 1/T, and nearly always from
@@ -162,6 +163,8 @@ class FittedModel:
         own, identified = self.estimate, None
         if self.scheme.independent and self.fit.rotation.size:
             identified = own.equations.impacts(own.impact @ self.fit.rotation)
+        restrictions = self.panel.spec.restrictions
+        ties = restrictions.ties if restrictions else {}
         return ReducedForm(
             names=self.panel.names,
             factor_names=self.factor_names,
@@ -172,7 +175,7 @@ class FittedModel:
             dates=self.dates,
             k_observed=len(self.estimator.observed),
             tcodes=self.panel.tcodes,
-            eigenvalues=sample.eigenvalues,
+            eigenvalues=None if restrictions else sample.eigenvalues,
             instruments=sample.z,
             regressors=sample.regressors,
             covariance=self.fit.covariance,
@@ -183,6 +186,7 @@ class FittedModel:
             integrated=self.panel.integrated,
             lagged=sample.lagged,
             identified=identified,
+            tied={name: int(series[0]) for name, series in ties.items()},
         )
 
     @cached_property
@@ -209,7 +213,7 @@ class FittedModel:
         idio, form = own.residuals, self.form_of(own)
         if covariance.noise == "sieve" and idio.any():
             noise = own.residual_model("bic", own.factors)[0]
-        return build_scores(
+        scores = build_scores(
             own.equations,
             form.coefs,
             own.factors,
@@ -223,6 +227,9 @@ class FittedModel:
             noise,
             own.lag_sample and own.lag_sample.regressors,
         )
+        if self.panel.spec.restrictions:
+            return restricted_scores(scores, self.estimator.extractor, own)
+        return scores
 
     @cached_property
     def scores(self) -> Scores:
@@ -264,6 +271,13 @@ class FittedModel:
     def require_delta(self, what: str) -> None:
         """Refuse analytic standard errors for a fit or a scheme that has none."""
         self.require_least_squares(what, "Use the default bands of irf()")
+        restricted = self.panel.spec.restrictions is not None
+        if restricted and self.estimator.k_factors and self.scheme.orders_factors:
+            raise ValueError(
+                f"{what} would take the factors' basis as known. With ties, blocks or "
+                "net_of_observed it is estimated, and FactorCholesky's shocks depend "
+                "on it. Use the default bootstrap bands, or order series by Recursive."
+            )
         if "delta" not in self.scheme.band_types:
             raise ValueError(
                 f"{what} needs delta-method standard errors, which exist for "

@@ -22,7 +22,7 @@ from sfvar.base.influence import check_dominance, check_sample
 from sfvar.base.panel import Panel
 from sfvar.data.frames import check_full_rank, has_constant, listing
 from sfvar.extraction.extractor import ExtractedFactors, Extractor
-from sfvar.extraction.model import extract_checked
+from sfvar.extraction.model import choose_extractor, extract_checked
 from sfvar.identification.scheme import Scheme
 from sfvar.numerics import var
 from sfvar.structural._fitted import FittedModel
@@ -46,6 +46,7 @@ from sfvar.structural.reduced.lags import (
     used_rows,
 )
 from sfvar.structural.reduced.prior import Minnesota
+from sfvar.structural.reduced.restricted_loadings import RestrictedLoadings
 from sfvar.structural.reduced.shrinkage import MinnesotaVAR, shrink
 
 
@@ -65,6 +66,12 @@ def start(
     if not isinstance(prior, Minnesota | None):
         raise TypeError(f"prior must be sfvar.Minnesota() or None, not {prior!r}.")
 
+    if prior is not None and panel.spec.restrictions:
+        raise ValueError(
+            "A prior has only posterior bands, and the posterior of the loadings does "
+            "not impose ties or blocks. Leave out prior=, or the ties and blocks."
+        )
+
     def fits(p: int) -> bool:
         free = p if prior is None else 1  # a prior stands in for the other lags' dates
         rows = len(used_rows(panel, p).var_rows)
@@ -79,9 +86,11 @@ def start(
     check_cells(4 * (width * lags) ** 2, "That VAR", "lower maxlags")
     spec = panel.spec
     estimator = Estimator(
-        extractor.of(panel, spec.k_factors, observed=spec.observed, slow=spec.slow),
+        choose_extractor(
+            extractor, panel, spec.k_factors, observed=spec.observed, slow=spec.slow
+        ),
         LeastSquaresVAR(lags, trend),
-        StaticLoadings(),
+        RestrictedLoadings() if spec.restrictions else StaticLoadings(),
         width,
         spec.shock_method,
     )

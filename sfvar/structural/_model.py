@@ -12,9 +12,10 @@ from sfvar.base.panel import build_panel
 from sfvar.data.formula import Formula
 from sfvar.data.terms import Evaluator
 from sfvar.extraction.model import FactorPanelModel
+from sfvar.extraction.restrictions import NamedSeries
 from sfvar.identification import FactorCholesky
 from sfvar.identification.scheme import Scheme, check_scheme
-from sfvar.structural._arguments import UNLESS_OBSERVED, specify
+from sfvar.structural._arguments import UNLESS_OBSERVED, restrict, specify
 from sfvar.structural._fitting import fit_model, prior_criteria, start
 from sfvar.structural._results import StructuralResults
 from sfvar.structural.reduced.lags import LagSelection, lag_criteria
@@ -191,6 +192,17 @@ class FAVAR(_SchemeModel):
         Give each series an equation with so many lags of itself and of the factors, or
         let that criterion choose 0 to 4 for each. With 0 a series loads on today's
         factors alone. The factors and their VAR do not depend on it.
+    ties : dict, optional
+        From a factor's name to the series that load one on it, in their own units, and
+        zero on every other factor, such as ``{"oil": ["WTI", "Brent"]}``.
+    blocks : dict, optional
+        From a factor's name to the only series that may load on it. With either, the
+        factors are estimated by least squares under the restrictions. `k_factors`
+        counts them too, and they are ordered so: the tied, the unnamed, the blocks'.
+    net_of_observed : bool, optional
+        Keep the observed factors as regressors while the latent ones are estimated, so
+        that these span only what those leave (Stock and Watson 2016). By default that
+        is done only with `ties` or `blocks`, which need it.
 
     References
     ----------
@@ -234,6 +246,9 @@ class FAVAR(_SchemeModel):
         exclude: Exclude = None,
         integrated: bool = False,
         loading_lags: int | str = 0,
+        ties: NamedSeries | None = None,
+        blocks: NamedSeries | None = None,
+        net_of_observed: bool | None = None,
     ) -> None:
         panel = build_panel(
             endog,
@@ -248,7 +263,8 @@ class FAVAR(_SchemeModel):
             cure=UNLESS_OBSERVED,
         )
         sizes = k_factors, k_shocks, shock_method
-        self._attach(specify(panel, *sizes, observed, slow, loading_lags))
+        panel = specify(panel, *sizes, observed, slow, loading_lags)
+        self._attach(restrict(panel, ties, blocks, net_of_observed))
 
     @classmethod
     def _formula_arguments(
@@ -304,6 +320,13 @@ class SFM(_SchemeModel):
         Give each series an equation with so many lags of itself and of the factors, or
         let that criterion choose 0 to 4 for each. With 0 a series loads on today's
         factors alone. The factors and their VAR do not depend on it.
+    ties : dict, optional
+        From a factor's name to the series that load one on it, in their own units, and
+        zero on every other factor, such as ``{"oil": ["WTI", "Brent"]}``.
+    blocks : dict, optional
+        From a factor's name to the only series that may load on it. With either, the
+        factors are estimated by least squares under the restrictions. `k_factors`
+        counts them too, and they are ordered so: the tied, the unnamed, the blocks'.
 
     References
     ----------
@@ -338,6 +361,8 @@ class SFM(_SchemeModel):
         exclude: Exclude = None,
         integrated: bool = False,
         loading_lags: int | str = 0,
+        ties: NamedSeries | None = None,
+        blocks: NamedSeries | None = None,
     ) -> None:
         panel = build_panel(
             endog,
@@ -351,4 +376,5 @@ class SFM(_SchemeModel):
             integrated=integrated,
         )
         sizes = k_factors, k_shocks, shock_method
-        self._attach(specify(panel, *sizes, None, None, loading_lags))
+        panel = specify(panel, *sizes, None, None, loading_lags)
+        self._attach(restrict(panel, ties, blocks))

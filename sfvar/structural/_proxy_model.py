@@ -11,12 +11,14 @@ from sfvar._typing import BySeries, Columns, Exclude, Table
 from sfvar.base.panel import build_panel
 from sfvar.data.formula import Formula
 from sfvar.data.terms import Evaluator
+from sfvar.extraction.restrictions import NamedSeries
 from sfvar.identification import Signs
 from sfvar.identification.instruments_with_signs import instrument_scheme
 from sfvar.structural._arguments import (
     COMPLETE,
     UNLESS_OBSERVED,
     add_instruments,
+    restrict,
     specify,
 )
 from sfvar.structural._fitting import fit_model
@@ -189,6 +191,17 @@ class SFMIV(_ProxyModel):
         Give each series an equation with so many lags of itself and of the factors, or
         let that criterion choose 0 to 4 for each. With 0 a series loads on today's
         factors alone. The factors and their VAR do not depend on it.
+    ties : dict, optional
+        From a factor's name to the series that load one on it, in their own units, and
+        zero on every other factor, such as ``{"oil": ["WTI", "Brent"]}``.
+    blocks : dict, optional
+        From a factor's name to the only series that may load on it. With either, the
+        factors are estimated by least squares under the restrictions. `k_factors`
+        counts them too, and they are ordered so: the tied, the unnamed, the blocks'.
+    net_of_observed : bool, optional
+        Keep the observed factors as regressors while the latent ones are estimated, so
+        that these span only what those leave (Stock and Watson 2016). By default that
+        is done only with `ties` or `blocks`, which need it.
 
     References
     ----------
@@ -226,6 +239,9 @@ class SFMIV(_ProxyModel):
         exclude: Exclude = None,
         integrated: bool = False,
         loading_lags: int | str = 0,
+        ties: NamedSeries | None = None,
+        blocks: NamedSeries | None = None,
+        net_of_observed: bool | None = None,
     ) -> None:
         panel = build_panel(
             endog,
@@ -241,6 +257,7 @@ class SFMIV(_ProxyModel):
         )
         sizes = k_factors, k_shocks, shock_method
         panel = specify(panel, *sizes, observed, None, loading_lags)
+        panel = restrict(panel, ties, blocks, net_of_observed)
         self._attach(
             add_instruments(panel, endog, instruments, normalize, instrument_missing)
         )

@@ -12,6 +12,7 @@ from sfvar.base.covariance import Covariance
 from sfvar.base.hypothesis import HypothesisTest
 from sfvar.base.records import RETIRED, data_field, record
 from sfvar.extraction.extractor import PrincipalComponents
+from sfvar.extraction.restrictions import Restrictions
 from sfvar.identification.scheme import Scheme
 from sfvar.instruments.first_stage import FirstStage
 from sfvar.instruments.joint_stage import JointFirstStage
@@ -44,6 +45,7 @@ class StructuralArguments:
     loading_lags: int | str = 0
     # All the slow series; `slow` holds those that are also among the factor series.
     slow_named: Array | None = None
+    restrictions: Restrictions | None = None
 
     @property
     def named(self) -> list[int]:

@@ -33,6 +33,7 @@ from sfvar.base.panel import Panel, PanelModel
 from sfvar.base.responses import ImpulseResponses
 from sfvar.base.results import PerSeries
 from sfvar.data.frames import has_constant, listing, position, positions
+from sfvar.extraction.restrictions import free_loadings
 from sfvar.identification.independent.distributions import ShockDistributions
 from sfvar.identification.scheme import saveable
 from sfvar.numerics import var
@@ -72,6 +73,7 @@ from sfvar.structural.outputs.coefficients import (
 )
 from sfvar.structural.outputs.counterfactuals import Counterfactual, counterfactual
 from sfvar.structural.outputs.export import export_results
+from sfvar.structural.outputs.factors import FactorViews
 from sfvar.structural.outputs.forecasts import forecast
 from sfvar.structural.outputs.history import HistoricalDecomposition, decompose_history
 from sfvar.structural.outputs.responses import draw_options, impulse_responses
@@ -94,7 +96,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class StructuralResults(LoadingStability):
+class StructuralResults(FactorViews, LoadingStability):
     """
     A fitted `FAVAR` or `SFM`.
 
@@ -138,7 +140,7 @@ class StructuralResults(LoadingStability):
 
     @property
     def factor_names(self) -> list[str]:
-        """The latent factors, ``f1``, ``f2``, ..., then the observed ones."""
+        """The tied factors, ``f1``, ``f2``, ..., the blocks', and the observed ones."""
         return list(self._fitted.factor_names)
 
     @property
@@ -231,7 +233,8 @@ class StructuralResults(LoadingStability):
             panel = self._inputs.stationary
             n = len(panel.used) if panel.counts is None else panel.counts
             r, orders = len(self.factor_names), self._fit.estimate.equations.orders
-            ratio = (n - 1) / (n - 1 - r - orders * (r + 1))
+            free = free_loadings(panel).sum(axis=1)
+            ratio = (n - 1) / (n - 1 - free - orders * (r + 1))
         return PerSeries(1 - (1 - self.rsquared) * ratio)
 
     @property

@@ -95,6 +95,8 @@ def extended_fits():
     yield "FactorModel-extended", case, case.build(summed, **levels).fit(**ties)
     named = {"ties": {"real": "output"}, "blocks": {"rest": ["s3", "s4", "s5"]}}
     yield "FactorModel-extended-blocks", case, case.build(d, 2, **named).fit()
+    case = BY_NAME["FAVAR"]
+    yield "FAVAR-extended-blocks", case, case.fit_model(case.build(d, **named))
 
     case = BY_NAME["ProxySVAR"]
     d = case.data()

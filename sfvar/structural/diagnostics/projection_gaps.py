@@ -19,6 +19,7 @@ from scipy import signal
 
 from sfvar._typing import Array
 from sfvar.base.levels import shock_size
+from sfvar.extraction.restrictions import free_loadings
 from sfvar.numerics import var
 from sfvar.numerics.idiosyncratic import MOST_LAGS, fit_autoregressions, ma_weights
 from sfvar.projections import LocalProjections, project_panel
@@ -186,6 +187,9 @@ class _SeriesErrors:
         predicted = np.einsum("tjm,mj->tm", lag_stack(resid, order), coefs)
         self.errors = (resid - np.where(static, predicted, 0)).T
         values = _regressors(sample, series, factors)
+        if panel.spec.restrictions:  # imposed loadings fit no error
+            free = free_loadings(panel)[series]
+            values = values * np.insert(free, 0, True, axis=1)[:, None]
         self.regressors = np.zeros((len(values), len(resid), values.shape[2]))
         self.regressors[:, dates] = values
         used = self.regressors * self.seen[..., None]

@@ -108,7 +108,9 @@ class ResponseCheck(Displayed):
         if (short := np.isnan(gaps.stderr).any(axis=(0, 2))).any():
             names = listing(np.array(labels.names)[short].tolist())
             self._notes.append(f"Too short to project at every horizon: {names}.")
-        if self.contradicted and _is_static(fitted):
+        if self.contradicted and fitted.panel.spec.restrictions:
+            self._notes.append("Wrong ties or blocks can cause this; fit without them.")
+        elif self.contradicted and _is_static(fitted):
             self._notes.append("Fit with loading_lags='bic' for dynamic loadings.")
 
     def to_frame(self) -> pd.DataFrame:

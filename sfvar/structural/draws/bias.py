@@ -97,6 +97,8 @@ class Bias(NamedTuple):
         before, shrink = fit.equations, change @ self.shocks @ back
         shift = before.with_params(self.loadings).rotated(back).params
         shift[observed] = 0
+        if restrictions := fitted.panel.spec.restrictions:
+            shift[restrictions.tied] = 0
         shift[(current := before.params) == 0] = 0  # restrictions stay
         after = before.with_params(current - shift * before.stable_share(-shift))
         # The series keep their means, wherever a factor has its origin.

@@ -56,8 +56,10 @@ class _Refitter:
         return basis_change(own, factors, k)
 
     def _lost(self, change: Array) -> bool:
-        k = self.fitted.estimator.k_factors
-        return k > 0 and np.linalg.svdvals(change[:k, :k])[-1] < _LOST
+        slopes = self.fitted.estimator.extractor.slopes(
+            change, self.fitted.sample.factors
+        )
+        return len(slopes) > 0 and np.linalg.svdvals(slopes)[-1] < _LOST
 
     def for_bias(self, drawn: tuple[Generated, np.random.Generator]) -> tuple:
         """Say whether a draw lost a factor, and give its estimates `in_basis`."""

@@ -209,6 +209,11 @@ class Posterior(DrawSource[Draws]):
     ) -> None:
         super().__init__(plan)
         self.fitted, self.sample, self.extra = fitted, fitted.sample, extra
+        if fitted.panel.spec.restrictions:
+            raise ValueError(
+                "The posterior of the loadings does not impose ties or blocks. Use "
+                "bands='bootstrap'."
+            )
         fitted.scheme.check_posterior(fitted.form)
         self.stable = fitted.scheme.avoids_unit_root if stable is None else stable
         # The share of candidates accepted, and what weighted draws are worth.

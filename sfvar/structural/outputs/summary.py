@@ -58,6 +58,8 @@ def _facts(fitted: FittedModel, model: str) -> list[tuple[str, Any]]:
 
 def _notes(fitted: FittedModel) -> list[str]:
     panel, notes = fitted.panel, fitted.panel.notes()
+    if (restrictions := panel.spec.restrictions) is not None:
+        notes += restrictions.notes(panel.names, len(panel.spec.observed) > 0)
     if fitted.estimator.extractor.slow is not None:
         notes.append(
             "The latent factors are cleared of the observed ones through "

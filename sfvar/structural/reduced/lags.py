@@ -9,6 +9,7 @@ from sfvar.base.hypothesis import Selection
 from sfvar.base.panel import Panel
 from sfvar.data.frames import check_full_rank
 from sfvar.extraction.extractor import ExtractedFactors
+from sfvar.extraction.restrictions import latent_names
 from sfvar.numerics import var
 from sfvar.structural.reduced.estimate import UsedRows
 from sfvar.structural.reduced.estimator import Estimator
@@ -19,12 +20,10 @@ _TREND_NAMES = ("const", "trend", "trend_squared")
 
 
 def factor_names(panel: Panel) -> tuple[str, ...]:
-    """Name the latent factors f1, f2, ..., clear of the observed ones' names."""
+    """Name the latent factors, and then the observed ones."""
     observed = [panel.names[i] for i in panel.spec.observed]
-    stem, numbers = "f", range(1, panel.spec.k_factors + 1)
-    while any(f"{stem}{j}" in observed for j in numbers):
-        stem += "_"
-    return (*(f"{stem}{j}" for j in numbers), *observed)
+    latent = latent_names(panel.spec.k_factors, panel.spec.restrictions, observed)
+    return (*latent, *observed)
 
 
 def regressor_names(panel: Panel, estimator: Estimator) -> list[str]:

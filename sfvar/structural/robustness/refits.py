@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import pandas as pd
 
 from sfvar.base.panel import Panel, build_panel
-from sfvar.structural._arguments import add_instruments, specify
+from sfvar.structural._arguments import add_instruments, restrict, specify
 from sfvar.structural._fitted import FittedModel
 from sfvar.structural._fitting import fit_model
 from sfvar.structural.robustness.changes import Change
@@ -22,7 +23,7 @@ def changed_panel(panel: Panel, change: Change) -> Panel:
     def frame(values: object, names: tuple[str, ...]) -> pd.DataFrame:
         return pd.DataFrame(values, panel.index, list(names)).iloc[rows]
 
-    def named(columns: list[int]) -> list[str]:
+    def named(columns: Iterable[int]) -> list[str]:
         return [panel.names[i] for i in columns]
 
     endog = frame(panel.endog, panel.names)
@@ -49,6 +50,11 @@ def changed_panel(panel: Panel, change: Change) -> Panel:
         None if slow is None else named(slow),
         spec.loading_lags,
     )
+    if (given := spec.restrictions) is not None:
+        ties, blocks = (
+            {k: named(v) for k, v in d.items()} for d in (given.ties, given.blocks)
+        )
+        own = restrict(own, ties, blocks, len(spec.observed) > 0 or None)
     if spec.instruments is None:
         return own
     z = frame(spec.instruments, spec.instrument_names)
