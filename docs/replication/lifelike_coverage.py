@@ -213,10 +213,6 @@ def dynamic_as_static(study):
     _with_lags(study, "dynamic_as_static", "bootstrap", 0, 0.25)
 
 
-def dynamic_fixed(study):
-    _with_lags(study, "dynamic_fixed", "bootstrap", 2, 0.25)
-
-
 def dynamic_delta(study):
     _with_lags(study, "dynamic_delta", "delta", "bic")
 
@@ -309,5 +305,5 @@ def kaenzig(study):
 
 if __name__ == "__main__":
     study = Study(__doc__, reps=200, quick_reps=2, draws=199)
-    with_lags = dynamic, dynamic_as_static, dynamic_fixed, dynamic_delta
+    with_lags = dynamic, dynamic_as_static, dynamic_delta
     study.run(real, kaenzig, monthly, corrections, others, delta, small, *with_lags)
