@@ -296,7 +296,8 @@ def build_scores(
         rows = whitened_scores(own_leverage(i), idio[:, i], memory[i])
         return place(rows, slice(len(idio)))
 
-    return (Scores if regressors is None else LaggedScores)(
+    kind: type[Scores] = Scores if regressors is None else LaggedScores
+    return kind(
         equations,
         coefs,
         np.ones(1) if weights is None else weights,
