@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pytest
@@ -115,3 +116,18 @@ print(*sorted(f for f in files if f.startswith(sfvar.__path__[0])))
 def test_a_default_band_passes_through_few_files():
     run = subprocess.run([sys.executable, "-c", TRACE], capture_output=True, text=True)
     assert 10 < len(run.stdout.split()) <= 32, run.stdout + run.stderr
+
+
+def test_correlated_shocks_that_ignore_signs_are_not_warned_of():
+    class Oblique(Scheme):
+        independent = True
+
+        def shock_names(self, form):
+            return ["a", "b", "c"]
+
+        def rotation(self, form):
+            return np.linalg.inv([[1, 0, 0], [0.6, 0.8, 0], [0, 0.6, 0.8]])
+
+    with warnings.catch_warnings(action="error", category=sfvar.BootstrapWarning):
+        irf = skewed_var().fit(1, Oblique()).irf(0, reps=50, rng=0, resample="sieve")
+        assert irf.stderr()[0, 0, 0] > 0

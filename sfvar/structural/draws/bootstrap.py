@@ -117,7 +117,8 @@ def _check_signs(fitted: FittedModel, samples: ModelSamples) -> None:
         )
     except np.linalg.LinAlgError:
         other = np.nan * fitted.fit.rotation
-    if not np.allclose(abs(other.T @ fitted.fit.rotation).max(axis=0), 1, 0, 1e-3):
+    overlap = np.linalg.pinv(fitted.fit.rotation) @ other
+    if not np.allclose(abs(overlap).max(axis=0), 1, 0, 1e-3):
         warn(
             f"The shocks of {scheme!r} depend on the signs of the innovations, as they "
             f"do if it uses skewness, and resample={samples.options.resample!r} flips "
