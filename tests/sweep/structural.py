@@ -162,7 +162,7 @@ def unshifted(case):
     return [*observed(case), "w1", "w2"] if case.trend == "n" else []
 
 
-def fit(case, seed, disguise):
+def fit(case, seed, disguise, **restrictions):
     x, z, exog = simulate(case, seed)
     known = observed(case)
     x = disguise(x[known] if len(known) == 3 else x, unshifted(case))
@@ -172,6 +172,8 @@ def fit(case, seed, disguise):
         return disguise.keys(x, [name for name in names if name in x])
 
     given = {"tcodes": {name: TCODES[name] for name in x}}
+    for kind, named in restrictions.items():
+        given[kind] = {factor: keys(names) for factor, names in named.items()}
     if case.controls:
         given["exog"] = disguise(exog, unshifted(case))
     if case.exclude:
