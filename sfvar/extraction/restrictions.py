@@ -148,6 +148,13 @@ def read_restrictions(
             f"Two factors would be called {listing(twice)}. Choose another key in ties "
             "or blocks."
         )
+    for name, series in (tied | grouped).items():
+        # Plots would give it that series' title, and a scheme would take the series.
+        if name in panel.names and panel.names.index(name) not in series:
+            raise ValueError(
+                f"A factor would be called {name!r}, after a series that is not among "
+                "its own. Choose another key in ties or blocks."
+            )
     fixed = [*observed, *(i for series in tied.values() for i in series)]
     if twice := sorted({panel.names[i] for i in fixed if fixed.count(i) > 1}):
         raise ValueError(

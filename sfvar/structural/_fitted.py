@@ -310,6 +310,7 @@ class FittedModel:
             self._period,
             panel.given,
             self._excluded,
+            restricted=bool(panel.spec.restrictions),
         )
 
     @cached_property

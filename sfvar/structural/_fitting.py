@@ -239,10 +239,12 @@ def _check_transformations(panel: Panel, orders: Array) -> tuple[str, ...]:
                 f"track its changes are differenced: {listing(names)} (correlation up "
                 f"to {r.max():.2f}). Their responses will not follow its own."
             )
+            tied = panel.spec.restrictions  # which do not go with lags
+            cure = "Keep" if tied else "Pass loading_lags='bic', keep"
             warn(
-                f"{caveats[-1]} Pass loading_lags='bic', keep them in levels too, or "
-                "difference the factor. For FRED's data, pass fred.structural_tcodes "
-                "to transform() and tcodes=.",
+                f"{caveats[-1]} {cure} them in levels too, or difference the factor. "
+                "For FRED's data, pass fred.structural_tcodes to transform() and "
+                "tcodes=.",
                 DataWarning,
             )
     return tuple(caveats)

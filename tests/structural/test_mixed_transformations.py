@@ -97,3 +97,8 @@ def test_other_countries(data_dir, country, rate, named):
     summed = {name: panel[name].cumsum() for name in panel if repr(name) in message}
     del summed[rate]
     assert not fit(panel.assign(**summed), rate)[1]
+
+
+def test_with_ties_it_does_not_advise_the_lags_that_they_refuse():
+    _, (message,) = fit(panel_of(MIXED), ties={"output": "INDPRO"})
+    assert "Keep them in levels too" in message and "loading_lags" not in message

@@ -115,6 +115,20 @@ def test_a_scheme_takes_a_tied_factor_by_its_name(scheme):
     assert_allclose(ours.irf(2).irfs, theirs.irf(2).irfs, atol=1e-12)
 
 
+@pytest.mark.parametrize("scheme", [None, Recursive("oil")])
+def test_a_tied_factors_shock_can_be_compared_across_fits(scheme):
+    def fit(x):
+        return sfvar.SFM(x, 4, ties=GIVEN["ties"]).fit(1, scheme)
+
+    res, later = fit(PLAIN), PLAIN[24:]
+    options = {"samples": [(later.index[0], None)], "normalize": {"oil": "x0"}}
+    _, refit = res.robustness(impulse="oil", **options).results.values()
+    assert_allclose(refit.irf(2).irfs, fit(later).irf(2).irfs, atol=1e-9)
+    if scheme is None:
+        with pytest.raises(ValueError, match="'f1' are those of latent factors"):
+            res.robustness(impulse="f1", **options | {"normalize": False})
+
+
 def test_a_tied_factor_comes_before_a_fred_group_of_its_name():
     x = PLAIN.rename(columns={"x0": "CPIAUCSL", "x5": "PCEPI"})
     model = sfvar.SFM(x, 4, ties={"Prices": "CPIAUCSL"})
@@ -129,7 +143,10 @@ def test_projections_do_not_contradict_true_restrictions_but_false_ones():
     x, given, _, loadings = restricted_panel(200, 90)
     assert not sfvar.SFM(x, 4, **given).fit(1).check_responses().contradicted
     given["blocks"]["real"].remove(name := x.columns[loadings[:, 2].argmax()])
-    assert name in sfvar.SFM(x, 4, **given).fit(1).check_responses().contradicted
+    res = sfvar.SFM(x, 4, **given).fit(1)
+    assert name in res.check_responses().contradicted
+    text = " ".join(str(res.summary()).split())
+    assert "compare a fit without them" in text and "loading_lags" not in text
 
 
 def test_a_panel_like_the_fit_keeps_the_restrictions():
@@ -229,6 +246,8 @@ def test_what_would_ignore_the_restrictions_is_refused(res):
         (lambda: favar(net_of_observed=False), "Leave net_of_observed out"),
         (lambda: favar(ties={"oil": "rate"}), "both tied and an observed"),
         (lambda: favar(ties={"rate": "x0"}), "would be called 'rate'"),
+        (lambda: favar(ties={"x9": "x0"}), "'x9', after a series that is not among"),
+        (lambda: favar(blocks={"x9": ["x5", "x6"]}), "'x9', after a series"),
         (lambda: sfvar.FAVAR(X, "rate", 0, **GIVEN), "k_factors=3 or more"),
     ]:
         with pytest.raises(ValueError, match=message):

@@ -92,6 +92,8 @@ class Labels:
         The series whose responses fail the check against projections.
     shock_titles : tuple of str
         The shocks' readable names, where they are not those of series in `names`.
+    restricted : bool
+        Whether the model has ties or blocks.
     """
 
     names: tuple[str, ...]
@@ -106,6 +108,7 @@ class Labels:
     quantity: str = "response"
     contradicted: tuple[int, ...] | Callable[[], tuple[int, ...]] = ()
     shock_titles: tuple[str, ...] = ()
+    restricted: bool = False
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"contradicted": self._contradicted()}
@@ -123,10 +126,12 @@ class Labels:
             shown = "; ".join(self.stubs(failing))
         shocks = [self.shocks[j] for j in self.choose_shocks(None)[0]]
         shock = "fitted shocks" if shocks[1:] else f"{self.title_of(shocks[0])} shock"
+        cause = "Static loadings are the usual cause, which loading_lags='bic' relaxes"
+        if self.restricted:
+            cause = "Ties and blocks may be the cause, so compare a fit without them"
         return advised(
             f"Projections on the {shock} contradict the responses of {shown}. "
-            "Static loadings are the usual cause, which loading_lags='bic' relaxes; "
-            "see check_responses()."
+            f"{cause}; see check_responses()."
         )
 
     def heading(self, cumulative: bool = False) -> str:

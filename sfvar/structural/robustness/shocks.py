@@ -87,8 +87,8 @@ class SizedShocks:
 
     def check_observable(self, shocks: list[str]) -> None:
         """Refuse shocks that are defined by latent factors, which are to change."""
-        fitted = self.fitted
-        latent = fitted.factor_names[: fitted.estimator.k_factors]
+        fitted = self.fitted  # the tied factors come first, and keep their meaning
+        latent = fitted.factor_names[len(fitted.form.tied) : fitted.estimator.k_factors]
         if found := [s for s in shocks if s in latent and s not in fitted.panel.names]:
             raise ValueError(
                 f"The shocks {listing(found)} are those of latent factors, which "
