@@ -16,6 +16,7 @@ import sfvar
 from sfvar.identification import Recursive, Signs
 from sfvar.structural.diagnostics import response_check
 from sfvar.structural.diagnostics.factor_noise import noise_bias
+from sfvar.structural.diagnostics.projection_gaps import _partial_shocks
 from tests.structural.samples import close, dated, plain_var, small_var
 
 EXCLUDE = slice("1990-03", "1990-08")
@@ -166,6 +167,31 @@ def test_an_equation_with_the_projections_lags_has_no_impact_to_contradict():
     # The whole gap is then what the own lags draw in of the date's other shocks.
     check = favar(late(), loading_lags=4).fit(4).check_responses(0)
     assert 0 < check.statistic < 1
+
+
+def test_fewer_shocks_than_factors_bring_no_series_own_noise_into_the_projections():
+    res = sfvar.SFM(late(), 4, k_shocks=2, loading_lags=4).fit(4)
+    assert 0 < res.check_responses(0).statistic < 1
+    # The shocks that are projected on still move the factors as the model's do.
+    shocks = _partial_shocks(res._fitted)
+    close(
+        res.resid.T @ shocks / (shocks**2).sum(axis=0),
+        np.linalg.lstsq(res.shocks, res.resid)[0].T,
+    )
+
+
+def test_slow_series_are_not_blamed_for_the_rate_that_stays_in_the_factors():
+    """The slow series load on last month's rate, so the factors keep some of it."""
+    random = np.random.default_rng(0)
+    f, y = signal.lfilter([1], [1, -0.9], random.standard_normal((2, 1001)))
+    common = np.outer(f[1:], random.uniform(0.5, 1.5, 60))
+    common[:, :30] += y[:-1, None] / 2
+    x = pd.DataFrame(common + random.standard_normal(common.shape)).add_prefix("x")
+    x.iloc[:, 0] += 2 * np.diff(y)  # This one is wrongly called slow.
+    model = sfvar.FAVAR(x.assign(y=y[1:]), "y", 1, list(x)[:30], loading_lags=2)
+    check = model.fit(4).check_responses(0)
+    assert check.contradicted == ["x0"]
+    assert "approximate" in text(check)
 
 
 @settings(max_examples=4, deadline=None, derandomize=True)

@@ -65,9 +65,20 @@ def projection_lags(fitted: FittedModel) -> int:
 
 
 def _partial_shocks(fitted: FittedModel) -> Array:
-    """Give each shock less its regression on the others, if they are correlated."""
-    rotation = fitted.fit.rotation
-    return fitted.estimate.innovations @ rotation / (rotation**2).sum(axis=0)
+    """
+    Give each shock less its regression on the others, if they are correlated.
+
+    With q < r, shocks that are components of the panel's residuals hold some of the
+    series' own noise. Their fit on the VAR's innovations is free of it, and is scaled
+    to move the factors as they do.
+    """
+    rotation, resid = fitted.fit.rotation, fitted.estimate.resid
+    shocks = fitted.estimate.innovations @ rotation / (rotation**2).sum(axis=0)
+    if len(rotation) == resid.shape[1]:
+        return shocks
+    resid = resid / resid.std(axis=0)
+    spanned = resid @ np.linalg.lstsq(resid, shocks)[0]
+    return spanned * (shocks**2).sum(axis=0) / (spanned**2).sum(axis=0)
 
 
 def shock_projections(
@@ -229,6 +240,24 @@ class _SeriesErrors:
         return np.vecdot((on_errors - fitted) ** 2, squares)
 
 
+def _allow_for_slow(fitted: FittedModel, gaps: Array, stderr: Array) -> None:
+    """
+    Widen the slow series' `stderr`, (N,), of their `gaps` on impact, in place.
+
+    Estimated latent factors keep some of the observed ones. A slow series may not load
+    on those to offset it, so its gap is its loadings times a vector that all share. A
+    regression on the other slow series estimates that bias, and its square is added.
+    """
+    sample, k = fitted.sample, fitted.estimator.k_factors
+    slow = (sample.lag_sample.current < len(sample.sigma)) & (stderr > 0)
+    z, design = gaps[slow] / stderr[slow], sample.loadings[slow, :k]
+    basis = np.linalg.qr(design / stderr[slow, None])[0]
+    free = 1 - np.vecdot(basis, basis)
+    bias = z - (z - basis @ (z @ basis)) / np.maximum(free, _ROUNDING)
+    # With no more slow series than factors, any gaps fit that form.
+    stderr[slow] *= np.hypot(1, bias) * (free > _ROUNDING)
+
+
 def projection_gaps(
     fitted: FittedModel, shocks: Sequence[int], horizons: Sequence[int]
 ) -> Gaps:
@@ -265,4 +294,6 @@ def projection_gaps(
                     variance += (variance > 0) * bias[h, series, j] ** 2
                     own = slopes - controls, np.sqrt(alone), np.sqrt(variance)
                     found[..., j][:, step, series] = own
+        if sample.lagged is not None and horizons[0] == 0:
+            _allow_for_slow(fitted, (found[0] - model)[0, :, j], found[2, 0, :, j])
     return Gaps(model, *found)

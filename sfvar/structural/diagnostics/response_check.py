@@ -108,6 +108,12 @@ class ResponseCheck(Displayed):
         if (short := np.isnan(gaps.stderr).any(axis=(0, 2))).any():
             names = listing(np.array(labels.names)[short].tolist())
             self._notes.append(f"Too short to project at every horizon: {names}.")
+        if fitted.estimate.lagged is not None:
+            self._notes.append(
+                "With dynamic loadings the p-value is approximate: in simulations, "
+                "correct models were rejected up to three times as often as the level "
+                "says. Agreement on impact is partly by construction."
+            )
         if self.contradicted and fitted.panel.spec.restrictions:
             self._notes.append("Wrong ties or blocks can cause this; fit without them.")
         elif self.contradicted and _is_static(fitted):
