@@ -13,11 +13,12 @@ if __name__ == "__main__":
     model = sfvar.FAVAR(
         panel,
         "FEDFUNDS",
-        k_factors=3,
+        k_factors=4,
         slow=fred.slow,
         missing="drop-series",
         tcodes=tcodes,
         labels=fred.descriptions,
+        loading_lags="bic",
     )
     res = model.fit(13)
     print(res.summary())

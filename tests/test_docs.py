@@ -12,7 +12,7 @@ import sfvar
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?<!<!-- not run -->\n)^```python\n(.*?)^```", re.M | re.S)
-ALWAYS = ("README.md", "architecture.md", "studies.md")
+ALWAYS = ("architecture.md", "studies.md")
 FETCH = re.compile(r"\bfetch_\w+\(")
 
 

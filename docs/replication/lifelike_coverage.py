@@ -244,8 +244,8 @@ def small(study):
 
 def _real_fits(study):
     """Yield responses to the policy shock on the real panels themselves."""
-    fits = {"example": ("structural codes", RATE, 3, 13)}
-    fits["example, FRED's own codes"] = ("monthly", RATE, 3, 13)
+    fits = {"FRED-MD, structural codes": ("structural codes", RATE, 3, 13)}
+    fits["FRED-MD, its own codes"] = ("monthly", RATE, 3, 13)
     for name in _present(study, ("Canada", "UK", "FRED-QD")):
         fits[name] = (name, DESIGNS[name][0], *DESIGNS[name][2:4])
     draws = {"reps": study.draws if study.quick else 999, "rng": 0}

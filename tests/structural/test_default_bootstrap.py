@@ -110,6 +110,34 @@ def test_the_correction_centres_the_idiosyncratic_shares():
     assert gaps[1] < gaps[0] / 4
 
 
+def test_the_correction_reaches_the_innovations_that_few_shocks_leave_over():
+    x = sfvar.simulate.zhong(nobs=400, n_series=20, rng=0).endog
+    fit, gaps = sfvar.SFM(x, 3, 1).fit(1), []
+    for correction in (False, True):
+        draws = draws_of(fit, 60, bias_correction=correction)
+        rest = draws.sigma - draws.impact @ draws.impact.mT
+        own = (
+            fit.sigma_u.to_numpy()
+            - fit._fit.estimate.impact @ fit._fit.estimate.impact.T
+        )
+        gaps.append(abs(np.trace(rest.mean(axis=0)) / np.trace(own) - 1))
+    assert gaps[1] < gaps[0] / 2
+
+
+def test_posterior_bands_in_levels_warn_with_a_figure_and_a_cure():
+    x = sfvar.simulate.yamamoto(60, 20, rng=0).endog.cumsum()
+    fit = sfvar.SFM(x, 2, integrated=True).fit(1)
+    with pytest.warns(sfvar.WeakIdentificationWarning, match="57%.*bands='bootstrap'"):
+        fit.irf(2, "posterior")
+    assert "too narrow at long" in str(fit.irf(2, "bootstrap", reps=20).summary())
+
+
+def test_huge_shares_are_refused_before_any_draw():
+    fit = sfvar.SFM(sfvar.simulate.yamamoto(60, 20, rng=0).endog, 2).fit(1)
+    with pytest.raises(ValueError, match="lower reps or periods"):
+        fit.fevd(2000, bands="posterior", reps=10**5)
+
+
 def test_the_correction_centres_the_variance_under_instruments_too():
     factor = NOISY.mean(axis=1)
     z = factor - 0.7 * factor.shift() + np.random.default_rng(2).standard_normal(1000)

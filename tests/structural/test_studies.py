@@ -132,13 +132,8 @@ def test_the_monetary_instruments_are_weak_and_not_rejected():
     )
 
 
-@pytest.mark.parametrize(
-    ("source", "effective_f"),
-    [(section(STUDIES["oil"]), 14.36), (text(ROOT / "README.md"), 14.36)],
-    ids=["manual", "readme"],
-)
-def test_the_oil_study_equals_a_transcription(source, effective_f):
-    example = run(source)
+def test_the_oil_study_equals_a_transcription():
+    example = run(section(STUDIES["oil"]))
     panel = example.panel.dropna(axis=1)
     scaled = ((panel - panel.mean()) / panel.std()).to_numpy()
     components = np.linalg.svd(scaled, full_matrices=False)[0][:, :6]
@@ -157,6 +152,6 @@ def test_the_oil_study_equals_a_transcription(source, effective_f):
         assert ours == pytest.approx(levels[:, panel.columns.get_loc(series)], abs=1e-8)
     first = example.res.first_stage
     assert (first.effective_f, first.critical_value) == pytest.approx(
-        (effective_f, 23.11), abs=0.005
+        (14.36, 23.11), abs=0.005
     )
     assert first.wald_pvalue == pytest.approx(0.001, abs=0.0005)

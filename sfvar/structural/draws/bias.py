@@ -114,6 +114,18 @@ class Bias(NamedTuple):
             **_with_impact(fit, shrink @ fit.impact),
         )
 
+    def correct_rest(
+        self, fit: ReducedFormEstimate, sigma: Array, change: Array
+    ) -> ReducedFormEstimate:
+        """
+        Correct what the shocks do not cause: the noise, and any other innovations.
+
+        `sigma` is the draw's own covariance, before `correct`. Under Kilian's method
+        the model that generates the samples carries this correction instead.
+        """
+        shrink = change @ self.shocks @ np.linalg.inv(change)
+        return replace(fit, sigma=shrink @ sigma @ shrink.T, noise_scale=self.noise)
+
     def correct_variance(
         self, fit: ReducedFormEstimate, change: Array, times: int
     ) -> ReducedFormEstimate:

@@ -230,8 +230,8 @@ class Posterior(DrawSource[Draws]):
                 cure = "Fit without prior= and use the default bands"
             warn(
                 "With integrated=True, posterior bands take the trends as known and "
-                "understate persistence. In a simulation with 200 dates, 90% bands "
-                "held the true response at horizon 20 about a third of the time. "
+                "understate persistence. In a simulation with 200 dates, 95% bands "
+                "held the true response at horizon 20 only 57% of the time. "
                 f"{cure}, or difference the panel.",
                 WeakIdentificationWarning,
             )
