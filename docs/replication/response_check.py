@@ -35,7 +35,7 @@ def _oil(z, loading_lags):
 def _real_fits(study):
     """Yield each real fit's label, and the fit with static and dynamic loadings."""
     fits = {
-        "FRED-MD, the example": ("structural codes", 3, 13),
+        "FRED-MD, structural codes": ("structural codes", 3, 13),
         "FRED-MD, FRED's own codes": ("monthly", 3, 13),
     }
     for name in _present(study, ("Canada", "UK", "FRED-QD")):
@@ -70,7 +70,7 @@ def real(study):
 
 
 def _impact(label, fits):
-    name = "GS10" if label.endswith("example") else "TB3MS"
+    name = "GS10" if label.endswith("structural codes") else "TB3MS"
     static, dynamic = (
         res.check_responses(0, scale=0.25, normalize=RATE)
         .to_frame()
