@@ -27,7 +27,7 @@ def test_what_each_way_of_drawing_noise_keeps(method, across, along):
     rng = np.random.default_rng(0)
     noise = np.convolve(rng.normal(size=3001), [1, 1], "valid")
     idio = np.column_stack([noise, 2 * noise])
-    sample = SimpleNamespace(x=idio, idiosyncratic=idio)
+    sample = SimpleNamespace(x=idio, idiosyncratic=idio, residuals=idio)
     sampler = RESAMPLERS[method].noise(sample, None, 20)
     first, second = next(sampler.draws(rng, np.arange(3000)[None], 1.0)).T
     assert np.isin(abs(first), abs(noise)).all()

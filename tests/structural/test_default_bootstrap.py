@@ -281,7 +281,9 @@ def test_flags_take_booleans(options):
 
 
 @pytest.mark.filterwarnings("ignore::sfvar.BootstrapWarning")
-@pytest.mark.parametrize("codes", ["structural", "FRED's"])
+@pytest.mark.parametrize(
+    "codes", [pytest.param("structural", marks=pytest.mark.thorough), "FRED's"]
+)
 def test_the_examples_bands_have_an_ordinary_shape(codes):
     """With FRED's own codes a few draws lose the third factor, and must stay tame."""
     fred = sfvar.datasets.load_fred_md()

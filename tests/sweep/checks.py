@@ -103,6 +103,7 @@ class Checks:
         res = cls().fit(case, seed, PLAIN)
         return res, cls().numbers(res, case, PLAIN)
 
+    @pytest.mark.thorough
     def test_every_feasible_pair_is_in_a_case_that_runs(self):
         sweep = self.sweep
         ran = [c for c in sweep.cases if self.is_slow(c) or self.run(c, 0)[1]]

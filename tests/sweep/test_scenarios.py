@@ -36,6 +36,7 @@ SWEEP = Sweep(
     shock_method=[None, "panel"],
     exclude=[False, True],
     levels=[False, True],
+    loading_lags=[0, 1],
 )
 OTHERS = dict.fromkeys(structural.SWEEP.options) | {"cov_type": "HC0", "noise": "sieve"}
 CASES = [

@@ -115,16 +115,18 @@ class Bias(NamedTuple):
         )
 
     def correct_rest(
-        self, fit: ReducedFormEstimate, sigma: Array, change: Array
+        self, fit: ReducedFormEstimate, change: Array, k_latent: int
     ) -> ReducedFormEstimate:
         """
         Correct what the shocks do not cause: the noise, and any other innovations.
 
-        `sigma` is the draw's own covariance, before `correct`. Under Kilian's method
-        the model that generates the samples carries this correction instead.
+        Under Kilian's method the model that generates the samples does this instead.
         """
+        rest = fit.sigma - fit.impact @ fit.impact.T
         shrink = change @ self.shocks @ np.linalg.inv(change)
-        return replace(fit, sigma=shrink @ sigma @ shrink.T, noise_scale=self.noise)
+        shrink[k_latent:] = 0  # the observed factors' innovations are all in the shocks
+        sigma = fit.sigma + shrink @ rest @ shrink.T - rest
+        return replace(fit, sigma=sigma, noise_scale=self.noise)
 
     def correct_variance(
         self, fit: ReducedFormEstimate, change: Array, times: int

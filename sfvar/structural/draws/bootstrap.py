@@ -76,9 +76,11 @@ class _Refitter:
         if self.bias is not None:
             change = self._change(fit, generated)
             if not (self.samples.options.sieve and self._lost(change)):
-                sigma, fit = fit.sigma, self.bias.correct(fitted, fit, change)
+                fit = self.bias.correct(fitted, fit, change)
                 if not self.kilian:
-                    fit = self.bias.correct_rest(fit, sigma, change)
+                    fit = self.bias.correct_rest(
+                        fit, change, fitted.estimator.k_factors
+                    )
                 fit = self.bias.correct_variance(fit, change, 2 if self.kilian else 1)
         if (size := scheme.identified_set_size) is not None:
             found = fitted.rotation_set_of(fit, rng, fitted.fit.acceptance)[0]
