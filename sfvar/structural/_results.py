@@ -20,7 +20,7 @@ from sfvar._limits import (
     check_flag,
     check_level,
 )
-from sfvar._typing import Array, Columns, Date, Seed, Table
+from sfvar._typing import Array, BySeries, Columns, Date, Seed, Table
 from sfvar.base.display.labels import Labels, choose_horizons
 from sfvar.base.display.sheet import Sheet, Size, Target
 from sfvar.base.display.tables import Report
@@ -64,6 +64,7 @@ from sfvar.structural.diagnostics.zero_responses import (
     zero_response_test,
 )
 from sfvar.structural.draws.source import SOURCES, check_source, parse_options
+from sfvar.structural.outputs import factors as factor_outputs
 from sfvar.structural.outputs.coefficients import (
     coefficient_cov,
     coefficient_variances,
@@ -73,7 +74,6 @@ from sfvar.structural.outputs.coefficients import (
 )
 from sfvar.structural.outputs.counterfactuals import Counterfactual, counterfactual
 from sfvar.structural.outputs.export import export_results
-from sfvar.structural.outputs.factors import FactorViews
 from sfvar.structural.outputs.forecasts import forecast
 from sfvar.structural.outputs.history import HistoricalDecomposition, decompose_history
 from sfvar.structural.outputs.responses import draw_options, impulse_responses
@@ -96,7 +96,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class StructuralResults(FactorViews, LoadingStability):
+class StructuralResults(LoadingStability):
     """
     A fitted `FAVAR` or `SFM`.
 
@@ -249,6 +249,62 @@ class StructuralResults(FactorViews, LoadingStability):
         if not self.k_factors:
             values, used = fit.resid, self._fitted.rows.explained
         return influence(values, self._inputs.index, used)
+
+    def marginal_rsquared(self, groups: BySeries | None = None) -> pd.DataFrame:
+        """
+        Find what each factor adds to the R² of those before it in `factor_names`.
+
+        A series counts only the factors that it loads on, and only those of its date.
+
+        Parameters
+        ----------
+        groups : Series, dict or list, optional
+            Each series' group. If given, the rows are means over groups.
+
+        Returns
+        -------
+        DataFrame
+            A column per factor. Without ``loading_lags``, a row sums to `rsquared`.
+        """
+        return factor_outputs.marginal_rsquared(self._fitted, groups)
+
+    def variance_split(self, groups: BySeries | None = None) -> pd.DataFrame:
+        """
+        Split each series' variance into shares that sum to one.
+
+        Parameters
+        ----------
+        groups : Series, dict or list, optional
+            Each series' group. If given, the rows are means over groups.
+
+        Returns
+        -------
+        DataFrame
+            ``block`` is what the factors of ``blocks=`` add to the R² of all others,
+            which is ``common``, and ``own`` is the idiosyncratic share.
+        """
+        return factor_outputs.variance_split(self._fitted, groups)
+
+    def plot_factors(
+        self, *, figsize: Size = None, ax: Target = None, notes: bool = True
+    ) -> Figure:
+        """
+        Plot each factor, latent or observed, over time.
+
+        Parameters
+        ----------
+        figsize : (float, float), optional
+            In inches.
+        ax : Axes or list of Axes, optional
+            Draw in these, one for each panel, and not in a new figure.
+        notes : bool
+            False leaves out the footnote.
+
+        Returns
+        -------
+        Figure
+        """
+        return factor_outputs.plot_factors(self._fitted, Sheet(figsize, ax, notes))
 
     def plot_influence(
         self, *, figsize: Size = None, ax: Target = None, notes: bool = True

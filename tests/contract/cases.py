@@ -119,7 +119,10 @@ VAR_CALLS = {
     ),
 }
 INFLUENCE = {"plot_influence": lambda r, d: r.plot_influence()}
-VAR_PLOTS = INFLUENCE | {"plot_acorr": lambda r, d: r.plot_acorr(2)}
+VAR_PLOTS = INFLUENCE | {
+    "plot_acorr": lambda r, d: r.plot_acorr(2),
+    "plot_factors": lambda r, d: r.plot_factors(),
+}
 VAR_TESTS = {
     "test_whiteness": lambda r, d: r.test_whiteness(),
     "test_fundamentalness": lambda r, d: r.test_fundamentalness(

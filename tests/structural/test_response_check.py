@@ -124,8 +124,10 @@ def test_z_ratios_are_standard_if_the_model_is_right(how):
     ]
     frame = pd.concat(frames)
     spread = (frame["z"] ** 2).groupby(frame["horizon"]).mean() ** 0.5
-    # Under a prior the errors are meant to be too large.
-    assert spread.between(0 if how == "prior" else 0.8, 1.2).all(), spread
+    # The errors are meant to be too large under a prior. So they are on impact with
+    # lags, where the allowance for noise in the factors is most of the variance.
+    ample = (how == "prior") | (how.startswith("lags") & (spread.index == 0))
+    assert (spread < 1.2).all() and (spread[~ample] > 0.8).all(), spread
     assert sum(own["pvalue"].min() < 0.05 for own in frames) <= 5
 
 

@@ -86,7 +86,11 @@ def test_holes_do_not_shrink_the_errors_of_factors(pattern):
 )
 @pytest.mark.filterwarnings("ignore::sfvar.WeakIdentificationWarning")
 def test_holes_do_not_shrink_the_bands_of_responses(model, pattern, bands):
-    draws = {} if bands == "delta" else {"reps": 300, "rng": 0}
+    draws = (
+        {}
+        if bands == "delta"
+        else {"reps": 300 if bands == "posterior" else 999, "rng": 0}
+    )
 
     def measure(res):
         return res.irf(1, bands, **draws).stderr()[:, HOLED]

@@ -138,6 +138,7 @@ class _VARErrors:
         self.regressors, self.resid = sample.regressors, sample.resid
         leverage = np.vecdot(self.regressors.values, self.regressors.leverage)
         self.inflation = 1 / np.maximum(1 - leverage, _ROUNDING)
+        self.noisy_factors = fitted.estimator.k_factors > 0
         self.least_squares = type(fitted.estimator.dynamics) is LeastSquaresVAR
         self.controls = fitted.fixed[self.rows] @ sample.params[: fitted.fixed.shape[1]]
 
@@ -153,7 +154,7 @@ class _VARErrors:
         controls = np.einsum("tmr,tr->m", later, self.controls)
         # Noise in the factors lets a series' own lags predict the other shocks of the
         # date. What that adds to the gap is not the model's fault, so counts as bias.
-        drawn_in = np.vecdot(now - direct, others)
+        drawn_in = np.vecdot(now - direct, others) if self.noisy_factors else 0
         # Other estimators fit the sample less closely, so less of the projection's
         # error cancels. Taking none to cancel errs on the safe side.
         if self.least_squares:
