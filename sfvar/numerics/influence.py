@@ -82,7 +82,9 @@ class Scores:
     def push(self, states: Array) -> Array:
         """Give the influence of the lags' effect on `states`, (rows, states, r)."""
         size = states.shape[1]
-        return self.resid[:, None] * (self.leverage[:, -size:] @ states.T)[:, :, None]
+        # Dates lie side by side in memory, as `var.simulate` and `variances` need them.
+        weights = states @ self.leverage[:, -size:].T
+        return (weights[:, None] * self.resid.T.copy()).transpose(2, 0, 1)
 
     def path(self, impact: Array, influence: Array, periods: int) -> Path:
         """Trace an impact vector, and its influence (rows, r), through the VAR."""
@@ -94,7 +96,7 @@ class Scores:
         forcing = self.push(states)
         forcing[:, 0] = influence
         start = np.zeros((lags, width))
-        return Path(value, var.simulate(self.coefs, start, forcing)[:, lags:])
+        return Path(value, var.simulate(self.coefs, start, forcing, False)[:, lags:])
 
     def long_run(self, impact: Array, influence: Array) -> Path:
         """Sum the path over all horizons, giving one horizon of a path for `summed`."""
@@ -117,7 +119,9 @@ class Scores:
         size = self.value(first, [series]).item()
         value = path.value / size
         error = self.response(first, series)[:, :, None]
-        return Path(value, (path.influence - error * value) / size)
+        influence = path.influence / size
+        influence.T[...] -= error.T * (value.T / size)[..., None]
+        return Path(value, influence)
 
     def responses(
         self, paths: list[Path], series: Array
@@ -137,10 +141,10 @@ class Scores:
         is a small quadratic form, so only their covariance takes a pass over the dates.
         """
         (n, horizons, width), value = path.influence.shape, path.value
-        errors = np.ascontiguousarray(path.influence.transpose(1, 0, 2))
-        cov = errors.mT @ smooth(path.influence, self.weights).swapaxes(0, 1)
-        errors, out = errors.reshape(-1, width).T, []
-        for block in _blocks(series, n * horizons):
+        errors = path.influence.transpose(1, 2, 0)
+        cov = errors @ smooth(path.influence, self.weights).swapaxes(0, 1)
+        errors, out = errors.swapaxes(0, 1).reshape(width, -1), []
+        for block in _blocks(series, 3 * n * horizons):
             loadings = self.equations.of(block).loadings
             own = np.array([self.loading(i) for i in block.tolist()])
             smoothed = smooth(own.swapaxes(0, 1), self.weights).swapaxes(0, 1)

@@ -151,7 +151,7 @@ def responses(coefs: Array, impact: Array, periods: int) -> Array:
     return path[..., (lags - 1) * width :, :].reshape(*lead, periods + 1, width, shocks)
 
 
-def simulate(coefs: Array, start: Array, forcing: Array) -> Array:
+def simulate(coefs: Array, start: Array, forcing: Array, copy: bool = True) -> Array:
     """
     Run the VAR forward from `start`, for a batch of paths at once.
 
@@ -163,6 +163,8 @@ def simulate(coefs: Array, start: Array, forcing: Array) -> Array:
         The first p rows, oldest first.
     forcing : ndarray, shape (batch, n, r)
         Innovations plus deterministic terms.
+    copy : bool
+        False gives a view in which the paths lie side by side in memory.
 
     Returns
     -------
@@ -176,7 +178,8 @@ def simulate(coefs: Array, start: Array, forcing: Array) -> Array:
     flat, wide = path.reshape(-1, batch), _wide(coefs)
     for t in range(n):
         path[lags + t] += wide @ flat[t * width : (t + lags) * width]
-    return np.ascontiguousarray(path.transpose(2, 0, 1))
+    out = path.transpose(2, 0, 1)
+    return np.ascontiguousarray(out) if copy else out
 
 
 def companion(coefs: Array) -> Array:
