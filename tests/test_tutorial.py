@@ -20,6 +20,7 @@ def test_it_takes_under_30_lines_and_no_glue():
 
 
 @pytest.mark.usefixtures("cached_instruments")
+@pytest.mark.thorough
 def test_it_runs_and_fills_one_page(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with pytest.warns() as caught:

@@ -136,6 +136,7 @@ def test_suggested_logs_and_evidence():
         sfvar.suggest_tcodes(data[:15])
 
 
+@pytest.mark.thorough
 def test_importing_loads_no_optional_reader():
     names = {"arch", "pooch", "openpyxl", "xlrd"}
     code = f"import sfvar, sys; sys.exit(bool({names} & set(sys.modules)))"

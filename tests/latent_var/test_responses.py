@@ -70,6 +70,7 @@ def test_a_series_units_scale_its_response(small, fitted):
     assert_allclose(irf.stderr() / factor, base.stderr(), atol=1e-7)
 
 
+@pytest.mark.thorough
 def test_bootstrap_samples_have_the_models_autocovariances(large):
     # The model is wrong for these data, and must hold in the draws all the same.
     res = quiet_fit(large.endog[:1500], 1, 1, method="qmle")

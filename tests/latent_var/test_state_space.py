@@ -120,6 +120,7 @@ def test_qmle_gets_past_a_local_maximum():
     assert abs(res.factor_coefs.item() - 0.97) < 0.03
 
 
+@pytest.mark.thorough
 def test_stopping_early_is_reported(small):
     with pytest.warns(ConvergenceWarning, match="maxiter"):
         res = LatentFactorVAR(small.endog, 1).fit(1, method="qmle", maxiter=1)

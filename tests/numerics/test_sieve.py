@@ -73,6 +73,7 @@ def test_whitened_scores_add_up_to_the_error_whatever_is_missing():
     assert_allclose(scores.sum(axis=0), np.nan_to_num(e[:, 0]) @ leverage)
 
 
+@pytest.mark.thorough
 def test_a_wide_panel_is_linked_without_a_square_matrix():
     rng = np.random.default_rng(0)
     values = rng.normal(size=(40, 6000)) + rng.normal(size=(40, 1))

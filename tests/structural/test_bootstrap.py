@@ -25,6 +25,7 @@ def bands(fit=FIT, rng=0, **options):
     return np.array(fit.irf(3, "bootstrap", reps=120, rng=rng, **options).conf_int())
 
 
+@pytest.mark.thorough
 def test_a_seed_gives_the_same_bands_for_any_number_of_workers():
     serial = bands()
     close(bands(n_jobs=2), serial, 1e-12)

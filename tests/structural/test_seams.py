@@ -113,6 +113,7 @@ print(*sorted(f for f in files if f.startswith(sfvar.__path__[0])))
 """
 
 
+@pytest.mark.thorough
 def test_a_default_band_passes_through_few_files():
     run = subprocess.run([sys.executable, "-c", TRACE], capture_output=True, text=True)
     assert 10 < len(run.stdout.split()) <= 32, run.stdout + run.stderr
